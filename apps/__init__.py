@@ -1,0 +1,1 @@
+"""The command line, the Panel app and figures."""

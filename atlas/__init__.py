@@ -1,0 +1,1 @@
+"""Every equilibrium of a small dynamical system, and its stability."""

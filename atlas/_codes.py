@@ -1,0 +1,18 @@
+"""The integer codes of the dataset."""
+
+from enum import IntEnum
+
+
+class Stability(IntEnum):
+    PENDING = -1
+    ABSENT = 0
+    STABLE = 1
+    UNSTABLE = 2
+    MARGINAL = 3
+    UNDETERMINED = 4
+
+
+class Existence(IntEnum):
+    UNKNOWN = -1
+    ABSENT = 0
+    EXISTS = 1

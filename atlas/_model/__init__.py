@@ -1,0 +1,1 @@
+"""Model files: reading them, and the models that they describe."""

@@ -1,0 +1,55 @@
+"""A model: the checked content of a model file."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from atlas._model.tree import Expression
+
+Kind = Literal["map", "ode", "dde"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    value: float
+    min: float = -math.inf
+    max: float = math.inf
+    integer: bool = False
+    symbol: str | None = None
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class NamedFamily:
+    name: str
+    present: tuple[str, ...]
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Model:
+    """A dynamical system, as `load_model` returns it. Mappings keep the order of the file."""
+
+    name: str
+    title: str
+    kind: Kind
+    text: str = field(repr=False)
+    equations: Mapping[str, str]
+    definitions: Mapping[str, str]
+    parameters: Mapping[str, Parameter]
+    domain: Mapping[str, tuple[float, float]]
+    initial: Mapping[str, float]
+    sweeps: Mapping[str, Mapping[str, str]]
+    _named_families: tuple[NamedFamily, ...] = field(repr=False)
+    # One per state, with the definitions written in.
+    _right_sides: tuple[Expression, ...] = field(repr=False)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self.equations)
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return {name: parameter.value for name, parameter in self.parameters.items()}

@@ -1,0 +1,1 @@
+"""Work over a grid: sweeps, boundaries and claims."""

@@ -1,0 +1,1 @@
+"""The dataset: its schema, and writing, opening and exporting it."""
