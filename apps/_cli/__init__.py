@@ -1,0 +1,59 @@
+"""The `atlas` command. Each command imports what it needs when it runs, so help is instant."""
+
+import io
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from atlas._errors import AtlasWarning, InputError
+from atlas.apps._cli import models
+from atlas.apps._cli.common import print_message
+
+app = typer.Typer(
+    name="atlas",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command()(models.models)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"stability-atlas {version('stability-atlas')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Every equilibrium of a model, its stability and its bifurcations, over a parameter grid."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print_message("warning", message, "yellow")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Runs a command and exits: 0 on success, 1 for a counterexample, 2 on bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Greek letters must not end a run in a terminal that lacks them.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", AtlasWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="atlas")
+        except InputError as error:
+            print_message("error", error, "bold red")
+            sys.exit(2)

@@ -1,0 +1,79 @@
+"""What the commands share: where output goes, and how NAME=VALUE arguments are read."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from atlas._errors import InputError
+
+# Markup is off, since users' text must stay text. To style something, print a rich.text.Text.
+stdout = Console(markup=False, emoji=False, highlight=False)
+stderr = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap=True)
+
+ModelArgument = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="A shipped model (see 'atlas models') or a model file."),
+]
+ValuesArgument = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[NAME=VALUE]...",
+        help="Parameters, by name or symbol. The others keep their defaults.",
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def assignments(arguments: Iterable[str] | None) -> dict[str, str]:
+    """NAME=VALUE arguments, in the order given."""
+    values: dict[str, str] = {}
+    for argument in arguments or ():
+        name, _, value = (part.strip() for part in argument.partition("="))
+        if not name or not value:
+            raise InputError(f"expected NAME=VALUE without spaces, such as R=2, not '{argument}'.")
+        if name in values:
+            raise InputError(f"'{name}' is given twice. Keep one of the values.")
+        values[name] = value
+    return values
+
+
+def new_table(*headings: str) -> Table:
+    """A table in the style of every command. Long cells wrap and are never cut."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    return table
+
+
+def print_message(label: str, message: object, style: str) -> None:
+    """One message on stderr. Control characters in it cannot steer the terminal."""
+    stderr.print(f"{label}: ", style=style, end="")
+    stderr.print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", str(message)))
+
+
+def print_json(value: Any) -> None:
+    """Strict JSON on stdout: a number that is not finite becomes null."""
+    sys.stdout.write(json.dumps(_strict(value), indent=2, allow_nan=False) + "\n")
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    match value:
+        case dict():
+            return {key: _strict(item) for key, item in value.items()}
+        case list() | tuple():
+            return [_strict(item) for item in value]
+        case complex():
+            return _strict([value.real, value.imag])
+        case float() if not math.isfinite(value):
+            return None
+    return value

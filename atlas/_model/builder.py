@@ -1,0 +1,230 @@
+"""From the tables of a model file to a model, with every fault traced to its entry."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, TypeVar
+
+from atlas._errors import InputError
+from atlas._model import sections
+from atlas._model.document import line_of
+from atlas._model.evaluation import delayed_in, names_in
+from atlas._model.limits import MAX_DELAYS, MAX_OPERATIONS, MAX_PARAMETERS, MAX_STATES
+from atlas._model.model import Kind, Model, NamedFamily, Parameter
+from atlas._model.names import Names, shortened
+from atlas._model.parser import Parser, Scope
+from atlas._model.tree import Call, Expression, Name
+from atlas._model.values import check_values, names_of
+
+T = TypeVar("T")
+
+# Each section's word for one of its entries, and an example of one.
+_SECTIONS = {
+    "equations": ("equation", 'x = "r*x*(1 - x)"'),
+    "definitions": ("definition", 'N = "S + I"'),
+    "parameters": ("parameter", "r = 1.5"),
+    "domain": ("domain of", "x = [0, inf]"),
+    "families": ("family", 'E1 = { present = ["x"] }'),
+    "initial": ("initial", "x = 0.1"),
+    "sweeps": ("sweep", 'NAME = { r = "0.1:2:100" }'),
+}
+_SETTINGS = ("format", "title", "kind", "domain")
+_REQUIRED = {
+    "kind": 'Put kind = "map", "ode" or "dde" at the top, before any [section].',
+    "equations": "Add an [equations] section with one line for each state.",
+    "parameters": "Add a [parameters] section with a value for each parameter.",
+}
+
+
+class Builder:
+    """Builds one model. Messages begin with `source`, the file as the user named it."""
+
+    def __init__(self, tables: dict[str, Any], text: str, source: str) -> None:
+        self._tables = tables
+        self._text = text
+        self._source = source
+        self._declared: dict[str, str] = {}
+
+    def build(self, name: str) -> Model:
+        self._check_outline()
+        kind = self._setting("kind", sections.read_kind, None)
+        equations = self._declarations("equations", _expression_entry, MAX_STATES)
+        definitions = self._declarations("definitions", _expression_entry, MAX_PARAMETERS)
+        parameters = self._declarations("parameters", sections.read_parameter, MAX_PARAMETERS)
+        self._check_symbols(parameters)
+        states = tuple(equations)
+        scope = Scope(names_of(parameters, [*states, *definitions]), states, kind)
+        right_sides = self._right_sides(equations, self._with_definitions(definitions, scope))
+        domain = self._domain(states)
+        model = Model(
+            name=name,
+            title=self._setting("title", sections.read_text, "") or name,
+            kind=kind,
+            text=self._text,
+            equations=equations,
+            definitions=definitions,
+            parameters=_with_whole_lags(parameters, right_sides, kind),
+            domain=domain,
+            initial=self._keyed(
+                "initial", Names(states), lambda s, start: sections.read_start(s, start, domain)
+            ),
+            sweeps=self._sweeps(names_of(parameters)),
+            _named_families=self._families(states),
+            _right_sides=right_sides,
+        )
+        with self._at("", "equations"):
+            check_values(model, model.defaults)
+        return model
+
+    @contextmanager
+    def _at(self, section: str, key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            line = line_of(self._text, section, key)
+            word = _SECTIONS[section][0] if section in _SECTIONS else f"[{section}]" * bool(section)
+            source = f"{self._source}, line {line}" if line else self._source
+            entry = f"{word} {shortened(key)}".strip()
+            joint = ", " if str(error).startswith("at ") else ": "
+            raise InputError(f"{source}, {entry}{joint}{error}") from None
+
+    def _check_outline(self) -> None:
+        self._setting("format", sections.check_format, sections.FORMAT)
+        for key in self._tables:
+            with self._at("", key):
+                sections.check_key(key, dict.fromkeys([*_SETTINGS, *_SECTIONS]))
+        for key, mend in _REQUIRED.items():
+            if key not in self._tables or (key == "equations" and not self._tables[key]):
+                raise InputError(f"{self._source}: '{key}' is missing. {mend}")
+
+    def _setting(self, key: str, read: Callable[[Any], T], default: Any) -> T:
+        with self._at("", key):
+            return read(self._tables.get(key, default))
+
+    def _section(self, section: str) -> dict[str, Any]:
+        example = f"[{section}] and below it {_SECTIONS[section][1]}"
+        return self._setting(section, lambda value: sections.read_table(value, example), {})
+
+    def _declarations(self, section: str, read: Callable[[str, Any], T], most: int) -> dict[str, T]:
+        entries = self._section(section)
+        if len(entries) > most:
+            raise InputError(f"{self._source}: {len(entries)} {section}; the limit is {most}.")
+        declared = {}
+        for name, entry in entries.items():
+            with self._at(section, name):
+                if name == "domain" and isinstance(entry, list):
+                    raise InputError("move domain to the top, before any [section].")
+                sections.check_name(name)
+                if self._declared.setdefault(name, section) != section:
+                    raise InputError(f"'{name}' is under [{self._declared[name]}] too. Rename one.")
+                declared[name] = read(name, entry)
+        return declared
+
+    def _check_symbols(self, parameters: dict[str, Parameter]) -> None:
+        owners = {name: name for name in parameters}
+        for name, parameter in parameters.items():
+            with self._at("parameters", name):
+                if (owner := owners.setdefault(parameter.symbol or name, name)) != name:
+                    raise InputError(f"the symbol '{parameter.symbol}' already means {owner}.")
+
+    def _with_definitions(self, definitions: dict[str, str], scope: Scope) -> Scope:
+        written: dict[str, Expression] = {}
+        scope = replace(scope, definitions=written)
+        for name in self._in_order_of_use(definitions, scope):
+            with self._at("definitions", name):
+                written[name] = Parser(definitions[name], scope).parse()
+        return scope
+
+    def _in_order_of_use(self, definitions: dict[str, str], scope: Scope) -> list[str]:
+        # A first parse, in which definitions are plain names, shows which ones each uses.
+        uses = {}
+        for name, text in definitions.items():
+            with self._at("definitions", name):
+                used = names_in(Parser(text, scope).parse())
+            uses[name] = [other for other in used if other in definitions]
+        try:
+            return list(TopologicalSorter(uses).static_order())
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            with self._at("definitions", cycle[0]):
+                raise InputError(
+                    f"it refers to itself ({shortened(' → '.join(cycle), 200)}). "
+                    "Write it in terms of states, parameters and other definitions."
+                ) from None
+
+    def _right_sides(self, equations: dict[str, str], scope: Scope) -> tuple[Expression, ...]:
+        right_sides = []
+        for state, text in equations.items():
+            with self._at("equations", state):
+                right_sides.append(Parser(text, scope).parse())
+        with self._at("", "equations"):
+            if sum(scope.measurer.measure(side).size for side in right_sides) > MAX_OPERATIONS:
+                raise InputError(f"together they have more than {MAX_OPERATIONS:,} operations.")
+            if len({past.delay for past in delayed_in(*right_sides)}) > MAX_DELAYS:
+                raise InputError(f"they have more than {MAX_DELAYS} different lags or delays.")
+        return tuple(right_sides)
+
+    def _keyed(self, section: str, names: Names, read: Callable[[str, Any], T]) -> dict[str, T]:
+        """A table whose keys are states, or in a sweep parameters."""
+        outer, _, sweep = section.partition(".")
+        table = self._section(outer)[sweep] if sweep else self._section(outer)
+        entries = {}
+        for key, entry in table.items():
+            with self._at(section, key):
+                name = names.require(key, "parameter" if sweep else "state")
+                if name in entries:
+                    raise InputError(f"'{name}' is given twice. Keep one.")
+                entries[name] = read(name, entry)
+        return entries
+
+    def _domain(self, states: tuple[str, ...]) -> dict[str, tuple[float, float]]:
+        reals = [-math.inf, math.inf]
+        if not isinstance(self._tables.get("domain"), dict):
+            return dict.fromkeys(states, self._setting("domain", sections.read_interval, reals))
+        given = self._keyed("domain", Names(states), lambda _, ends: sections.read_interval(ends))
+        return dict.fromkeys(states, sections.read_interval(reals)) | given
+
+    def _families(self, states: tuple[str, ...]) -> tuple[NamedFamily, ...]:
+        families: dict[tuple[str, ...], NamedFamily] = {}
+        for name, entry in self._section("families").items():
+            with self._at("families", name):
+                family = sections.read_family(name, entry, states)
+                if (first := families.setdefault(family.present, family)) is not family:
+                    raise InputError(
+                        f"{first.name} has the same states present. Keep one name: the members "
+                        f"of a family are numbered {first.name}.1, {first.name}.2 and so on."
+                    )
+        return tuple(families.values())
+
+    def _sweeps(self, parameters: Names) -> dict[str, dict[str, str]]:
+        sweeps = {}
+        for name, entries in self._section("sweeps").items():
+            with self._at("sweeps", name):
+                if not isinstance(entries, dict) or not entries:
+                    raise InputError('expected [sweeps.NAME] and below it axes like r = "0:2:50".')
+                if not name or name != sections.read_text(name) or set(name) & set("/\\"):
+                    raise InputError("the name of a sweep is one line without slashes.")
+            sweeps[name] = self._keyed(
+                f"sweeps.{name}", parameters, lambda _, axis: sections.read_axis(axis)
+            )
+        return sweeps
+
+
+def _expression_entry(_name: str, entry: Any) -> str:
+    return sections.read_expression(entry)
+
+
+def _with_whole_lags(
+    parameters: dict[str, Parameter], right_sides: tuple[Expression, ...], kind: Kind
+) -> dict[str, Parameter]:
+    """The m of x[n-m] or x[n-m-1] is an integer, whether the file says so or not."""
+    lags = [past.delay for past in delayed_in(*right_sides)] if kind == "map" else []
+    whole = set()
+    for lag in lags:
+        terms = lag.arguments if isinstance(lag, Call) and lag.function == "+" else (lag,)
+        variable = [term for term in terms if names_in(term)]
+        if len(variable) == 1 and isinstance(variable[0], Name):
+            whole.add(variable[0].name)
+    return parameters | {name: replace(parameters[name], integer=True) for name in whole}

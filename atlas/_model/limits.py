@@ -1,0 +1,17 @@
+"""The most that a model file may ask for. Each limit is far above real use."""
+
+MAX_FILE_BYTES = 256_000
+MAX_STATES = 32
+MAX_PARAMETERS = 2_000
+MAX_NAME_LENGTH = 64
+MAX_LAG = 2_000
+MAX_DELAYS = 32
+MAX_LITERAL_LENGTH = 60
+# Brackets, functions, powers and signs inside one another, as typed.
+MAX_NESTING = 30
+# The next four hold with the definitions written in.
+MAX_DEPTH = 60
+MAX_OPERATIONS = 20_000
+MAX_EXPONENT = 1_000
+# Constants are exact fractions during the analysis.
+MAX_CONSTANT_BITS = 10_000

@@ -1,0 +1,94 @@
+"""How costly an expression is to analyse, known without writing its definitions out."""
+
+import math
+from dataclasses import dataclass, replace
+
+from atlas._errors import InputError
+from atlas._model.evaluation import apply
+from atlas._model.limits import MAX_CONSTANT_BITS, MAX_DEPTH, MAX_EXPONENT, MAX_OPERATIONS
+from atlas._model.tree import Call, Delayed, Expression, Name, Number
+
+
+@dataclass(frozen=True)
+class Measure:
+    size: int = 1
+    depth: int = 0
+    # The product of the constant exponents that lie on top of one another.
+    exponent: float = 1
+    # Roughly the length of the exact fraction that its numbers multiply out to.
+    bits: float = 0
+    # Its value, if it holds no name.
+    constant: float | None = None
+
+
+class Measurer:
+    """Measures each part once, however many expressions share it."""
+
+    def __init__(self) -> None:
+        # The expression is kept so that its id is never used again.
+        self._known: dict[int, tuple[Expression, Measure]] = {}
+
+    def measure(self, expression: Expression) -> Measure:
+        """Raises InputError past a limit, and for a constant that is no real number."""
+        if id(expression) not in self._known:
+            self._known[id(expression)] = expression, _within_limits(self._measure(expression))
+        return self._known[id(expression)][1]
+
+    def _measure(self, expression: Expression) -> Measure:
+        match expression:
+            case Number(value):
+                bits = math.log2(max(abs(value.numerator), value.denominator))
+                return Measure(bits=bits, constant=float(value))
+            case Name():
+                return Measure()
+            case Delayed(_, delay):
+                inner = self.measure(delay)
+                return Measure(size=inner.size + 1, depth=inner.depth + 1)
+            case Call(function, arguments):
+                return _combined(function, [self.measure(argument) for argument in arguments])
+
+
+def _combined(function: str, arguments: list[Measure]) -> Measure:
+    bits = [argument.bits for argument in arguments]
+    whole = Measure(
+        size=1 + sum(argument.size for argument in arguments),
+        depth=1 + max((argument.depth for argument in arguments), default=0),
+        exponent=max((argument.exponent for argument in arguments), default=1),
+        bits=sum(bits) if function in ("*", "/") else max(bits, default=0),
+        constant=_constant(function, [argument.constant for argument in arguments]),
+    )
+    if function == "^" and (power := arguments[1].constant) is not None:
+        base, times = arguments[0], max(abs(power), 1)
+        return replace(whole, exponent=base.exponent * times, bits=base.bits * times)
+    return whole
+
+
+def _constant(function: str, arguments: list[float | None]) -> float | None:
+    if function == "/" and arguments[1] == 0:
+        raise InputError("this divides by zero.")
+    if None in arguments:
+        return None
+    value = float(apply(function, arguments))
+    if math.isfinite(value):
+        return value
+    if math.isnan(value) or arguments[0] == 0:
+        raise InputError("this constant is not a real number.")
+    raise InputError("this constant is too large: numbers end at about 1e308.")
+
+
+def _within_limits(measure: Measure) -> Measure:
+    if measure.exponent > MAX_EXPONENT:
+        raise InputError(
+            f"the exponent comes to {measure.exponent:.4g}, and the limit is {MAX_EXPONENT}."
+        )
+    if measure.bits > MAX_CONSTANT_BITS:
+        raise InputError("the numbers multiply out to too many digits. Use a parameter for them.")
+    if measure.depth > MAX_DEPTH:
+        raise InputError(
+            f"with its definitions written in, this is nested more than {MAX_DEPTH} deep."
+        )
+    if measure.size > MAX_OPERATIONS:
+        raise InputError(
+            f"with its definitions written in, this has more than {MAX_OPERATIONS:,} operations."
+        )
+    return measure

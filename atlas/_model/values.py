@@ -1,0 +1,146 @@
+"""The values that users give to parameters: reading them, and holding them to their ranges."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from atlas._errors import InputError
+from atlas._model.evaluation import delayed_in, evaluate, names_in
+from atlas._model.limits import MAX_LAG
+from atlas._model.model import Model, Parameter
+from atlas._model.names import Names, shortened
+from atlas._model.parser import Parser, Scope
+from atlas._model.tree import Delayed
+
+# Room for rounding in a lag such as tau/h.
+_WHOLE_TOLERANCE = 1e-9
+# A lag that depends on several axes is checked at about this many of their combinations.
+_MOST_COMBINATIONS = 4_000_000
+
+
+def names_of(parameters: Mapping[str, Parameter], others: Iterable[str] = ()) -> Names:
+    symbols = {entry.symbol: name for name, entry in parameters.items() if entry.symbol}
+    return Names([*others, *parameters], symbols)
+
+
+def parameter_name(model: Model, typed: str) -> str:
+    """The declared name of the parameter that goes by this name or symbol."""
+    typed = str(typed).strip()
+    if typed in model.states:
+        raise InputError(
+            f"'{typed}' is a state, not a parameter. The parameters: {', '.join(model.parameters)}."
+        )
+    return names_of(model.parameters).require(typed, "parameter")
+
+
+def parse_number(text: str) -> float:
+    """A finite number, or arithmetic on numbers such as 8/3."""
+    if re.fullmatch(r"\s*[-+−]?\d+,\d+([eE][-+]?\d+)?\s*", text):
+        typed = shortened(text)
+        raise InputError(f"'{typed}' has a decimal comma. Write {typed.replace(',', '.')}.")
+    try:
+        return float(evaluate(Parser(text, Scope()).parse(), {}))
+    except InputError:
+        raise InputError(
+            f"'{shortened(text)}' is not a finite number. Write one like 0.5, 2e-3 or 8/3."
+        ) from None
+
+
+def as_number(value: object) -> float:
+    """A finite number, given as one or as text."""
+    if isinstance(value, str):
+        return parse_number(value)
+    if getattr(value, "ndim", None) == 0:
+        value = np.asarray(value).item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"expected one number, not {shortened(str(value))}.")
+    try:
+        number = float(value)
+    except OverflowError:
+        raise InputError("the number is too large: numbers end at about 1e308.") from None
+    if not math.isfinite(number):
+        raise InputError(f"{number} is not a finite number.")
+    return number
+
+
+def named_numbers(given: Mapping[str, Any], declared: Iterable[str]) -> dict[str, float]:
+    """The values of `given` as numbers, under the declared names that its keys stand for."""
+    numbers: dict[str, float] = {}
+    for name, value in zip(declared, given.values(), strict=True):
+        if name in numbers:
+            raise InputError(f"'{name}' is given twice. Keep one of the values.")
+        try:
+            numbers[name] = as_number(value)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return numbers
+
+
+def point_values(model: Model, given: Mapping[str, Any] | None = None) -> dict[str, float]:
+    """Every parameter's checked value, with defaults for those not given."""
+    given = given or {}
+    values = model.defaults | named_numbers(given, [parameter_name(model, key) for key in given])
+    check_values(model, values)
+    return values
+
+
+def check_values(model: Model, values: Mapping[str, ArrayLike]) -> None:
+    """Refuses numbers or axes, by declared name, that the model does not allow."""
+    axes = {
+        name: np.atleast_1d(np.asarray(value, dtype=float))
+        for name, value in {**model.defaults, **values}.items()
+    }
+    for name in values:
+        check_range(model.parameters[name], axes[name])
+    for delayed in delayed_in(*model._right_sides):
+        _check_delay(delayed, axes, is_lag=model.kind == "map")
+
+
+def check_range(parameter: Parameter, axis: NDArray[np.float64]) -> None:
+    for wrong, rule in (
+        (~np.isfinite(axis), "must be a finite number"),
+        (axis < parameter.min, f"must be at least {parameter.min:.12g}"),
+        (axis > parameter.max, f"must be at most {parameter.max:.12g}"),
+        ((axis != np.round(axis)) & parameter.integer, "must be a whole number"),
+    ):
+        if wrong.any():
+            raise InputError(f"{parameter.name} {rule}, not {axis[wrong][0]:.15g}.")
+
+
+def _check_delay(delayed: Delayed, axes: Mapping[str, NDArray[np.float64]], is_lag: bool) -> None:
+    mesh = _mesh({name: axes[name] for name in names_in(delayed.delay)})
+    delay = np.atleast_1d(evaluate(delayed.delay, mesh))
+    allowed = np.isfinite(delay) & (delay >= 0)
+    if is_lag:
+        allowed &= (delay <= MAX_LAG) & np.isclose(delay, delay.round(), 0, _WHOLE_TOLERANCE)
+    if allowed.all():
+        return
+    first = np.unravel_index(allowed.argmin(), allowed.shape)
+    where = ", ".join(
+        f"{name} = {np.broadcast_to(axis, delay.shape)[first]:.12g}" for name, axis in mesh.items()
+    )
+    word, rule = (
+        ("lag", f"a whole number from 0 to {MAX_LAG}") if is_lag else ("delay", "0 or more")
+    )
+    raise InputError(
+        f"the {word} of {delayed.state} must be {rule}, not {delay[first]:.12g}"
+        + (f" (at {where})." if where else ".")
+    )
+
+
+def _mesh(axes: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
+    swept = {name: np.unique(axis) for name, axis in axes.items() if axis.size > 1}
+    if len(swept) > 1:
+        most = max(2, int(_MOST_COMBINATIONS ** (1 / len(swept))))
+        swept = {
+            name: axis[np.linspace(0, axis.size - 1, min(most, axis.size)).astype(int)]
+            for name, axis in swept.items()
+        }
+    return axes | dict(
+        zip(swept, np.meshgrid(*swept.values(), indexing="ij", sparse=True), strict=True)
+    )
