@@ -31,7 +31,8 @@ class Call:
     """An operator or function applied to its arguments.
 
     `+`, `*`, `min` and `max` take two or more arguments; `/` and `^` two; `pi` none; and
-    `neg exp log log10 sqrt abs sin cos tan sinh cosh tanh atan` one. A difference is a sum with `neg`.
+    `neg exp log log10 sqrt abs sin cos tan sinh cosh tanh atan` one.
+    A difference is a sum with `neg`.
     """
 
     function: str
