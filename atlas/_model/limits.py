@@ -9,8 +9,10 @@ MAX_DELAYS = 32
 MAX_LITERAL_LENGTH = 60
 # Brackets, functions, powers and signs inside one another, as typed.
 MAX_NESTING = 30
-# The next four hold with the definitions written in.
+# The rest hold with the definitions written in.
 MAX_DEPTH = 60
+MAX_FUNCTION_DEPTH = 8
+MAX_COMPARED = 32
 MAX_OPERATIONS = 20_000
 MAX_EXPONENT = 1_000
 # Constants are exact fractions during the analysis.

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from atlas._errors import InputError
-from atlas._model.evaluation import apply
-from atlas._model.limits import MAX_CONSTANT_BITS, MAX_DEPTH, MAX_EXPONENT, MAX_OPERATIONS
+from atlas._model import limits
+from atlas._model.evaluation import FUNCTIONS, apply
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
 
 
@@ -13,6 +13,9 @@ from atlas._model.tree import Call, Delayed, Expression, Name, Number
 class Measure:
     size: int = 1
     depth: int = 0
+    function_depth: int = 0
+    # The terms of a min or max, with those of a min or max in it.
+    compared: int = 1
     # The product of the constant exponents that lie on top of one another.
     exponent: float = 1
     # Roughly the length of the exact fraction that its numbers multiply out to.
@@ -53,6 +56,9 @@ def _combined(function: str, arguments: list[Measure]) -> Measure:
     whole = Measure(
         size=1 + sum(argument.size for argument in arguments),
         depth=1 + max((argument.depth for argument in arguments), default=0),
+        function_depth=(function in FUNCTIONS)
+        + max((argument.function_depth for argument in arguments), default=0),
+        compared=sum(part.compared for part in arguments) if function in ("min", "max") else 1,
         exponent=max((argument.exponent for argument in arguments), default=1),
         bits=sum(bits) if function in ("*", "/") else max(bits, default=0),
         constant=_constant(function, [argument.constant for argument in arguments]),
@@ -77,18 +83,17 @@ def _constant(function: str, arguments: list[float | None]) -> float | None:
 
 
 def _within_limits(measure: Measure) -> Measure:
-    if measure.exponent > MAX_EXPONENT:
-        raise InputError(
-            f"the exponent comes to {measure.exponent:.4g}, and the limit is {MAX_EXPONENT}."
-        )
-    if measure.bits > MAX_CONSTANT_BITS:
-        raise InputError("the numbers multiply out to too many digits. Use a parameter for them.")
-    if measure.depth > MAX_DEPTH:
-        raise InputError(
-            f"with its definitions written in, this is nested more than {MAX_DEPTH} deep."
-        )
-    if measure.size > MAX_OPERATIONS:
-        raise InputError(
-            f"with its definitions written in, this has more than {MAX_OPERATIONS:,} operations."
-        )
+    for amount, limit, what in (
+        (measure.exponent, limits.MAX_EXPONENT, "the exponent"),
+        (measure.bits, limits.MAX_CONSTANT_BITS, "the number of bits in the exact constants"),
+        (measure.depth, limits.MAX_DEPTH, "the depth of nesting"),
+        (measure.function_depth, limits.MAX_FUNCTION_DEPTH, "the depth of functions in functions"),
+        (measure.compared, limits.MAX_COMPARED, "the number of terms in min or max"),
+        (measure.size, limits.MAX_OPERATIONS, "the number of operations"),
+    ):
+        if amount > limit:
+            raise InputError(
+                f"{what} comes to {amount:,.6g} with any definitions written in, and the limit "
+                f"is {limit:,}. Simplify the expression."
+            )
     return measure
