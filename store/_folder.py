@@ -1,0 +1,177 @@
+"""The files of a store, on a local disk or behind an fsspec URL."""
+
+import os
+import shutil
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from atlas._errors import InputError
+
+Location = str | os.PathLike[str]
+
+
+class Folder(ABC):
+    """Files named by keys with forward slashes. Failures are raised as OSError."""
+
+    location: str
+    """The absolute path or URL."""
+
+    def __init__(self, given: str) -> None:
+        self._given = given
+
+    def __str__(self) -> str:
+        return self._given
+
+    @abstractmethod
+    def read(self, key: str) -> bytes | None:
+        """The content of a file, or None if there is no such file."""
+
+    @abstractmethod
+    def write(self, key: str, content: bytes, staging: str) -> None:
+        """Write a whole file or none of it, if need be by way of the folder `staging`."""
+
+    @abstractmethod
+    def remove(self, key: str) -> None:
+        """Remove a file or a folder, if it is there."""
+
+    @abstractmethod
+    def children(self) -> list[str]:
+        """The names at the top. Raises NotADirectoryError if this is a file."""
+
+    @abstractmethod
+    def files(self, key: str) -> Iterator[str]:
+        """All files below a folder, named relative to it."""
+
+
+class LocalFolder(Folder):
+    def __init__(self, given: str, path: str) -> None:
+        super().__init__(given)
+        self.location = os.path.abspath(os.path.expanduser(path))
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            with open(f"{self.location}/{key}", "rb", buffering=0) as file:
+                return file.readall()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def write(self, key: str, content: bytes, staging: str) -> None:
+        draft, target = f"{self.location}/{staging}/{uuid.uuid4().hex}", f"{self.location}/{key}"
+        with open(draft, "wb") as file:
+            file.write(content)
+        os.makedirs(os.path.dirname(target), exist_ok=True)
+        os.replace(draft, target)
+
+    def remove(self, key: str) -> None:
+        path = Path(self.location, key)
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+    def children(self) -> list[str]:
+        try:
+            return os.listdir(self.location)
+        except FileNotFoundError:
+            return []
+
+    def files(self, key: str) -> Iterator[str]:
+        top = os.path.join(self.location, key, "")
+        for parent, _, names in os.walk(top):
+            for name in names:
+                yield os.path.join(parent, name).removeprefix(top).replace(os.sep, "/")
+
+    def free_bytes(self) -> int:
+        path = Path(self.location)
+        return shutil.disk_usage(next(p for p in (path, *path.parents) if p.exists())).free
+
+    def used_bytes(self) -> int:
+        total = 0
+        for name in self.files(""):
+            with suppress(FileNotFoundError):  # a running sweep renames its drafts
+                total += os.lstat(f"{self.location}/{name}").st_size
+        return total
+
+
+class RemoteFolder(Folder):
+    def __init__(self, given: str) -> None:
+        import fsspec
+
+        super().__init__(given)
+        self.location = given.rstrip("/")
+        try:
+            self._system, self._root = fsspec.url_to_fs(self.location)
+        except ImportError as error:
+            mend = " Install this package's `s3` extra." if given.startswith("s3") else ""
+            raise InputError(f"Cannot open {given}: {str(error).rstrip('.')}.{mend}") from None
+        except (ValueError, OSError) as error:
+            raise InputError(f"Cannot open {given}: {error}.") from None
+
+    def read(self, key: str) -> bytes | None:
+        with _as_os_error(), suppress(FileNotFoundError):
+            return bytes(self._system.cat_file(f"{self._root}/{key}"))
+        return None
+
+    def write(self, key: str, content: bytes, staging: str) -> None:
+        # An object store shows an object only once all of it has arrived.
+        target = f"{self._root}/{key}"
+        with _as_os_error():
+            try:
+                self._system.pipe_file(target, content)
+            except FileNotFoundError:
+                self._system.makedirs(target.rpartition("/")[0], exist_ok=True)
+                self._system.pipe_file(target, content)
+
+    def remove(self, key: str) -> None:
+        self._system.invalidate_cache()
+        with _as_os_error(), suppress(FileNotFoundError):
+            self._system.rm(f"{self._root}/{key}", recursive=True)
+
+    def children(self) -> list[str]:
+        self._system.invalidate_cache()
+        with _as_os_error():
+            if self._system.isfile(self._root):
+                raise NotADirectoryError(self.location)
+            with suppress(FileNotFoundError):
+                paths = self._system.ls(self._root, detail=False)
+                return [path.rstrip("/").rpartition("/")[2] for path in paths]
+        return []
+
+    def files(self, key: str) -> Iterator[str]:
+        self._system.invalidate_cache()
+        top = f"{self._root}/{key}"
+        with _as_os_error():
+            paths = self._system.find(top)
+        return (path.removeprefix(f"{top}/") for path in paths)
+
+
+def folder_at(location: Location) -> Folder:
+    given = os.fspath(location)
+    if not given:
+        raise InputError("The name of the store is empty. Give a path such as atlas.zarr.")
+    path = given.removeprefix("file://")
+    return RemoteFolder(given) if "://" in path else LocalFolder(given, path)
+
+
+@contextmanager
+def reporting(folder: Folder, action: str, mend: str = "") -> Iterator[None]:
+    """Turn a failure of the disk or the network into a message."""
+    try:
+        yield
+    except OSError as error:
+        cause = str(error.strerror or error).rstrip(".")
+        raise InputError(f"Cannot {action} {folder}: {cause}. {mend}".strip()) from error
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    """Each fsspec back end has error classes of its own, for missing credentials and the like."""
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:
+        raise OSError(str(error)) from error

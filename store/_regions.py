@@ -1,0 +1,71 @@
+"""Regions: which equilibria are stable at a grid point, by name."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from atlas._codes import Stability
+
+PENDING, UNDETERMINED, NONE_STABLE = "pending", "undetermined", "none stable"
+
+
+def short_names(dataset: xr.Dataset) -> list[str]:
+    """The equilibria's names, without the `.1` of a family that has a single slot."""
+    slots = Counter(dataset.attrs["layout"]["families"])
+    pairs = zip(dataset["equilibrium"].values.flat, dataset["family"].values.flat, strict=True)
+    return [str(family if slots[family] == 1 else name) for name, family in pairs]
+
+
+def region_name(row: NDArray[np.int8], labels: Sequence[str]) -> str:
+    """The region of one grid point, from its `stability` along `equilibrium`."""
+    codes = row.tolist()
+    if Stability.PENDING in codes:
+        return PENDING
+    parts = [label for label, code in zip(labels, codes, strict=True) if code == Stability.STABLE]
+    if Stability.UNDETERMINED in codes:
+        parts.append(UNDETERMINED)
+    return " + ".join(parts) or NONE_STABLE
+
+
+def distinct_rows(stability: NDArray[np.int8]) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
+    """The distinct rows along the last axis, and the number of each grid point's row."""
+    rows, row_of_run, lengths = _runs(stability)
+    return rows, np.repeat(row_of_run, lengths).reshape(stability.shape[:-1])
+
+
+def name_regions(stability: NDArray[np.int8], labels: Sequence[str]) -> NDArray[Any]:
+    rows, numbers = distinct_rows(stability)
+    names = np.array([region_name(row, labels) for row in rows], dtype=object)
+    return names[numbers.ravel()].reshape(numbers.shape)
+
+
+def count_regions(stability: NDArray[np.int8], labels: Sequence[str]) -> Counter[str]:
+    rows, row_of_run, lengths = _runs(stability)
+    counts: Counter[str] = Counter()
+    for row, points in zip(rows, np.bincount(row_of_run, lengths), strict=True):
+        counts[region_name(row, labels)] += int(points)
+    return counts
+
+
+def as_shares(counts: Counter[str], total: float = 1.0) -> dict[str, float]:
+    """Counts scaled so that they add up to `total`, the largest first."""
+    points = counts.total()
+    return {name: total * count / points for name, count in counts.most_common()}
+
+
+def _runs(
+    stability: NDArray[np.int8],
+) -> tuple[NDArray[np.int8], NDArray[np.intp], NDArray[np.intp]]:
+    """Neighbours mostly agree, so only the first row of each run of equal rows is sorted."""
+    slots = stability.shape[-1]
+    table = np.ascontiguousarray(stability, np.int8).reshape(-1, slots)
+    begins = np.zeros(len(table), bool)
+    begins[:1] = True
+    begins[1 + np.flatnonzero(table[1:] != table[:-1]) // slots] = True
+    starts = np.flatnonzero(begins)
+    rows, row_of_run = np.unique(table[starts].view(f"V{slots}").ravel(), return_inverse=True)
+    return rows.view(np.int8).reshape(-1, slots), row_of_run, np.diff(starts, append=len(table))
