@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from atlas._errors import AtlasWarning, InputError
-from atlas.apps._cli import models
+from atlas.apps._cli import models, stores, sweeping
 from atlas.apps._cli.common import print_message
 
 app = typer.Typer(
@@ -20,6 +20,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(models.models)
+app.command()(sweeping.sweep)
+app.command()(sweeping.build)
+app.command()(stores.info)
+app.command()(stores.export)
 
 
 def _print_version(wanted: bool) -> None:

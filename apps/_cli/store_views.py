@@ -1,0 +1,64 @@
+"""An atlas described for the terminal."""
+
+import xarray as xr
+from rich.console import Console
+from rich.table import Table
+
+from atlas._model.model import Model
+from atlas.apps._cli.common import new_table, stdout
+from atlas.pipelines._axes import describe_axis
+from atlas.store._regions import short_names
+from atlas.store._schema import Grid
+from atlas.store._summary import Summary
+
+Fact = tuple[str, str]
+
+_MOST_REGIONS = 30
+
+
+def print_facts(console: Console, facts: list[Fact]) -> None:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, text in facts:
+        table.add_row(label, text)
+    console.print(table, soft_wrap=False)
+
+
+def model_fact(model: Model) -> Fact:
+    title = f": {model.title}" if model.title != model.name else ""
+    return "Model", f"{model.name}{title} ({model.kind})"
+
+
+def grid_facts(grid: Grid) -> list[Fact]:
+    axes = [f"{name} = {describe_axis(axis)}" for name, axis in grid.axes.items()]
+    fixed = [f"{name}={value:.12g}" for name, value in grid.fixed.items()]
+    product = f" ({' × '.join(map(str, grid.shape))})" if len(axes) > 1 else ""
+    return [
+        ("Axes", "\n".join(axes) or "none"),
+        ("Fixed", "  ".join(fixed) or "none"),
+        ("Points", f"{grid.points:,}{product}"),
+    ]
+
+
+def percent(share: float) -> str:
+    """Rounding never turns a little into none, or nearly all into all."""
+    if 0 < share < 0.001:
+        return "<0.1%"
+    return f"{min(share, 0.999):.1%}" if share < 1 else "100%"
+
+
+def print_regions(dataset: xr.Dataset, summary: Summary) -> None:
+    described = {family.name: family.description for family in dataset.atlas.model._named_families}
+    families = map(str, dataset["family"].values.flat)
+    words = dict(zip(short_names(dataset), map(described.get, families), strict=True))
+    table = new_table("Region (what is stable)", "Share of the grid")
+    table.columns[1].justify = "right"
+    shares = list(summary.shares.items())
+    for name, share in shares[:_MOST_REGIONS]:
+        table.add_row(f"{name} {words.get(name) or ''}".strip(), percent(share))
+    if rest := shares[_MOST_REGIONS:]:
+        table.add_row(f"{len(rest)} smaller regions", percent(sum(share for _, share in rest)))
+    stdout.print(table)
+    if summary.sampled:
+        stdout.print("The shares are estimated from a random sample of the blocks.")

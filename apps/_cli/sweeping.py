@@ -1,0 +1,102 @@
+"""The commands that make atlases: `sweep` and `build`."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from atlas._errors import InputError
+from atlas.apps._cli.common import ModelArgument, assignments, stderr, stdout
+
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Threads to use.  [default: one a core]")
+]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Replace an existing atlas instead of resuming it.")
+]
+
+
+def sweep(
+    model: ModelArgument,
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="STORE", help="A folder or an fsspec URL.")
+    ],
+    axes: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=AXIS]...",
+            help="from:to:count, log:from:to:count, from:to for every integer, [a,b,c], or one "
+            "number to fix the parameter. Any axis replaces the model's default sweep.",
+        ),
+    ] = None,
+    preset: Annotated[
+        str | None,
+        typer.Option(metavar="SWEEP", help="One of the model's sweeps; arguments override it."),
+    ] = None,
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="VAR,...", help="Store only these variables, and stability."),
+    ] = None,
+    slots: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Room for at least N equilibria in each searched family."),
+    ] = None,
+    modes: Annotated[
+        int, typer.Option(metavar="N", help="Eigenvalues to keep with lags or delays.")
+    ] = 6,
+    workers: WorkersOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
+    ] = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Compute an atlas over a grid of parameters, or resume one."""
+    from atlas import load_model
+    from atlas.apps._cli.running import run_sweep
+    from atlas.apps._cli.store_views import print_regions
+    from atlas.pipelines._request import Request
+    from atlas.pipelines._workers import checked_workers, connected
+    from atlas.store._summary import summarise
+
+    request = Request.checked(
+        load_model(model), assignments(axes), preset=preset, only=only, slots=slots, modes=modes
+    )
+    threads = checked_workers(workers)
+    with ExitStack() as stack:
+        if scheduler is not None:
+            if threads is not None:
+                raise InputError("--workers counts threads here, so leave it out with --scheduler.")
+            if not stack.enter_context(connected(scheduler)).nthreads():
+                stderr.print("The scheduler has no workers yet. The sweep begins when one joins.")
+        store, _ = run_sweep(request, output, overwrite, threads)
+    print_regions(store.dataset, summarise(store))
+
+
+def build(
+    directory: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Where the atlases and their pictures go.")
+    ] = Path("atlases"),
+    workers: WorkersOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Compute every sweep of every shipped model, with a picture of each."""
+    from atlas import load_model
+    from atlas._model.reading import shipped_models
+    from atlas.apps._cli.running import run_sweep
+    from atlas.apps._figures import save_atlas_figure
+    from atlas.pipelines._request import Request
+    from atlas.pipelines._workers import checked_workers
+
+    threads = checked_workers(workers)
+    for model in map(load_model, shipped_models()):
+        for preset in model.sweeps:
+            path = directory / f"{model.name}_{preset}.zarr"
+            request = Request.checked(model, {}, preset=preset)
+            store, changed = run_sweep(request, str(path), overwrite, threads)
+            picture = path.with_suffix(".png")
+            if changed or not picture.exists():
+                save_atlas_figure(store.dataset, picture)
+            stdout.print(str(path), soft_wrap=True)
+            stderr.print()
+    stderr.print(f"Browse them with: atlas serve {directory}")

@@ -1,0 +1,89 @@
+"""How a sweep differs from the one that a store holds."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from atlas._model.model import Model
+from atlas._model.names import shortened
+from atlas.pipelines._axes import describe_axis
+from atlas.pipelines._request import Request
+from atlas.store._schema import VARIABLES, Grid
+
+# Two machines may round a log axis differently.
+_AXIS_ROUNDING = 1e-14
+
+
+def differences(stored: xr.Dataset, request: Request) -> list[str]:
+    """One phrase for each difference that would change a result. Titles and comments do not."""
+    if in_model := list(_in_model(stored.atlas.model, request.model)):
+        return in_model
+    return [*_in_grid(Grid.of(stored), request.grid), *_in_settings(stored, request)]
+
+
+def _in_model(old: Model, new: Model) -> Iterator[str]:
+    if (old.kind, old.states) != (new.kind, new.states):
+        yield _phrase("the model", _outline(old), _outline(new))
+        return
+    if old._right_sides != new._right_sides:
+        if old.name != new.name:
+            yield _phrase("the model", old.name, new.name)
+        yield from _in_table("the equation of", old.equations, new.equations)
+        yield from _in_table("the definition of", old.definitions, new.definitions)
+    yield from _in_table("the domain of", old.domain, new.domain)
+    yield from _in_table("the family", _families(old), _families(new))
+
+
+def _outline(model: Model) -> str:
+    return f"{model.name} ({model.kind} of {', '.join(model.states)})"
+
+
+def _families(model: Model) -> dict[str, str]:
+    return {
+        family.name: "+".join(sorted(family.present)) or "the origin"
+        for family in model._named_families
+    }
+
+
+def _in_grid(old: Grid, new: Grid) -> Iterator[str]:
+    before, after = {**old.fixed, **old.axes}, {**new.fixed, **new.axes}
+    for name in before | after:
+        first, second = before.get(name), after.get(name)
+        if first is None or second is None or np.shape(first) != np.shape(second):
+            yield _phrase(name, _values(first), _values(second))
+        elif (unequal := ~np.isclose(first, second, _AXIS_ROUNDING, 0)).any():
+            if _values(first) == _values(second):
+                place = unequal.argmax()
+                yield _phrase(f"value {place + 1} of {name}", first[place], second[place])
+            else:
+                yield _phrase(name, _values(first), _values(second))
+    if old.axes.keys() == new.axes.keys() and list(old.axes) != list(new.axes):
+        yield _phrase("the order of the axes", ", ".join(old.axes), ", ".join(new.axes))
+
+
+def _values(values: Any) -> str | None:
+    if isinstance(values, np.ndarray):
+        return describe_axis(values) + (f" ({len(values)} values)" if len(values) > 8 else "")
+    return None if values is None else repr(values).removesuffix(".0")
+
+
+def _in_settings(stored: xr.Dataset, request: Request) -> Iterator[str]:
+    yield from _in_table("the setting", stored.attrs["solver_settings"], asdict(request.settings))
+    old = ",".join(name for name in VARIABLES if name in stored)
+    new = ",".join(variable.name for variable in request.variables)
+    if old != new:
+        yield _phrase("the list of variables", old, new)
+
+
+def _in_table(what: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    for name in {**old, **new}:
+        if old.get(name) != new.get(name):
+            yield _phrase(f"{what} {name}", old.get(name), new.get(name))
+
+
+def _phrase(what: str, old: object, new: object) -> str:
+    old, new = ("not set" if value is None else shortened(str(value), 200) for value in (old, new))
+    return f"{what} is {old} in the store and {new} now"
