@@ -1,0 +1,159 @@
+"""Exact derivatives of formulas, and the size of their rounding errors."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from atlas._compiler.graph import (
+    NAN,
+    ONE,
+    ZERO,
+    Node,
+    any_of,
+    apply,
+    equal,
+    in_order,
+    is_finite,
+    sqrt,
+    where,
+)
+
+# A value no larger than this share of its magnitude cannot be told from zero.
+NOISE = 4e-15
+# What an exponential that underflowed may have lost.
+UNDERFLOW = 1e-290
+_POLE = 1e-11
+
+# The derivative of each function of one argument, from that argument and the function's value.
+_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
+    "sqrt": lambda x, y: 0.5 / y,
+    "exp": lambda x, y: y,
+    "expm1": lambda x, y: apply("exp", x),
+    "log": lambda x, y: 1 / x,
+    "log1p": lambda x, y: 1 / (1 + x),
+    "sin": lambda x, y: apply("cos", x),
+    "cos": lambda x, y: -apply("sin", x),
+    "tan": lambda x, y: 1 + y * y,
+    "atan": lambda x, y: 1 / (1 + x * x),
+    "sinh": lambda x, y: apply("cosh", x),
+    "cosh": lambda x, y: apply("sinh", x),
+    "tanh": lambda x, y: apply("cosh", x) ** -2,
+}
+
+
+class Derivative:
+    """Differentiates by one input, which may be taken `at_zero` before any 0·∞ can arise.
+
+    At a kink the derivative is NaN, unless `direction` (±1) says that only one side counts.
+    """
+
+    def __init__(self, variable: Node, at_zero: bool = False, direction: int = 0) -> None:
+        self._direction = direction
+        self._values = {variable: ZERO if at_zero else variable}
+        self._slopes = {variable: ONE}
+
+    def __call__(self, formula: Node) -> Node:
+        for node in in_order([formula], self._slopes):
+            values = [self._values[argument] for argument in node.arguments]
+            slopes = [self._slopes[argument] for argument in node.arguments]
+            unchanged = all(a is b for a, b in zip(values, node.arguments, strict=True))
+            self._values[node] = value = node if unchanged else apply(node.operation, *values)
+            varies = any(slope is not ZERO for slope in slopes)
+            self._slopes[node] = (
+                self._rule(node.operation, value, values, slopes) if varies else ZERO
+            )
+        return self._slopes[formula]
+
+    def _rule(self, operation: str, value: Node, values: list[Node], slopes: list[Node]) -> Node:
+        x, y, dx, dy = values[0], values[-1], slopes[0], slopes[-1]
+        match operation:
+            case "add" | "sub" | "neg":
+                return apply(operation, *slopes)
+            case "mul" if x is ZERO and y is ZERO:
+                smooth = ONE in slopes or ZERO in slopes
+                return ZERO if smooth else where(is_finite(dx) | is_finite(dy), 0, NAN)
+            case "mul" if x is ZERO or y is ZERO:  # however steep the other factor is
+                return dx * y if x is ZERO else x * dy
+            case "mul":
+                return dx * y + x * dy
+            case "div":
+                return NAN if y is ZERO else (dx - value * dy) / y
+            case "pow":
+                at_zero = where(equal(y, 0) | (y > 1), 0, y * where(equal(y, 1), 1, 1 / x))
+                by_base = where(equal(x, 0), at_zero, y * value / x)
+                return by_base * dx + where(equal(value, 0), 0, value * apply("log", x)) * dy
+            case "abs":
+                return self._kink(x, dx, -dx)
+            case "max":
+                return self._kink(x - y, dx, dy)
+            case "where":
+                return where(x, slopes[1], slopes[2])
+            case _ if operation in _SLOPES:
+                return _SLOPES[operation](x, value) * dx
+        return ZERO  # a truth value
+
+    def _kink(self, lead: Node, ahead: Node, behind: Node) -> Node:
+        if self._direction:
+            tie = where((ahead - behind) * self._direction > 0, ahead, behind)
+        else:
+            tie = where(equal(ahead, behind), ahead, NAN)
+        return where(lead > 0, ahead, where(lead < 0, behind, tie))
+
+
+class Magnitude:
+    """How far a formula moves when every input and operation is off by one relative unit.
+
+    For a sum that is the sum of its terms' sizes. Every tolerance of the engine is a share of a
+    magnitude, and so does not depend on the units of the model. `known` gives the magnitudes of
+    inputs that are themselves results.
+    """
+
+    def __init__(self, known: Mapping[Node, Node] | None = None) -> None:
+        self._sizes = dict(known or {})
+
+    def __call__(self, formula: Node) -> Node:
+        for node in in_order([formula], self._sizes):
+            self._sizes[node] = self._rule(node)
+        return self._sizes[formula]
+
+    def vanishes(self, formula: Node, share: float = NOISE) -> Node:
+        return abs(formula) <= share * self(formula)
+
+    def at_pole(self, formulas: Iterable[Node]) -> Node:
+        """Near a pole any value is small beside its magnitude, so it needs a test of its own."""
+        divisors = {
+            node.arguments[1]: None for node in in_order(formulas) if node.operation == "div"
+        }
+        return any_of(self.vanishes(divisor, _POLE) for divisor in divisors)
+
+    def _rule(self, node: Node) -> Node:
+        if not node.arguments:
+            return abs(node)
+        sizes = [self._sizes[argument] for argument in node.arguments]
+        x, y, size_x, size_y = node.arguments[0], node.arguments[-1], sizes[0], sizes[-1]
+        match node.operation:
+            case "add" | "sub":
+                return size_x + size_y
+            case "neg" | "abs":
+                return size_x
+            case "mul" if size_x is abs(x) or size_y is abs(y):
+                both = size_x is abs(x) and size_y is abs(y)
+                return abs(node) if both else size_x * size_y
+            case "mul":
+                return abs(x) * size_y + abs(y) * size_x
+            case "div" if size_y is abs(y):
+                return abs(node) if size_x is abs(x) else size_x / size_y
+            case "div":
+                return (size_x + abs(node) * size_y) / abs(y)
+            case "pow":
+                spread = 1 + abs(y) * size_x / abs(x) + abs(apply("log", abs(x))) * size_y
+                return where(equal(x, 0), 0, abs(node) * spread + UNDERFLOW)
+            case "max":
+                return where(x < y, size_y, size_x)
+            case "where":
+                return where(x, sizes[1], sizes[2])
+            case "exp":
+                return node * (1 + size_x) + UNDERFLOW
+            case "sqrt":
+                return where(equal(x, 0), sqrt(size_x), size_x / node)
+            case operation if operation in _SLOPES:
+                return abs(_SLOPES[operation](x, node)) * size_x + abs(node)
+        return ZERO  # a truth value

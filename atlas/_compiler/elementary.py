@@ -1,0 +1,68 @@
+"""exp, log and powers from arithmetic alone, which is several times faster on vectors than libm."""
+
+import math
+from collections.abc import Callable
+
+from atlas._compiler.graph import NAN, Node, apply, equal, horner, where
+
+# ln 2 in two parts, the first so short that its product with any exponent is exact.
+_LN2_HIGH = 0.693145751953125
+_LN2_LOW = 1.4286068203094173e-06
+
+
+def _series(coefficients: list[float], x: Node) -> Node:
+    """Even and odd terms apart, so that the processor works on both at once."""
+    return horner(coefficients[::2], x * x) + x * horner(coefficients[1::2], x * x)
+
+
+def _exponential_parts(x: Node) -> tuple[Node, Node]:
+    """`scale` and `rest` with exp(x) = scale·(1 + rest)."""
+    twos = apply("round", x * math.log2(math.e))
+    reduced = x - twos * _LN2_HIGH - twos * _LN2_LOW
+    tail = _series([1 / math.factorial(k) for k in range(2, 14)], reduced)
+    return apply("two_to", twos), reduced + reduced * reduced * tail
+
+
+def _exp(x: Node) -> Node:
+    scale, rest = _exponential_parts(x)
+    return where(x < -708, 0, where(x > 709, math.inf, scale + scale * rest))
+
+
+def _expm1(x: Node) -> Node:
+    scale, rest = _exponential_parts(x)
+    return where(x < -708, -1, where(x > 709, math.inf, (scale - 1) + scale * rest))
+
+
+def _log(x: Node) -> Node:
+    twos = apply("exponent", x * math.sqrt(2))
+    mantissa = x * apply("two_to", -twos)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    tail = _series([2 / k for k in range(3, 23, 2)], ratio * ratio)
+    value = twos * math.log(2) + (2 * ratio + ratio**3 * tail)
+    return where(x > 0, where(x > 5e307, math.inf, value), where(equal(x, 0), -math.inf, NAN))
+
+
+def _log1p(x: Node) -> Node:
+    rounded = 1 + x
+    return _log(rounded) + where(abs(x) < 0.5, (x - (rounded - 1)) / rounded, 0)
+
+
+def _pow(base: Node, exponent: Node) -> Node:
+    size = _exp(exponent * _log(abs(base)))
+    whole, even = (equal(apply("round", value), value) for value in (exponent, exponent * 0.5))
+    signed = where(base < 0, where(even, size, where(whole, -size, NAN)), size)
+    return where(equal(exponent, 0), 1, signed)
+
+
+def _max(left: Node, right: Node) -> Node:
+    return where(left < right, right, where(left >= right, left, NAN))
+
+
+EXPANSIONS: dict[str, Callable[..., Node]] = {
+    "exp": _exp,
+    "expm1": _expm1,
+    "log": _log,
+    "log1p": _log1p,
+    "pow": _pow,
+    "max": _max,
+}

@@ -1,0 +1,203 @@
+"""Formulas as graphs in which equal subexpressions are one node."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Container, Iterable, Sequence
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+
+class Node:
+    """An operation on other nodes, an `input` (`value` is its row) or a `constant`.
+
+    Comparisons give truth values, which combine with `&`, `|` and `~` and feed `where`.
+    """
+
+    __slots__ = ("__weakref__", "arguments", "operation", "value")
+
+    def __init__(self, operation: str, arguments: tuple[Node, ...], value: float) -> None:
+        self.operation = operation
+        self.arguments = arguments
+        self.value = value
+
+    def is_constant(self, value: float) -> bool:
+        return self.operation == "constant" and self.value == value
+
+    def __add__(self, other: Operand) -> Node:
+        return apply("add", self, other)
+
+    def __sub__(self, other: Operand) -> Node:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: Operand) -> Node:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Operand) -> Node:
+        return apply("mul", self, other)
+
+    def __truediv__(self, other: Operand) -> Node:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: Operand) -> Node:
+        return apply("div", other, self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __pow__(self, exponent: int) -> Node:
+        if exponent <= 1:
+            return self if exponent == 1 else ONE if exponent == 0 else 1 / self**-exponent
+        half = self ** (exponent // 2)
+        return half * half * self ** (exponent % 2)
+
+    def __neg__(self) -> Node:
+        return apply("neg", self)
+
+    def __abs__(self) -> Node:
+        return self if self.operation == "abs" else apply("abs", self)
+
+    def __lt__(self, other: Operand) -> Node:
+        return apply("less", self, other)
+
+    def __le__(self, other: Operand) -> Node:
+        return apply("at_most", self, other)
+
+    def __gt__(self, other: Operand) -> Node:
+        return apply("less", other, self)
+
+    def __ge__(self, other: Operand) -> Node:
+        return apply("at_most", other, self)
+
+    def __and__(self, other: Node) -> Node:
+        return apply("and", self, other)
+
+    def __or__(self, other: Node) -> Node:
+        return apply("or", self, other)
+
+    def __invert__(self) -> Node:
+        return apply("not", self)
+
+
+Operand = Node | float
+
+_nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
+
+_FOLDED: dict[str, Callable[..., Any]] = {
+    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide},
+    **{"neg": np.negative, "abs": np.abs, "pow": np.power, "atan": np.arctan},
+    **{name: getattr(np, name) for name in ("sqrt", "exp", "expm1", "log", "log1p")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+}
+
+
+def _intern(operation: str, arguments: tuple[Node, ...] = (), value: float = 0) -> Node:
+    key = (operation, *map(id, arguments), repr(value))
+    return _nodes.get(key) or _nodes.setdefault(key, Node(operation, arguments, value))
+
+
+def constant(value: Operand) -> Node:
+    return value if isinstance(value, Node) else _intern("constant", value=float(value) + 0.0)
+
+
+def inputs(count: int, after: int = 0) -> list[Node]:
+    return [_intern("input", value=row) for row in range(after, after + count)]
+
+
+ZERO, ONE, NAN = constant(0), constant(1), constant(math.nan)
+
+
+def apply(operation: str, *operands: Operand) -> Node:
+    arguments = tuple(map(constant, operands))
+    if operation in _FOLDED and all(node.operation == "constant" for node in arguments):
+        with np.errstate(all="ignore"):
+            return constant(_FOLDED[operation](*(node.value for node in arguments)))
+    return _identity(operation, arguments[0], arguments[-1]) or _intern(operation, arguments)
+
+
+def _identity(operation: str, left: Node, right: Node) -> Node | None:
+    """A product with the constant 0 is 0 whatever the other factor: that keeps Jacobians sparse."""
+    match operation:
+        case "add" | "sub" | "mul" | "div" if NAN in (left, right):
+            return NAN
+        case "add" | "sub" if right is ZERO:
+            return left
+        case "add" if left is ZERO:
+            return right
+        case "sub" if left is ZERO:
+            return -right
+        case "mul" if left is ZERO or right is ZERO:
+            return ZERO
+        case "mul" | "div" if right is ONE:
+            return left
+        case "mul" if left is ONE:
+            return right
+        case "div" if left is ZERO:
+            return ZERO
+    return None
+
+
+def where(condition: Node, then: Operand, otherwise: Operand) -> Node:
+    then, otherwise = constant(then), constant(otherwise)
+    return then if then is otherwise else apply("where", condition, then, otherwise)
+
+
+def equal(left: Operand, right: Operand) -> Node:
+    return apply("equal", left, right)
+
+
+def is_finite(node: Node) -> Node:
+    return abs(node) < math.inf
+
+
+def larger(left: Node, right: Operand) -> Node:
+    return where(left < right, right, left)
+
+
+def sqrt(node: Node) -> Node:
+    return apply("sqrt", node)
+
+
+def flag(condition: Node) -> Node:
+    """A truth value as the number 1 or 0, which a program can return."""
+    return where(condition, 1, 0)
+
+
+def total(terms: Iterable[Node]) -> Node:
+    return functools.reduce(operator.add, terms, ZERO)
+
+
+def product(factors: Iterable[Node]) -> Node:
+    return functools.reduce(operator.mul, factors, ONE)
+
+
+def all_of(conditions: Iterable[Node]) -> Node:
+    return functools.reduce(operator.and_, conditions, equal(0, 0))
+
+
+def any_of(conditions: Iterable[Node]) -> Node:
+    return functools.reduce(operator.or_, conditions, equal(0, 1))
+
+
+def horner(coefficients: Sequence[Operand], x: Node) -> Node:
+    """A polynomial, given from the constant term upwards."""
+    return functools.reduce(lambda value, term: value * x + term, reversed(coefficients), ZERO)
+
+
+def in_order(roots: Iterable[Node], done: Container[Node] = ()) -> list[Node]:
+    """The nodes that `roots` need and that are not `done`, each after its arguments."""
+    order: dict[Node, None] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        node = stack[-1]
+        if node in order or node in done:
+            stack.pop()
+        elif missing := [a for a in node.arguments if a not in order and a not in done]:
+            stack.extend(reversed(missing))
+        else:
+            order[stack.pop()] = None
+    return list(order)

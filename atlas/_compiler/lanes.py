@@ -1,0 +1,92 @@
+"""Calling a program from Numba, on a tile: one row an input or output, one lane a grid point."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from atlas._compiler.jit import compiled, inner
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+LANES = 64
+
+
+class Points(NamedTuple):
+    """Parameter values: those at the rows `varying` come from `columns`, the rest from `fixed`."""
+
+    fixed: Floats
+    varying: Integers
+    columns: Floats
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def run(_typing: Any, address: Any, inputs: Any, outputs: Any, count: Any) -> Any:
+    """Run the program at `address` on the first `count` lanes of two C-ordered tiles."""
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        source, target = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]).data
+            for i in (1, 2)
+        )
+        kind = ir.FunctionType(ir.VoidType(), [source.type, target.type, ir.IntType(64)])
+        builder.call(
+            builder.inttoptr(arguments[0], kind.as_pointer()), [source, target, arguments[3]]
+        )
+
+    return types.void(types.int64, inputs, outputs, types.int64), call
+
+
+def input_tile(points: Points, further_rows: int) -> Floats:
+    tile = np.ones((len(points.fixed) + further_rows, LANES))
+    tile[: len(points.fixed)] = points.fixed[:, None]
+    return tile
+
+
+@inner
+def load_lane(tile: Floats, lane: int, points: Points, point: int) -> None:
+    for column in range(len(points.varying)):
+        tile[points.varying[column], lane] = points.columns[column, point]
+
+
+@inner
+def load_lanes(
+    tile: Floats, points: Points, owners: Integers, known: Floats, start: int, count: int
+) -> None:
+    """The parameters of `owners[start:start + count]`, followed by those columns of `known`."""
+    mine = owners[start:]
+    for column in range(len(points.varying)):
+        row, values = tile[points.varying[column]], points.columns[column]
+        for lane in range(count):
+            row[lane] = values[np.uint64(mine[lane])]
+    for extra in range(len(known)):
+        copy(known[extra, start:], tile[len(points.fixed) + extra], count)
+
+
+@inner
+def copy(source: Floats, target: Floats, count: int) -> None:
+    for index in range(count):
+        target[index] = source[index]
+
+
+@compiled
+def run_all(
+    address: int, points: Points, owners: Integers, known: Floats, tile: Floats, results: Floats
+) -> None:
+    outputs = np.empty((len(results), LANES))
+    for start in range(0, len(owners), LANES):
+        count = min(LANES, len(owners) - start)
+        load_lanes(tile, points, owners, known, start, count)
+        run(address, tile, outputs, count)
+        _store_lanes(outputs, results, start, count)
+
+
+@inner
+def _store_lanes(outputs: Floats, results: Floats, start: int, count: int) -> None:
+    for row in range(len(results)):
+        copy(outputs[row], results[row, start:], count)

@@ -1,0 +1,151 @@
+"""A list of instructions as vector machine code, through LLVM."""
+
+import ctypes
+import ctypes.util
+import functools
+from typing import Any
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+from numba.core.compiler_lock import global_compiler_lock
+
+from atlas._compiler.cache import cache_directory, cached, digest
+from atlas._compiler.lanes import LANES
+
+# An operation, the places of its arguments in the list, and a constant's value or an input's row.
+Instruction = tuple[str, tuple[int, ...], float]
+
+_WIDTH = 8
+_DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
+_DOUBLES, _INTEGERS = ir.VectorType(_DOUBLE, _WIDTH), ir.VectorType(_INTEGER, _WIDTH)
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
+_LOGIC = {"and": "and_", "or": "or_", "not": "not_", "where": "select"}
+_COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "round": "rint"}
+_LIBM = ("sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")
+# Adding this to a small whole number leaves that number in the last bits.
+_LAST_BITS = 2.0**52
+
+
+class _Emitter:
+    """Builds `void name(double *inputs, double *outputs, int64 count)`; a row is LANES long."""
+
+    def __init__(self, name: str) -> None:
+        self.module = ir.Module()
+        signature = ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 2 + [_INTEGER])
+        self._function = ir.Function(self.module, signature, name)
+        for rows in self._function.args[:2]:
+            rows.add_attribute("noalias")
+        self._builder = ir.IRBuilder(self._function.append_basic_block())
+
+    def loop(self, instructions: tuple[Instruction, ...], outputs: tuple[int, ...]) -> None:
+        builder, entry = self._builder, self._builder.block
+        body, end = self._function.append_basic_block(), self._function.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        lane = builder.phi(_INTEGER)
+        source, target = (builder.gep(rows, [lane]) for rows in self._function.args[:2])
+        values: list[Any] = []
+        for operation, places, value in instructions:
+            if operation == "input":
+                values.append(builder.load(self._row(source, int(value)), align=8))
+            elif operation == "constant":
+                values.append(_DOUBLES([value] * _WIDTH))
+            else:
+                values.append(self._operate(operation, *(values[place] for place in places)))
+        for row, place in enumerate(outputs):
+            builder.store(values[place], self._row(target, row), align=8)
+        following = builder.add(lane, _INTEGER(_WIDTH))
+        lane.add_incoming(_INTEGER(0), entry)
+        lane.add_incoming(following, body)
+        builder.cbranch(builder.icmp_signed("<", following, self._function.args[2]), body, end)
+        builder.position_at_end(end)
+        builder.ret_void()
+
+    def _row(self, rows: Any, row: int) -> Any:
+        start = self._builder.gep(rows, [_INTEGER(row * LANES)])
+        return self._builder.bitcast(start, _DOUBLES.as_pointer())
+
+    def _declare(self, name: str, kind: Any) -> Any:
+        declared = self.module.globals.get(name)
+        return declared or ir.Function(self.module, ir.FunctionType(kind, [kind]), name)
+
+    def _operate(self, operation: str, *arguments: Any) -> Any:
+        builder = self._builder
+        if operation in _ARITHMETIC:
+            return getattr(builder, _ARITHMETIC[operation])(*arguments, flags=["contract"])
+        if operation in _LOGIC:
+            return getattr(builder, _LOGIC[operation])(*arguments)
+        if operation in _COMPARISONS:
+            return builder.fcmp_ordered(_COMPARISONS[operation], *arguments)
+        if operation in _INTRINSICS:
+            name = f"llvm.{_INTRINSICS[operation]}.v{_WIDTH}f64"
+            return builder.call(self._declare(name, _DOUBLES), arguments)
+        if operation in _LIBM:
+            return self._lane_by_lane(self._declare(f"atlas_{operation}", _DOUBLE), *arguments)
+        return self._on_bits(operation, *arguments)
+
+    def _lane_by_lane(self, function: Any, vector: Any) -> Any:
+        for lane in map(_INTEGER, range(_WIDTH)):
+            value = self._builder.call(function, [self._builder.extract_element(vector, lane)])
+            vector = self._builder.insert_element(vector, value, lane)
+        return vector
+
+    def _on_bits(self, operation: str, vector: Any) -> Any:
+        """`two_to` makes a float from its binary exponent, and `exponent` reads that."""
+        builder = self._builder
+        shift, biased = _INTEGERS([52] * _WIDTH), _DOUBLES([_LAST_BITS + 1023] * _WIDTH)
+        if operation == "two_to":
+            bits = builder.bitcast(builder.fadd(vector, biased), _INTEGERS)
+            return builder.bitcast(builder.shl(bits, shift), _DOUBLES)
+        bits = builder.lshr(builder.bitcast(vector, _INTEGERS), shift)
+        frame = builder.bitcast(_DOUBLES([_LAST_BITS] * _WIDTH), _INTEGERS)
+        return builder.fsub(builder.bitcast(builder.or_(bits, frame), _DOUBLES), biased)
+
+
+@functools.cache
+def _processor() -> tuple[str, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return (
+        llvm.get_process_triple(),
+        llvm.get_host_cpu_name(),
+        llvm.get_host_cpu_features().flatten(),
+    )
+
+
+def _new_target() -> Any:
+    triple, name, features = _processor()
+    target = llvm.Target.from_triple(triple)
+    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+
+
+@functools.cache
+def _engine() -> Any:
+    """It holds the loaded code for as long as the process lives."""
+    libm = ctypes.CDLL(ctypes.util.find_library("m") or "ucrtbase")
+    for name in _LIBM:
+        llvm.add_symbol(f"atlas_{name}", ctypes.cast(libm[name], ctypes.c_void_p).value)
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_target())
+
+
+_addresses: dict[str, int] = {}
+
+
+def load(instructions: tuple[Instruction, ...], outputs: tuple[int, ...]) -> int:
+    """The address of the machine code, which is compiled unless the cache has it."""
+
+    def translate() -> bytes:
+        emitter = _Emitter(name)
+        emitter.loop(instructions, outputs)
+        emitter.module.triple = _processor()[0]
+        return bytes(_new_target().emit_object(llvm.parse_assembly(str(emitter.module))))
+
+    with global_compiler_lock:  # LLVM is not thread-safe, and Numba shares it
+        name = f"program_{digest((instructions, outputs, _processor()))}"
+        if name not in _addresses:
+            code = cached(cache_directory("_compiler") / name, translate)
+            _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
+            _engine().finalize_object()
+            _addresses[name] = _engine().get_function_address(name)
+        return _addresses[name]

@@ -1,0 +1,62 @@
+"""Formulas in a form that can be stored and run."""
+
+import functools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from atlas._compiler import machine
+from atlas._compiler.elementary import EXPANSIONS
+from atlas._compiler.graph import Node, apply, in_order
+from atlas._compiler.lanes import Floats, Integers, Points, input_tile, run_all
+
+_NO_PARAMETERS = Points(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)))
+
+
+class Program:
+    """One output row for each formula. It is compiled when it first runs."""
+
+    def __init__(self, formulas: Iterable[Node]) -> None:
+        outputs = _expand(list(formulas))
+        places = {node: place for place, node in enumerate(in_order(outputs))}
+        self._instructions = tuple(
+            (node.operation, tuple(places[argument] for argument in node.arguments), node.value)
+            for node in places
+        )
+        self._outputs = tuple(places[node] for node in outputs)
+        self.reads = frozenset(int(node.value) for node in places if node.operation == "input")
+
+    def __len__(self) -> int:
+        return len(self._outputs)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "address"}
+
+    @functools.cached_property
+    def address(self) -> int:
+        """What `lanes.run` takes."""
+        return machine.load(self._instructions, self._outputs)
+
+    def at(self, points: Points, owners: Integers, known: Floats) -> Floats:
+        """A column for each of `owners`: its point's parameters and then `known` are the inputs."""
+        results = np.empty((len(self), len(owners)))
+        if len(owners):
+            tile = input_tile(points, len(known))
+            run_all(self.address, points, owners, np.ascontiguousarray(known), tile, results)
+        return results
+
+    def __call__(self, rows: Floats) -> Floats:
+        """The outputs for a table with one row for each input."""
+        return self.at(_NO_PARAMETERS, np.empty(rows.shape[1], np.int64), rows)
+
+
+def _expand(formulas: Sequence[Node]) -> list[Node]:
+    """The same formulas in the operations that the machine has."""
+    expanded: dict[Node, Node] = {}
+    for node in in_order(formulas):
+        arguments = [expanded.get(argument, argument) for argument in node.arguments]
+        if node.operation in EXPANSIONS:
+            expanded[node] = EXPANSIONS[node.operation](*arguments)
+        elif any(argument in expanded for argument in node.arguments):
+            expanded[node] = apply(node.operation, *arguments)
+    return [expanded.get(node, node) for node in formulas]
