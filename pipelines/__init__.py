@@ -1,5 +1,8 @@
 """Work over a grid: sweeps, boundaries and claims."""
 
+from atlas._bifurcations.bifurcation import Bifurcation
+from atlas.pipelines._boundaries import boundaries
+from atlas.pipelines._branches import branches
 from atlas.pipelines._sweep import sweep
 
-__all__ = ["sweep"]
+__all__ = ["Bifurcation", "boundaries", "branches", "sweep"]

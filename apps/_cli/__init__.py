@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from atlas._errors import AtlasWarning, InputError
-from atlas.apps._cli import models, stores, sweeping
+from atlas.apps._cli import boundaries, claims, models, orbits, point, stores, sweeping
 from atlas.apps._cli.common import print_message
 
 app = typer.Typer(
@@ -20,10 +20,16 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(models.models)
+app.command()(models.new)
+app.command()(models.show)
+app.command()(point.point)
 app.command()(sweeping.sweep)
 app.command()(sweeping.build)
 app.command()(stores.info)
 app.command()(stores.export)
+app.command()(boundaries.boundaries)
+app.command(context_settings=claims.SETTINGS)(claims.check)
+app.command()(orbits.simulate)
 
 
 def _print_version(wanted: bool) -> None:

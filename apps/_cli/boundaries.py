@@ -1,0 +1,109 @@
+"""The `boundaries` command."""
+
+from __future__ import annotations
+
+import csv
+import sys
+from dataclasses import asdict
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from atlas._errors import InputError
+from atlas.apps._cli.common import JsonOption, assignments, new_table, print_json, stderr, stdout
+from atlas.apps._cli.stores import StoreArgument
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from atlas._model.model import Model
+    from atlas.pipelines import Bifurcation
+
+
+def boundaries(
+    store: StoreArgument,
+    values: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...",
+            help="Slice these axes at the nearest value, leaving one or two.",
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, one row a point.")] = False,
+) -> None:
+    """Locate and name the bifurcations on a line or a plane of an atlas."""
+    if as_json and as_csv:
+        raise InputError("give --json or --csv, not both.")
+    from atlas.pipelines import boundaries as find_boundaries
+    from atlas.store import open_atlas
+
+    whole = open_atlas(store)
+    part = whole.atlas.slice(assignments(values))
+    with stderr.status("Locating bifurcations"):
+        found = find_boundaries(part)
+    axes = [name for name in part.atlas.axes if part.sizes[name] > 1]
+    if sliced := [name for name in whole.atlas.axes if name not in axes]:
+        stderr.print("At " + ", ".join(f"{name} = {part[name].item():.12g}" for name in sliced))
+    if as_json:
+        print_json([asdict(point) for point in found])
+    elif as_csv:
+        _print_csv(found, part.atlas.model)
+    elif not found:
+        stdout.print(f"No bifurcation found along {' and '.join(axes)}.")
+    elif len(axes) == 1:
+        stdout.print(_points_table(found, axes[0]))
+    else:
+        stdout.print(_curves_table(found, axes))
+        stderr.print("--csv and --json give every point of the curves.")
+
+
+def _points_table(points: list[Bifurcation], axis: str) -> Table:
+    table = new_table(axis, "Type", "Equilibria", "State", "Normal form")
+    for column in table.columns[:2]:
+        column.no_wrap = True
+    for point in points:
+        numbers = {"coefficient": point.coefficient, "frequency": point.frequency}
+        form = [f"{name} {value:.6g}" for name, value in numbers.items() if value is not None]
+        table.add_row(
+            f"{point.parameters[axis]:.10g}",
+            point.type,
+            ", ".join(point.equilibria),
+            "\n".join(f"{name} = {value:.7g}" for name, value in point.state.items()),
+            "\n".join(filter(None, [point.criticality, *form])),
+        )
+    return table
+
+
+def _curves_table(points: list[Bifurcation], axes: list[str]) -> Table:
+    table = new_table("Curve", "Type", "Equilibria", "Points", "From", "To")
+    table.columns[1].no_wrap = True
+    for number, members in groupby(points, key=lambda point: point.curve):
+        curve = list(members)
+        kinds = dict.fromkeys(point.criticality for point in curve if point.criticality)
+        table.add_row(
+            str(number),
+            "\n".join([curve[0].type, *kinds]),
+            ", ".join(dict.fromkeys(name for point in curve for name in point.equilibria)),
+            str(len(curve)),
+            *(
+                "\n".join(f"{name} = {end.parameters[name]:.10g}" for name in axes)
+                for end in (curve[0], curve[-1])
+            ),
+        )
+    return table
+
+
+def _print_csv(points: list[Bifurcation], model: Model) -> None:
+    from atlas.store._export import as_text
+
+    own = ["type", "equilibria", "criticality", "coefficient", "frequency", "curve"]
+    names = [*model.parameters, *model.states]
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    # A parameter may well be called `frequency`, and keeps its name.
+    writer.writerow([f"bifurcation.{name}" if name in names else name for name in own] + names)
+    for point in points:
+        row = vars(point) | {"equilibria": as_text(" ".join(point.equilibria))}
+        numbers = point.parameters | point.state
+        writer.writerow([row[name] for name in own] + [numbers[name] for name in names])

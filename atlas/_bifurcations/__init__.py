@@ -1,0 +1,1 @@
+"""Locating and naming the bifurcations of equilibria. `search` is the way in."""

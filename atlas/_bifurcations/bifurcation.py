@@ -1,0 +1,30 @@
+"""A bifurcation as users get it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    """A point at which equilibria appear, meet, or change their stability.
+
+    Attributes:
+        type: "fold", "transcritical", "pitchfork", "hopf", "flip", "neimark-sacker",
+            "domain-edge" or "degenerate".
+        parameters: The value of every parameter, the swept ones first.
+        equilibria: The names of the equilibria involved, as they are called next to the point.
+        state: Where the equilibria are at the point.
+        criticality: "supercritical", "subcritical" or "degenerate" at a Hopf, flip or
+            Neimark-Sacker point, otherwise None.
+        curve: In a plane, the number of the curve that the point lies on, otherwise None.
+        coefficient: The cubic coefficient of the normal form, negative if supercritical.
+        frequency: The angular frequency of the oscillation, in radians per step for a map.
+    """
+
+    type: str
+    parameters: dict[str, float]
+    equilibria: list[str]
+    state: dict[str, float]
+    criticality: str | None = None
+    curve: int | None = None
+    coefficient: float | None = None
+    frequency: float | None = None

@@ -1,0 +1,42 @@
+"""Null vectors of nearly singular matrices, as smooth functions of those matrices."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array, Table, solve
+
+
+@dataclass(frozen=True)
+class Borders(Table):
+    """The column and the row that make a matrix with one null vector regular."""
+
+    column: Array
+    row: Array
+
+    @classmethod
+    def of(cls, matrices: Array, size: Array) -> Self:
+        """The weakest singular vectors, with each state measured in units of its `size`."""
+        scaled = matrices * size[:, None, :] / size[:, :, None]
+        left, _, right = np.linalg.svd(np.where(np.isfinite(scaled), scaled, 0))
+        return cls(left[:, :, -1] * size, right[:, -1] / size)
+
+
+class Bordered:
+    """`test` is zero just where a matrix is singular; `left` and `right` are its null vectors."""
+
+    def __init__(self, matrices: Array, borders: Borders) -> None:
+        count, order, _ = matrices.shape
+        whole = np.zeros((count, order + 1, order + 1), np.result_type(matrices, borders.row))
+        whole[:, :-1, :-1] = matrices
+        whole[:, :-1, -1] = borders.column
+        whole[:, -1, :-1] = borders.row
+        self._inverse = solve(whole, np.broadcast_to(np.eye(order + 1), whole.shape))
+        self.right = self._inverse[:, :-1, -1]
+        self.left = self._inverse[:, -1, :-1]
+        self.test = self._inverse[:, -1, -1]
+
+    def solve(self, sides: Array) -> Array:
+        """The solution without a share of the null vector, for the sides' part in the range."""
+        return (self._inverse[:, :-1, :-1] @ sides[..., None])[..., 0]

@@ -1,0 +1,87 @@
+"""A summary of the equilibria at every grid point, to tell which cells need a closer look."""
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array
+from atlas._bifurcations.snapshots import Solver, condition
+from atlas._engine import Layout
+
+_BLOCK_POINTS = 16_384
+# Where two members cross, their gap at the nearest grid point is a third of the next or less.
+_DIP = 1.5
+
+
+@dataclass(frozen=True)
+class Block:
+    """Results for some rows of the grid. `position` gives one slot's states, or None if empty."""
+
+    layout: Layout
+    stability: Array
+    dimension: Array
+    position: Callable[[int], Array | None]
+
+
+class Census:
+    """A fingerprint of each point's equilibria, and the gaps between neighbours in a family.
+
+    Two members of one family can cross and swap both rank and stability. That leaves the
+    fingerprint as it was, and shows only as a dip in their gap.
+    """
+
+    def __init__(self, solver: Solver, shape: tuple[int, ...]) -> None:
+        self._solver = solver
+        self._fingerprints = np.zeros(shape, np.uint64)
+        self._gaps: dict[tuple[int, int], Array] = {}
+
+    def solve(self, fixed: Mapping[str, float], axes: Mapping[str, Array], rows: range) -> None:
+        mesh = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij", sparse=True), strict=True))
+        step = max(_BLOCK_POINTS // self._fingerprints[0].size, 1)
+        leading = next(iter(axes))
+
+        def solve_rows(start: int) -> None:
+            part = slice(start, min(start + step, rows.stop))
+            solution, layout = self._solver.solve({**fixed, **mesh, leading: mesh[leading][part]})
+            arrays = solution["stability"], solution["unstable_dimension"]
+            self.add(part, Block(layout, *arrays, lambda slot: solution.slot("position", slot)))
+
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(solve_rows, rows[::step]))
+
+    def add(self, rows: slice, block: Block) -> None:
+        occupied = block.stability.reshape(-1, block.stability.shape[-1]).any(axis=0)
+        for slot, (family, member) in enumerate(self._solver.places(block.layout)):
+            if not occupied[slot]:
+                continue
+            conditions = condition(block.stability[..., slot], block.dimension[..., slot])
+            weight = np.random.default_rng([family, member]).integers(2**63, dtype=np.uint64) | 1
+            self._fingerprints[rows] += conditions.astype(np.uint64) * weight
+            here, before = (block.position(slot - k) if member else None for k in (0, 1))
+            if here is not None and before is not None:
+                blank = np.full(self._fingerprints.shape, np.nan)
+                self._gaps.setdefault((family, member), blank)[rows] = abs(here - before).sum(-1)
+
+    def changed(self, axis: int) -> tuple[Array, Array]:
+        """The line and the first node of each cell along an axis whose ends differ."""
+        fingerprints = _as_lines(self._fingerprints, axis)
+        line, node = np.nonzero(fingerprints[:, 1:] != fingerprints[:, :-1])
+        return line, node
+
+    def dips(self, axis: int) -> Iterator[tuple[int, int, Array, Array]]:
+        """Family, member, lines and nodes at which a member comes close to the one before it."""
+        for (family, member), gaps in sorted(self._gaps.items()):
+            padded = np.pad(_as_lines(gaps, axis), ((0, 0), (2, 2)), constant_values=np.nan)
+            far_left, left, gap, right, far_right = (
+                padded[:, k : padded.shape[1] - 4 + k] for k in range(5)
+            )
+            rim = np.fmax(np.fmax(left, right), np.fmax(far_left, far_right))
+            line, node = np.nonzero(~(left < gap) & ~(right < gap) & (_DIP * gap < rim))
+            if line.size:
+                yield family, member, line, node
+
+
+def _as_lines(values: Array, axis: int) -> Array:
+    return np.moveaxis(values, axis, -1).reshape(-1, values.shape[axis])

@@ -1,0 +1,141 @@
+"""Joins the points of a plane into ordered curves.
+
+Two points can follow each other if they lie on one square of the grid and agree in type and
+families. Among such pairs the most alike are linked first. Along an integer axis nothing lies
+between the lines, so the whole strip between two of them takes the place of a square.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from atlas._bifurcations.arrays import Array, distance
+from atlas._bifurcations.events import Event
+
+Square = tuple[int, ...]
+_ON_NODE = 1e-9
+_SAME_STATE = 1e-5
+# A curve may leave a square by the side that it came in by, but only with little change.
+_TURNING = 0.25
+
+
+@dataclass(frozen=True)
+class Placed:
+    """An event and its values of the swept parameters."""
+
+    event: Event
+    place: tuple[float, ...]
+
+
+def join_curves(
+    points: Sequence[Placed], axes: Sequence[Array], whole: Sequence[bool], typical: Array
+) -> list[list[Placed]]:
+    if not points:
+        return []
+    indices = np.column_stack(
+        [_index(axis, np.array([p.place[k] for p in points])) for k, axis in enumerate(axes)]
+    )
+    squares: dict[tuple[object, ...], list[int]] = defaultdict(list)
+    kept = _distinct(points, indices, typical)
+    for number in kept:
+        event = points[number].event
+        for square in _squares(indices[number].tolist(), whole):
+            squares[square, event.type, event.families].append(number)
+    shared: dict[tuple[int, int], list[object]] = defaultdict(list)
+    for (square, *_), numbers in squares.items():
+        for pair in combinations(numbers, 2):
+            shared[pair].append(square)
+    pairs = _ranked(list(shared), [p.event for p in points], indices, any(whole), typical)
+    neighbours = _link(kept, {pair: shared[pair] for pair in pairs})
+    return [[points[number] for number in chain] for chain in _chains(neighbours, indices)]
+
+
+def _index(axis: Array, values: Array) -> Array:
+    """Positions in units of cells: whole numbers on a grid line."""
+    index = np.interp(values, axis, np.arange(len(axis)))
+    return np.where(abs(index - index.round()) <= _ON_NODE, index.round(), index)
+
+
+def _distinct(points: Sequence[Placed], indices: Array, typical: Array) -> list[int]:
+    """An event on a grid point is found along both axes, and is kept once."""
+    seen: dict[tuple[object, ...], list[Event]] = defaultdict(list)
+    kept = []
+    for number, point in enumerate(points):
+        event = point.event
+        others = seen[*indices[number].tolist(), event.type]
+        if not any(distance(event.state, other.state, typical) < _SAME_STATE for other in others):
+            others.append(event)
+            kept.append(number)
+    return kept
+
+
+def _squares(index: Sequence[float], whole: Sequence[bool]) -> list[Square]:
+    spans = [
+        (int(at) - 1, int(at)) if at.is_integer() else (int(at),)
+        for at, is_whole in zip(index, whole, strict=True)
+        if is_whole or not any(whole)
+    ]
+    return list(product(*spans))
+
+
+def _ranked(
+    pairs: list[tuple[int, int]],
+    events: Sequence[Event],
+    indices: Array,
+    in_strips: bool,
+    typical: Array,
+) -> list[tuple[int, int]]:
+    """The pairs that may be linked, the most alike first."""
+    first, second = np.array(pairs, int).reshape(-1, 2).T
+    states = np.array([event.state for event in events])
+    frequency, beyond, line = np.array([(e.frequency, e.beyond, e.line) for e in events]).T
+    unlike = distance(states[first], states[second], typical)
+    unlike += distance(frequency[first, None], frequency[second, None], np.array(1e-300))
+    apart = abs(indices[first] - indices[second])
+    if in_strips:
+        cost = unlike + abs(beyond[first] - beyond[second]) + apart.sum(axis=1) / indices.max()
+        allowed = line[first] != line[second]
+    else:
+        is_on_line = indices[first] % 1 == 0
+        turns = ((apart == 0) & is_on_line).any(axis=1) & ~is_on_line.all(axis=1)
+        cost = unlike + 1e-3 * apart.sum(axis=1) + 10 * turns
+        allowed = apart.any(axis=1) & ~(turns & (unlike > _TURNING))
+    return [pairs[k] for k in np.argsort(cost, kind="stable") if allowed[k]]
+
+
+def _link(
+    numbers: Sequence[int], pairs: Mapping[tuple[int, int], Sequence[object]]
+) -> dict[int, list[int]]:
+    """Each point gets two neighbours at most, and no two within one square."""
+    neighbours: dict[int, list[int]] = {number: [] for number in numbers}
+    used: set[tuple[int, object]] = set()
+    curves = DisjointSet(numbers)
+    for (first, second), squares in pairs.items():
+        needed = set(product((first, second), squares))
+        is_full = max(len(neighbours[first]), len(neighbours[second])) == 2
+        is_sliver = curves.connected(first, second) and curves.subset_size(first) < 4
+        if not (is_full or is_sliver or needed & used):
+            used |= needed
+            curves.merge(first, second)
+            neighbours[first].append(second)
+            neighbours[second].append(first)
+    return neighbours
+
+
+def _chains(neighbours: Mapping[int, list[int]], indices: Array) -> list[list[int]]:
+    """Open curves run from their lower end. A closed one ends with its first point again."""
+    chains, seen = [], set()
+    for start in sorted(neighbours, key=lambda k: (len(neighbours[k]) == 2, *indices[k].tolist())):
+        if start in seen:
+            continue
+        chain, ahead = [], [start]
+        while ahead:
+            chain.append(ahead[0])
+            seen.add(ahead[0])
+            ahead = [number for number in neighbours[ahead[0]] if number not in seen]
+        chains.append(chain + [start] * (len(neighbours[start]) == 2))
+    return chains

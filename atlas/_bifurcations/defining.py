@@ -1,0 +1,150 @@
+"""Newton's method on the equations that define each kind of bifurcation.
+
+The unknowns are the states, the parameter and one spare, which is the frequency of an oscillation
+or the offset that makes a branch point a regular solution. States outside the face stay zero.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array, Table, dot, solve_vectors
+from atlas._bifurcations.bordering import Bordered, Borders
+from atlas._bifurcations.dynamics import Direction, Points
+
+_MOST_STEPS = 12
+# The last step's size. Convergence is quadratic, so the error that remains is far smaller.
+_VALUE_TOLERANCE = 1e-10
+_STATE_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Guess(Table):
+    """An approximate bifurcation, and the range of the parameter in which it is wanted."""
+
+    state: Array
+    value: Array
+    frequency: Array
+    absent: Array
+    size: Array
+    scale: Array
+    lowest: Array
+    highest: Array
+
+
+class Linearisation:
+    """The matrix and the residual of one Newton step, starting from the equilibrium's equations."""
+
+    def __init__(self, expansion: dict[int, Array], absent: Array) -> None:
+        """`expansion` is taken along the coordinates first."""
+        count, order = absent.shape
+        self._absent = absent
+        self.matrix = np.tile(np.eye(order + 2), (count, 1, 1))
+        self.matrix[:, :order, :-1] = np.moveaxis(expansion[1].real, 0, -1)
+        self.residual = np.zeros((count, order + 2))
+        self.residual[:, :order] = expansion[0].real
+
+    def require(self, row: int, value: Array, gradient: Array, spare: Array | float = 0) -> None:
+        """Sets one of the last two equations. `gradient` is (coordinate, point)."""
+        self.residual[:, row] = value
+        self.matrix[:, row, :-1] = gradient.T
+        self.matrix[:, row, -1] = spare
+
+    def step(self) -> Array:
+        held = np.pad(self._absent, ((0, 0), (0, 2)))
+        unit = np.eye(held.shape[1])
+        matrix = np.where(held[:, None] | held[:, :, None], unit, self.matrix)
+        return -solve_vectors(matrix, np.where(held, 0, self.residual))
+
+
+System = Callable[[Points, Guess, Borders], Linearisation]
+
+
+def real_crossing(points: Points, guess: Guess, borders: Borders) -> Linearisation:
+    """A fold, a flip, or the invasion of a face: a real eigenvalue is on the border."""
+    null = Bordered(critical_matrices(points, guess).real, borders)
+    expansion = points.expand(points.coordinates(), Direction(null.right, _exponent(guess)))
+    system = Linearisation(expansion, guess.absent)
+    system.require(-2, null.test, dot(null.left, expansion[0b11].real))
+    return system
+
+
+def complex_crossing(points: Points, guess: Guess, borders: Borders) -> Linearisation:
+    """A Hopf or Neimark-Sacker point. The frequency is real, which rules out a neutral saddle."""
+    exponent = 1j * guess.frequency
+    null = Bordered(critical_matrices(points, guess), borders)
+    expansion = points.expand(points.coordinates(), Direction(null.right, exponent))
+    gradient = dot(null.left, expansion[0b11])
+    turn = 1j * dot(null.left, points.derivative(Direction(null.right, exponent, secular=True)))
+    system = Linearisation(expansion, guess.absent)
+    system.require(-2, null.test.real, gradient.real, turn.real)
+    system.require(-1, null.test.imag, gradient.imag, turn.imag)
+    return system
+
+
+def branch_point(points: Points, guess: Guess, borders: Borders) -> Linearisation:
+    """Two branches cross within a face, so the parameter cannot lift the singularity either."""
+    null = Bordered(critical_matrices(points, guess), borders)
+    push = points.derivative(Direction(np.zeros_like(guess.state), drift=1.0))
+    tangents = np.stack([null.right, null.solve(push)])[:, None]
+    drifts = np.array([0.0, 1.0])[:, None, None]
+    expansion = points.expand(points.coordinates(), Direction(tangents, drift=drifts))
+    gradients = dot(null.left, expansion[0b11])
+    system = Linearisation(expansion, guess.absent)
+    system.matrix[:, :-2, -1] = borders.column
+    system.require(-2, null.test, gradients[0])
+    system.require(-1, dot(null.left, push), gradients[1])
+    return system
+
+
+def domain_edge(points: Points, guess: Guess, _: Borders) -> Linearisation:
+    """The state that is nearest to an end of its domain is at that end."""
+    index, excess = nearest_edge(points, guess.absent, guess.size)
+    system = Linearisation(points.expand(points.coordinates()), guess.absent)
+    system.require(-2, excess, np.eye(guess.state.shape[1] + 1)[:, index])
+    return system
+
+
+def nearest_edge(points: Points, absent: Array, size: Array) -> tuple[Array, Array]:
+    """Which state of the face is nearest to an end of its domain, and by how much it differs."""
+    excess = points.state[:, :, None] - domain_of(points)
+    nearness = np.where(absent[:, :, None], np.inf, abs(excess) / size[:, :, None])
+    index, side = np.divmod(nearness.reshape(len(size), 2 * size.shape[1]).argmin(axis=1), 2)
+    return index, excess[np.arange(len(size)), index, side]
+
+
+def domain_of(points: Points) -> Array:
+    return np.array([points.model.domain[state] for state in points.model.states])
+
+
+def critical_matrices(points: Points, guess: Guess) -> Array:
+    return points.characteristic(_exponent(guess), guess.absent)
+
+
+def _exponent(guess: Guess) -> Array | float:
+    return 1j * guess.frequency if guess.frequency.any() else 0.0
+
+
+def refine(system: System, points: Points, start: Guess, borders: Borders) -> tuple[Guess, Array]:
+    """The solutions from `start`, and which of them have converged within their range."""
+    active = np.arange(len(start))
+    guess, converged = start[active], np.zeros(len(start), bool)
+    for _ in range(_MOST_STEPS):
+        now = guess[active]
+        step = system(points[active].moved(now.state, now.value), now, borders[active]).step()
+        now.state[:] += step[:, :-2]
+        now.value[:] += step[:, -2]
+        done = (abs(step[:, :-2]) <= _STATE_TOLERANCE * now.size).all(axis=1)
+        done &= abs(step[:, -2]) <= _VALUE_TOLERANCE * now.scale
+        if system is complex_crossing:
+            now.frequency[:] += step[:, -1]
+            done &= abs(step[:, -1]) <= _STATE_TOLERANCE * now.frequency
+        guess[active] = now
+        excess = np.maximum(now.lowest - now.value, now.value - now.highest)
+        converged[active] = done & (excess <= 0)
+        # A first step may overshoot, but one far out of range belongs to some other point.
+        active = active[~done & (excess <= now.highest - now.lowest)]
+        if not active.size:
+            break
+    return guess, converged

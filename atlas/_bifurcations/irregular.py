@@ -1,0 +1,60 @@
+"""Changes that no defining equation explains, judged once their cell is as narrow as it can be.
+
+These are kinks, multiple eigenvalues and continua, which are degenerate; equilibria that leave the
+set where the equations are defined; and equilibria that escape to infinity, which is no event.
+"""
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array, distance, solve_vectors
+from atlas._bifurcations.changes import Changes
+from atlas._bifurcations.defining import nearest_edge
+from atlas._bifurcations.dynamics import Direction, Points
+from atlas._bifurcations.lines import Cells
+from atlas._bifurcations.locating import Locator
+from atlas._bifurcations.snapshots import Snapshots
+
+NO_EVENT, LOST = "", "lost"
+_TOUCHING = 1e-2
+_AT_EDGE = 1e-4
+_HUGE = 1e5
+
+
+def judge(locator: Locator, cells: Cells, changes: Changes, ends: Snapshots) -> Array:
+    """The type of each change, or NO_EVENT, or LOST. `cells` and `ends` have a row for each."""
+    typical, absent = locator.typical, locator.solver.absent[changes.family]
+    points = locator.lines.points(cells.line, changes.value, changes.state)
+    size = abs(changes.state) + typical
+    is_huge = (abs(changes.state) > _HUGE * typical).any(axis=1)
+    escapes = _speed(points, absent, size) * cells.width > _TOUCHING
+    gaps = distance(ends.state, changes.state[:, None, None], typical)
+    touches = (gaps < _TOUCHING).sum(axis=(1, 2)) > 1
+    return np.select(
+        [
+            changes.unknown,
+            is_huge | (changes.lone & escapes),
+            np.where(changes.lone, touches, changes.jump > 0),
+            ~changes.lone,
+            _is_at_edge(points, absent, size),
+        ],
+        [LOST, NO_EVENT, "degenerate", NO_EVENT, "domain-edge"],
+        LOST,
+    )
+
+
+def _speed(points: Points, absent: Array, size: Array) -> Array:
+    """How fast an equilibrium moves with the parameter, in units of its size."""
+    push = points.derivative(Direction(np.zeros_like(size), drift=1.0))
+    tangent = solve_vectors(points.characteristic(0.0, absent), push)
+    return np.asarray((abs(tangent) / size).max(axis=1))
+
+
+def _is_at_edge(points: Points, absent: Array, size: Array) -> Array:
+    """At an end of the domain, or next to states at which the equations have no value."""
+    index, excess = nearest_edge(points, absent, size)
+    at_edge = abs(excess) <= _AT_EDGE * size[np.arange(len(size)), index]
+    unit = np.eye(size.shape[1])
+    for step in (*unit, *-unit):
+        nearby = points.moved(points.state + _AT_EDGE * size * step * ~absent, points.value)
+        at_edge |= np.isnan(nearby.derivative()).any(axis=1)
+    return np.asarray(at_edge)

@@ -1,0 +1,77 @@
+"""The lines of a grid along which one parameter varies, and the cells between their points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array, Table
+from atlas._bifurcations.dynamics import Points
+from atlas._model.evaluation import delayed_in, names_in
+from atlas._model.model import Model
+
+# A single line is cheap, so it is examined at this many cells or more, however coarse its grid.
+_LEAST_CELLS = 600
+
+
+@dataclass(frozen=True)
+class Lines:
+    """`across` holds each line's value of the other axis, if there is one."""
+
+    model: Model
+    axis: str
+    nodes: Array
+    fixed: Mapping[str, float]
+    across: Mapping[str, Array] = field(default_factory=dict)
+
+    def parameters(self, line: Array, value: Array) -> dict[str, Any]:
+        across = {name: values[line] for name, values in self.across.items()}
+        return {**self.fixed, **across, self.axis: value}
+
+    def points(self, line: Array, value: Array, state: Array) -> Points:
+        return Points(self.model, self.axis, self.parameters(line, value), state)
+
+    def cells(self, line: Array, first: Array, last: Array) -> "Cells":
+        """The cells between two nodes, given by their numbers."""
+        low, high = self.nodes[first], self.nodes[last]
+        return Cells(line, low, high, high - low)
+
+
+@dataclass(frozen=True)
+class Cells(Table):
+    """Intervals on the lines. `spacing` is the width of the grid's cell that each is a part of."""
+
+    line: Array
+    low: Array
+    high: Array
+    spacing: Array
+
+    @property
+    def scale(self) -> Array:
+        """What errors in the parameter are relative to. The spacing stands in near zero."""
+        return np.asarray(np.maximum(np.maximum(abs(self.low), abs(self.high)), self.spacing))
+
+    @property
+    def width(self) -> Array:
+        return np.asarray(self.high - self.low)
+
+    def distance_to(self, value: Array) -> Array:
+        return np.asarray(np.maximum(np.maximum(self.low - value, value - self.high), 0))
+
+
+def is_whole(model: Model, name: str) -> bool:
+    """Whether a parameter has no meaning between its grid values: an integer, or part of a lag."""
+    lags = [past.delay for past in delayed_in(*model._right_sides) if model.kind == "map"]
+    return model.parameters[name].integer or name in names_in(*lags)
+
+
+def subdivided(nodes: Array) -> Array:
+    """Ascending nodes with others between them, in even ratios where a cell spans a decade."""
+    parts = -(-_LEAST_CELLS // max(len(nodes) - 1, 1))
+    low, high, share = nodes[:-1, None], nodes[1:, None], np.arange(parts) / parts
+    ratio = high / np.where(low == 0, np.inf, low)
+    wide = ((ratio >= 10) | ((ratio > 0) & (ratio <= 0.1)))[:, 0]
+    even = low + (high - low) * share
+    geometric = low[wide] * ratio[wide] ** share
+    return np.unique(np.concatenate([even.ravel(), geometric.ravel(), nodes[-1:]]))

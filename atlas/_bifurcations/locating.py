@@ -1,0 +1,150 @@
+"""From a change within a cell to the exact bifurcation that causes it."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from atlas._bifurcations import defining
+from atlas._bifurcations.arrays import Array, Table, distance
+from atlas._bifurcations.bordering import Borders
+from atlas._bifurcations.changes import Changes
+from atlas._bifurcations.defining import Guess, System
+from atlas._bifurcations.lines import Cells, Lines
+from atlas._bifurcations.normal_forms import Reduction, cubic_coefficient
+from atlas._bifurcations.snapshots import Solver
+
+# The engine merges roots that nearly coincide, so it may see a change this far from its cause.
+_VALUE_REACH = 1e-3
+_STATE_REACH = 0.1
+_IN_DOMAIN = 1e-8
+
+
+class Found(IntEnum):
+    """The defining equations that a change has been found to satisfy."""
+
+    NOTHING = 0
+    BRANCH_POINT = 1
+    CROSSING = 2
+    DOMAIN_EDGE = 3
+
+
+@dataclass(frozen=True)
+class Located(Table):
+    found: Array
+    state: Array
+    value: Array
+    frequency: Array
+
+
+@dataclass(frozen=True)
+class Locator:
+    lines: Lines
+    solver: Solver
+    typical: Array
+
+    def locate(self, cells: Cells, changes: Changes) -> Located:
+        """Tries the defining equations that could explain each change, and keeps the nearest."""
+        cells = cells[changes.cell]
+        attempts = _Attempts(self, cells, changes)
+        is_flip = (changes.frequency == np.pi) & (self.lines.model.kind == "map")
+        is_complex = (changes.frequency > 0) & ~is_flip
+        is_simple = ~changes.unknown & (changes.jump <= 1 + is_complex)
+        attempts.oscillating(is_simple & is_complex, defining.complex_crossing)
+        attempts.oscillating(is_simple & is_flip, defining.real_crossing)
+        attempts.steady(is_simple & (changes.frequency == 0))
+        return attempts.best
+
+    def classify(self, cells: Cells, changes: Changes, located: Located) -> tuple[Array, Array]:
+        """The type of each located change, and its cubic coefficient or NaN."""
+        cells = cells[changes.cell]
+        points = self.lines.points(cells.line, located.value, located.state)
+        absent, size = self.solver.absent[changes.family], abs(located.state) + self.typical
+        types = np.full(len(located), "domain-edge", dtype=object)
+        coefficients = np.full(len(located), np.nan)
+        is_steady = (located.frequency == 0) & (located.found != Found.DOMAIN_EDGE)
+        if (rows := np.flatnonzero(is_steady)).size:
+            reduction = Reduction(points[rows], absent[rows], size[rows], cells.scale[rows])
+            types[rows] = reduction.types(located.found[rows] == Found.BRANCH_POINT)
+        if (rows := np.flatnonzero(located.frequency > 0)).size:
+            frequency = located.frequency[rows]
+            coefficients[rows] = cubic_coefficient(
+                points[rows], frequency, absent[rows], size[rows]
+            )
+            of_map = np.where(frequency == np.pi, "flip", "neimark-sacker")
+            types[rows] = of_map if self.lines.model.kind == "map" else "hopf"
+        return types, coefficients
+
+
+class _Attempts:
+    """The best explanation so far of each change, where `cells` has one row for each."""
+
+    def __init__(self, locator: Locator, cells: Cells, changes: Changes) -> None:
+        self._cells, self._lone, self._typical = cells, changes.lone, locator.typical
+        self._points = locator.lines.points(cells.line, changes.value, changes.state)
+        reach = np.maximum(cells.width, np.minimum(_VALUE_REACH * cells.scale, cells.spacing))
+        self._guess = Guess(
+            state=changes.state,
+            value=changes.value,
+            frequency=changes.frequency,
+            absent=locator.solver.absent[changes.family],
+            size=abs(changes.state) + locator.typical,
+            scale=cells.scale,
+            lowest=cells.low - reach,
+            highest=cells.high + reach,
+        )
+        self._miss = np.full(len(changes), np.inf)
+        nothing = np.full(len(changes), Found.NOTHING)
+        self.best = Located(
+            nothing, changes.state.copy(), changes.value.copy(), changes.frequency.copy()
+        )
+
+    def oscillating(self, wanted: Array, system: System) -> None:
+        if (rows := np.flatnonzero(wanted)).size:
+            borders = self._borders(rows, is_real=system is defining.real_crossing)
+            self._try(system, Found.CROSSING, rows, borders)
+
+    def steady(self, wanted: Array) -> None:
+        if not (rows := np.flatnonzero(wanted)).size:
+            return
+        borders, guess = self._borders(rows, is_real=True), self._guess[rows]
+        in_face = (abs(borders.row * guess.size) * guess.absent).max(axis=1) < 0.1
+        # A branch point is a singular solution of the other two systems, so it goes first.
+        for system, found, possible in (
+            (defining.branch_point, Found.BRANCH_POINT, in_face | self._lone[rows]),
+            (defining.real_crossing, Found.CROSSING, True),
+            (defining.domain_edge, Found.DOMAIN_EDGE, self._lone[rows]),
+        ):
+            if (unexplained := possible & (self._miss[rows] > 0)).any():
+                self._try(system, found, rows[unexplained], borders[unexplained])
+
+    def _borders(self, rows: Array, is_real: bool) -> Borders:
+        matrices = defining.critical_matrices(self._points[rows], self._guess[rows])
+        return Borders.of(matrices.real if is_real else matrices, self._guess.size[rows])
+
+    def _try(self, system: System, found: Found, rows: Array, borders: Borders) -> None:
+        start = self._guess[rows]
+        end, good = defining.refine(system, self._points[rows], start, borders)
+        lowest, highest = defining.domain_of(self._points).T
+        inside = end.state.clip(lowest, highest)
+        good &= (abs(inside - end.state) <= _IN_DOMAIN * end.size).all(axis=1)
+        good &= distance(start.state, end.state, self._typical) < _STATE_REACH
+        if system is defining.complex_crossing:
+            good &= self._still_oscillates(start.frequency, end.frequency)
+        if system is defining.branch_point and good.any():
+            points = self._points[rows[good]].moved(end.state[good], end.value[good])
+            reduction = Reduction(points, end.absent[good], end.size[good], end.scale[good])
+            good[good] = reduction.is_on_branch()
+        miss = self._cells[rows].distance_to(end.value)
+        # A later system must do clearly better, since it may creep up to the same singular point.
+        good &= 2 * miss < self._miss[rows]
+        self._miss[rows[good]] = miss[good]
+        end = replace(end, state=inside)[good]
+        self.best[rows[good]] = Located(
+            np.full(len(end), found), end.state, end.value, end.frequency
+        )
+
+    def _still_oscillates(self, start: Array, end: Array) -> Array:
+        """A real eigenvalue on the border solves the same equations, with frequency 0 or π."""
+        room = np.minimum(start, np.pi - start) if self._points.model.kind == "map" else start
+        return np.asarray(abs(end - start) < 0.9 * room)

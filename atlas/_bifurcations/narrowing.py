@@ -1,0 +1,181 @@
+"""From the cells whose ends differ to the events in them.
+
+Newton's method proposes where a cell's change happens, and the engine is asked just before and just
+after that place. What still differs in the rest of the cell is another event, and is narrowed in
+turn. Without a proposal the cell is cut evenly. Only a very narrow cell yields events, so a wrong
+proposal costs time and nothing else.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array
+from atlas._bifurcations.changes import Changes, find_changes
+from atlas._bifurcations.events import Event, Evidence
+from atlas._bifurcations.irregular import LOST, NO_EVENT, judge
+from atlas._bifurcations.lines import Cells
+from atlas._bifurcations.locating import Found, Located, Locator
+from atlas._bifurcations.snapshots import Snapshots
+
+# Widths, as shares of the parameter: to each side of a proposal, of a cell that is not cut
+# further, and to each side of such a cell, to step over a point where the engine cannot tell.
+_MARGIN = 1e-9
+_FINEST = 1e-12
+_STEP_OVER = 1e-10
+# Members that merely swap ranks are let go at this share of the grid's spacing.
+_CLEAR = 1 / 50
+_MOST_NUMBERS = 1_000_000
+
+
+class Narrowing:
+    """Collects the `events`, and the (line, value, family) of each equilibrium that is `lost`."""
+
+    def __init__(self, locator: Locator) -> None:
+        self._locator, self._lines = locator, locator.lines
+        self.events: list[Event] = []
+        self.lost: list[tuple[int, float, int]] = []
+
+    def search(self, cells: Cells) -> None:
+        numbers = len(self._locator.solver.layout.names) * len(self._lines.model.states)
+        batch = max(_MOST_NUMBERS // max(numbers, 1), 1)
+        for start in range(0, len(cells), batch):
+            self._search_batch(cells[start : start + batch])
+
+    def try_crossings(self, cells: Cells, changes: Changes) -> None:
+        """Records the branch points, if any, of members that come close without a change."""
+        located = self._locator.locate(cells, changes)
+        inside = cells[changes.cell].distance_to(located.value) == 0
+        crosses = inside & (located.found == Found.BRANCH_POINT)
+        self._record(cells, changes[crosses], located[crosses])
+
+    def _search_batch(self, cells: Cells) -> None:
+        cuts = np.empty((len(cells), 0))
+        # An equilibrium that comes and goes at random would double the cells without end.
+        most, finest, rounds = 20 * len(cells) + 200, [], 0
+        while len(cells):
+            cells, low, high = self._split(cells, cuts)
+            changes = self._changes(cells, low, high)
+            proposals, is_open = self._examine(cells, changes)
+            is_finest = (cells.width <= _FINEST * cells.scale) | (is_open.sum() > most)
+            finest.append(cells[is_open & is_finest])
+            cells, proposals = cells[is_open & ~is_finest], proposals[is_open & ~is_finest]
+            cuts = _cuts(cells, proposals, is_late=(rounds := rounds + 1) > 2)
+        if len(remaining := Cells.joined(finest)):
+            self._look_again(remaining)
+
+    def _split(self, cells: Cells, cuts: Array) -> tuple[Cells, Snapshots, Snapshots]:
+        """The parts whose ends differ, with those ends. `cuts` is (cell, cut), padded with NaN."""
+        inner = (cuts > cells.low[:, None]) & (cuts < cells.high[:, None])
+        values = np.sort(np.column_stack([cells.low, np.where(inner, cuts, np.nan), cells.high]))
+        owner, place = np.nonzero(~np.isnan(values))
+        values = values[owner, place]
+        seen = self._snapshots(cells.line[owner], values)
+        differs = (seen.condition[1:] != seen.condition[:-1]).any(axis=(1, 2))
+        first = np.flatnonzero(differs & (owner[1:] == owner[:-1]))
+        parts = replace(cells[owner[first]], low=values[first], high=values[first + 1])
+        return parts, seen[first], seen[first + 1]
+
+    def _snapshots(self, line: Array, value: Array) -> Snapshots:
+        return self._locator.solver.snapshots(self._lines.parameters(line, value))
+
+    def _changes(self, cells: Cells, low: Snapshots, high: Snapshots) -> Changes:
+        is_map = self._lines.model.kind == "map"
+        return find_changes(cells, low, high, self._locator.typical, is_map)
+
+    def _examine(self, cells: Cells, changes: Changes) -> tuple[Array, Array]:
+        """Records the narrow cells that are explained. Returns proposals, and the open cells."""
+        is_narrow = cells.width <= 3 * _MARGIN * cells.scale
+        # One proposal is enough for a wide cell, and a crossing is the easiest to locate.
+        order = np.argsort(changes.lone | changes.unknown, kind="stable")
+        wanted = is_narrow[changes.cell]
+        wanted[order[np.unique(changes.cell[order], return_index=True)[1]]] = True
+        changes = changes[wanted]
+        located = self._locator.locate(cells, changes)
+        is_found = located.found != Found.NOTHING
+
+        is_changed = np.isin(np.arange(len(cells)), changes.cell)
+        is_explained = is_narrow & ~np.isin(np.arange(len(cells)), changes.cell[~is_found])
+        self._record(cells, *(table[is_explained[changes.cell]] for table in (changes, located)))
+        proposals = np.full(len(cells), np.nan)
+        usable = is_found & ~is_narrow[changes.cell]
+        proposals[changes.cell[usable]] = located.value[usable]
+        return proposals, ~is_explained & (is_changed | (cells.width > _CLEAR * cells.spacing))
+
+    def _look_again(self, finest: Cells) -> None:
+        first, last = self._lines.nodes[[0, -1]]
+        step = _STEP_OVER * finest.scale
+        cells = replace(
+            finest, low=(finest.low - step).clip(first), high=(finest.high + step).clip(None, last)
+        )
+        count = len(cells)
+        seen = self._snapshots(np.tile(cells.line, 2), np.concatenate([cells.low, cells.high]))
+        changes = self._changes(cells, seen[:count], seen[count:])
+        located = self._locator.locate(cells, changes)
+        is_found = located.found != Found.NOTHING
+        self._record(cells, changes[is_found], located[is_found])
+        if len(changes := changes[~is_found]):
+            ends = seen[changes.cell + count * (changes.value == cells.high[changes.cell])]
+            types = judge(self._locator, cells[changes.cell], changes, ends)
+            at_end = (cells.low == first) | (cells.high == last)
+            types[(types == LOST) & at_end[changes.cell]] = NO_EVENT
+            self._record_irregular(finest, changes, types)
+
+    def _record(self, cells: Cells, changes: Changes, located: Located) -> None:
+        types, coefficients = self._locator.classify(cells, changes, located)
+        evidence = np.where(changes.lone, Evidence.LOCATED_END, Evidence.LOCATED_CROSSING)
+        self._add(cells, changes, located, types, coefficients, evidence)
+
+    def _record_irregular(self, cells: Cells, changes: Changes, types: Array) -> None:
+        middle = ((cells.low + cells.high) / 2)[changes.cell]
+        for row in np.flatnonzero(types == LOST):
+            line = int(cells.line[changes.cell[row]])
+            self.lost.append((line, float(middle[row]), int(changes.family[row])))
+        rows = (types != LOST) & (types != NO_EVENT)
+        changes, blank = changes[rows], np.zeros(rows.sum())
+        located = Located(blank, changes.state, middle[rows], blank)
+        evidence = np.where(changes.jump > 1, Evidence.MULTIPLE_CROSSING, Evidence.BRACKETED)
+        self._add(cells, changes, located, types[rows], blank + np.nan, evidence)
+
+    def _add(
+        self,
+        cells: Cells,
+        changes: Changes,
+        located: Located,
+        types: Array,
+        coefficients: Array,
+        evidence: Array,
+    ) -> None:
+        cells = cells[changes.cell]
+        scale, (first, last) = cells.scale, self._lines.nodes[[0, -1]]
+        on_axis = abs(located.value.clip(first, last) - located.value) <= _FINEST * scale
+        value = np.where(abs(located.value) <= _FINEST * scale, 0.0, located.value)
+        value = value.clip(first, last)
+        self.events += [
+            Event(
+                type=str(types[row]),
+                line=int(cells.line[row]),
+                value=float(value[row]),
+                scale=float(scale[row]),
+                state=located.state[row],
+                members=frozenset({(int(changes.family[row]), int(changes.member[row]))}),
+                evidence=Evidence(evidence[row]),
+                beyond=int(changes.beyond[row]),
+                frequency=float(located.frequency[row]),
+                coefficient=float(coefficients[row]),
+            )
+            for row in np.flatnonzero(on_axis)
+        ]
+
+
+def _cuts(cells: Cells, proposals: Array, is_late: bool) -> Array:
+    """Around a proposal within the cell, and evenly where there is none or progress is slow."""
+    margin = _MARGIN * cells.scale
+    proposals = np.where(cells.distance_to(proposals) <= margin / 2, proposals, np.nan)
+    # A round has a fixed cost, so a few cells are best cut finely.
+    parts = 16 if len(cells) < 32 else 4
+    even = cells.low[:, None] + cells.width[:, None] * np.arange(1, parts) / parts
+    even[~(np.isnan(proposals) | is_late)] = np.nan
+    # A cut next to the proposal would fall where the engine cannot tell the sides apart.
+    even[abs(even - proposals[:, None]) <= margin[:, None]] = np.nan
+    return np.column_stack([proposals - margin, proposals + margin, even])

@@ -1,0 +1,103 @@
+"""The type and the criticality of a located bifurcation, from its normal form.
+
+Every cubic coefficient is that of the amplitude's growth rate, so negative is supercritical for
+Hopf, flip and Neimark-Sacker points alike. docs/bifurcations.md has the formulas.
+"""
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array, dot, solve_vectors
+from atlas._bifurcations.bordering import Bordered, Borders
+from atlas._bifurcations.dynamics import Direction, Points
+
+# A coefficient below this share of what it is compared with is rounding error.
+_ROUNDING = 1e-10
+# The state of a singular point is known less well than that, and errs along the null vector.
+_STATE_ERROR = 1e-7
+_STRONG_RESONANCES = (np.pi / 2, 2 * np.pi / 3)
+
+
+def cubic_coefficient(points: Points, frequency: Array, absent: Array, size: Array) -> Array:
+    """The coefficient at Hopf, flip or Neimark-Sacker points: 0 within rounding, NaN if none."""
+    is_map = points.model.kind == "map"
+    exponent = 1j * frequency
+    matrices = points.characteristic(exponent, absent)
+    null = Bordered(matrices, Borders.of(matrices, size))
+    right = null.right / np.linalg.norm(null.right, axis=1, keepdims=True)
+    slope = -points.derivative(Direction(right, exponent, secular=True))
+    left = null.left / dot(null.left, slope)[:, None]
+
+    terms = _resonant_terms(points, right, exponent, absent) * left
+    value = terms.sum(axis=(0, 2)).real
+    rounding = _ROUNDING * abs(terms).sum(axis=(0, 2))
+    # Rounding in a state that is not zero leaves a trace even if every term should vanish.
+    reach = abs(points.state * right).max(axis=1)
+    trace = np.where(reach > 0, _ROUNDING**2 * frequency / reach**2, 0)
+    value = np.where(abs(value) <= rounding + trace, 0.0, value)
+    if not is_map:
+        return np.asarray(value / frequency)
+    resonant = np.isclose(frequency[:, None], _STRONG_RESONANCES, rtol=_ROUNDING, atol=0).any(1)
+    # A flip's one real mode holds each of the three terms a third as often as a complex pair does.
+    return np.where(resonant, np.nan, np.where(frequency == np.pi, value / 3, value))
+
+
+def _resonant_terms(points: Points, right: Array, exponent: Array, absent: Array) -> Array:
+    """The three terms of order z²·conj(z): direct, through the mean, and through the overtone."""
+    mode, conjugate = Direction(right, exponent), Direction(right.conj(), -exponent)
+    direct = points.expand(mode, mode, conjugate)
+    overtone = solve_vectors(points.characteristic(2 * exponent, absent), direct[0b011])
+    mean = solve_vectors(points.characteristic(0.0, absent), direct[0b101])
+    return np.stack(
+        [
+            direct[0b111] / 2,
+            points.derivative(mode, Direction(mean)),
+            points.derivative(conjugate, Direction(overtone, 2 * exponent)) / 2,
+        ]
+    )
+
+
+class Reduction:
+    """The scalar equation g(ξ, α) = 0 for the equilibria near a singular one (Lyapunov-Schmidt).
+
+    The amplitude ξ is in units of the states' `size` and the parameter α in units of `scale`.
+    """
+
+    def __init__(self, points: Points, absent: Array, size: Array, scale: Array) -> None:
+        matrices = points.characteristic(0.0, absent)
+        null = Bordered(matrices, Borders.of(matrices, size))
+        self.leaves_face = (abs(null.right / size) * absent).max(axis=1) > _ROUNDING
+        mode = Direction(null.right)
+        push = points.derivative(Direction(np.zeros_like(size), drift=scale))
+        along = Direction(null.solve(push), drift=scale)
+        direct = points.expand(mode, mode, mode)
+        bend = points.derivative(mode, Direction(null.solve(direct[0b011])))
+        mixed = points.expand(mode, along, along)
+        self.offset = dot(null.left, direct[0])
+        self.quadratic = dot(null.left, direct[0b011])
+        self.cubic = dot(null.left, direct[0b111] + 3 * bend)
+        self.mixed = dot(null.left, mixed[0b011])
+        self.parametric = dot(null.left, mixed[0b110])
+        self._linear_size = dot(abs(null.left), dot(abs(matrices), size[:, None]))
+
+    def is_on_branch(self) -> Array:
+        """False where two branches only come close, as in an imperfect bifurcation."""
+        terms = self._linear_size + abs(self.quadratic) + abs(self.mixed)
+        return np.asarray(~(abs(self.offset) > 1e-14 * terms))
+
+    def types(self, is_branch_point: Array) -> Array:
+        rounding = _ROUNDING * abs(self.mixed)
+        cubic = np.nan_to_num(abs(self.cubic), posinf=0)
+        flat = abs(self.quadratic) <= rounding + _STATE_ERROR * cubic
+        product = np.nan_to_num(self.quadratic * self.parametric, posinf=0, neginf=0)
+        crossing = self.mixed**2 - product > _ROUNDING * (self.mixed**2 + abs(product))
+        return np.select(
+            [
+                ~(is_branch_point | self.leaves_face) & ~flat,
+                ~(is_branch_point | self.leaves_face) | ~crossing,
+                # A power such as x^1.5 has no such derivatives, yet the branches do cross.
+                ~flat | ~np.isfinite(self.cubic),
+                cubic > rounding,
+            ],
+            ["fold", "degenerate", "transcritical", "pitchfork"],
+            "degenerate",
+        )

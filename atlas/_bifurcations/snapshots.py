@@ -1,0 +1,124 @@
+"""All the equilibria at points off the grid, as the engine finds them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array, Table
+from atlas._codes import Stability
+from atlas._engine import Layout, Solution, load_kernel
+from atlas._model.evaluation import delayed_in
+from atlas._model.model import Model
+
+ABSENT, UNDETERMINED = 0, -1
+# A family that outgrows this many slots has, in all likelihood, infinitely many members.
+_MOST_SLOTS = 128
+
+
+def condition(stability: Array, dimension: Array) -> Array:
+    """One number for all that a bifurcation can change: 1 + 2·dimension, and 1 more if marginal."""
+    known = 1 + 2 * dimension.astype(np.int32) + (stability == Stability.MARGINAL)
+    unknown = np.where(stability == Stability.ABSENT, ABSENT, UNDETERMINED)
+    return np.where((stability == Stability.ABSENT) | (dimension < 0), unknown, known)
+
+
+def dimension_of(conditions: Array) -> Array:
+    return (conditions - 1) // 2
+
+
+@dataclass(frozen=True)
+class Snapshots(Table):
+    """Arrays over (point, family, member). States are NaN where there is no equilibrium.
+
+    `outer` is the unstable eigenvalue nearest to the border, and `inner` the next in line.
+    """
+
+    condition: Array
+    state: Array
+    outer: Array
+    inner: Array
+
+
+class Solver:
+    """The model's kernel, with as many slots and eigenvalues as the points turn out to need."""
+
+    def __init__(self, model: Model, grid: Mapping[str, Any]) -> None:
+        self.model = model
+        self._kernel = load_kernel(model)
+        self.layout = self._kernel.layout(grid)
+        self.families = self._kernel.families
+        self.absent = np.array(
+            [[state not in family.present for state in model.states] for family in self.families]
+        ).reshape(-1, len(model.states))
+
+    @property
+    def is_slow(self) -> bool:
+        searched = any(family.found_by == "searched" for family in self.families)
+        return searched or bool(delayed_in(*self.model._right_sides))
+
+    def places(self, layout: Layout) -> list[tuple[int, int]]:
+        """The family and the member that each slot holds, both counted from 0."""
+        numbers = {family.name: number for number, family in enumerate(self.families)}
+        owners = list(layout.families)
+        return [(numbers[name], slot - owners.index(name)) for slot, name in enumerate(owners)]
+
+    def name(self, family: int, member: int) -> str:
+        return f"{self.families[family].name}.{member + 1}"
+
+    def solve(self, parameters: Mapping[str, Any]) -> tuple[Solution, Layout]:
+        while True:
+            layout = self.layout
+            solution = self._kernel.solve(parameters, layout)
+            wanted = {name: min(count, _MOST_SLOTS) for name, count in solution.overflow.items()}
+            more = {name: count for name, count in wanted.items() if count > layout.slots[name]}
+            if not more:
+                return solution, layout
+            self.layout = Layout({**layout.slots, **more}, layout.modes)
+
+    def snapshots(self, parameters: Mapping[str, Any]) -> Snapshots:
+        solution, layout = self._solve_with_border(parameters)
+        conditions = condition(solution["stability"], solution["unstable_dimension"])
+        places = self.places(layout)
+        used = {slot: places[slot] for slot in np.flatnonzero(conditions.any(axis=0)).tolist()}
+        members = 1 + max((member for _, member in used.values()), default=0)
+        shape = len(conditions), len(self.families), members
+        result = Snapshots(
+            np.zeros(shape, np.int32),
+            np.full((*shape, len(self.model.states)), np.nan),
+            np.full(shape, np.nan, complex),
+            np.full(shape, np.nan, complex),
+        )
+        for slot, (family, member) in used.items():
+            result.condition[:, family, member] = conditions[:, slot]
+            if (state := solution.slot("position", slot)) is not None:
+                result.state[:, family, member] = state
+            if (spectrum := solution.slot("eigenvalues", slot)) is not None:
+                count = dimension_of(conditions[:, slot])
+                result.outer[:, family, member] = _eigenvalue(spectrum, count - 1)
+                result.inner[:, family, member] = _eigenvalue(spectrum, count)
+        return result
+
+    def _solve_with_border(self, parameters: Mapping[str, Any]) -> tuple[Solution, Layout]:
+        """With lags or delays only the leading eigenvalues are kept, and they must reach it."""
+        solution, layout = self.solve(parameters)
+        unstable = int(solution["unstable_dimension"].max(initial=0))
+        if unstable >= layout.modes:
+            self.layout = Layout(layout.slots, unstable + 2)
+            return self.solve(parameters)
+        return solution, layout
+
+
+def _eigenvalue(spectra: Array, index: Array) -> Array:
+    values = spectra[np.arange(len(spectra)), index.clip(0, spectra.shape[1] - 1)]
+    return np.where((index >= 0) & (index < spectra.shape[1]), values, np.nan)
+
+
+def typical_sizes(states: Array) -> Array:
+    """The size of each state among some equilibria, for states that are zero or pass through it."""
+    columns = abs(states.reshape(-1, states.shape[-1])).T
+    # What is smaller than this is most likely a rounded zero.
+    sizes = [column[column > 1e-14] for column in columns]
+    medians = np.array([np.median(size) if size.size else 0.0 for size in sizes])
+    return np.where(medians > 0, medians, medians.max() or 1.0)

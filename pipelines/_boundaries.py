@@ -1,0 +1,59 @@
+"""The bifurcations on a line or a plane of an atlas."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from atlas._bifurcations.bifurcation import Bifurcation
+from atlas._bifurcations.census import Block
+from atlas._bifurcations.lines import is_whole
+from atlas._bifurcations.search import find_bifurcations
+from atlas._codes import Stability
+from atlas._errors import AtlasWarning
+from atlas.pipelines._sections import section
+
+_NEEDED = ["stability", "unstable_dimension", "position"]
+
+
+def boundaries(dataset: xr.Dataset) -> list[Bifurcation]:
+    """Every bifurcation of equilibria that the grid of a 1-D or 2-D atlas or slice brackets.
+
+    On a line they are in the order of the parameter. In a plane they come curve by curve, each in
+    order, with one point wherever the curve crosses a grid line. An integer axis is never
+    interpolated. What the atlas does not hold, or holds only as pending, is computed.
+    """
+    dataset = section(dataset, most_axes=2)
+    model, names = dataset.atlas.model, dataset.atlas.axes
+    if all(is_whole(model, name) for name in names):
+        warnings.warn(
+            f"no bifurcation can be located between the whole values of {' and '.join(names)}. "
+            "Sweep a parameter that is not an integer too.",
+            AtlasWarning,
+            stacklevel=2,
+        )
+        return []
+    axes = {name: np.sort(dataset[name].values).astype(float) for name in names}
+    return find_bifurcations(model, dataset.atlas.fixed, axes, partial(_read, dataset))
+
+
+def _read(plane: xr.Dataset, rows: slice) -> Block | None:
+    """Rows of the plane with its axes in ascending order, if it has all that is needed of them."""
+    layout, names = plane.atlas.layout, plane.atlas.axes
+    labels = {"equilibrium": layout.names, "state": plane.atlas.model.states}
+    if not set(_NEEDED) <= set(plane.data_vars) or any(
+        np.atleast_1d(plane[name]).tolist() != list(whole) or name not in plane.dims
+        for name, whole in labels.items()
+    ):
+        return None
+    first, second = (np.argsort(plane[name].values) for name in names)
+    # A slice reads far faster than a list of positions, so the sorting is left until after.
+    start, stop = first[rows].min(), first[rows].max() + 1
+    part = plane[_NEEDED].isel({names[0]: slice(start, stop)}).transpose(*names, *labels).compute()
+    stability, dimension, position = (
+        part[name].values[np.ix_(first[rows] - start, second)] for name in _NEEDED
+    )
+    if (stability == Stability.PENDING).any():
+        return None
+    return Block(layout, stability, dimension, lambda slot: position[:, :, slot])

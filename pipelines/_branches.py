@@ -1,0 +1,44 @@
+"""The equilibria along one parameter, joined by continuity."""
+
+import numpy as np
+import xarray as xr
+
+from atlas._bifurcations.following import follow_branches
+from atlas._codes import Stability
+from atlas.pipelines._sections import section
+from atlas.store._schema import STABILITY, VARIABLES
+
+_VARIABLES = ("position", "stability", "unstable_dimension", "growth_rate")
+
+
+def branches(dataset: xr.Dataset) -> xr.Dataset:
+    """The branches of a 1-D atlas or slice, for a bifurcation diagram.
+
+    The dimensions are the axis, `branch` and `state`. A branch keeps its number when members of
+    its family change rank, and ends at a fold or where it leaves the domain. `position`,
+    `stability`, `unstable_dimension` and `growth_rate` are as in the atlas, `equilibrium` is the
+    branch's name there at each point, and the coordinate `family` is its family.
+    """
+    dataset = section(dataset, most_axes=1)
+    model, [axis] = dataset.atlas.model, dataset.atlas.axes
+    found = follow_branches(model, dataset.atlas.fixed, axis, dataset[axis].values)
+    # `branch` is not a reserved name, so a parameter may have it.
+    dims = (axis, "branch_" if axis == "branch" else "branch")
+    exists = found.slots >= 0
+    variables = {
+        "equilibrium": (dims, np.where(exists, np.take(found.layout.names, found.slots), ""))
+    }
+    result = xr.Dataset(variables)
+    for variable in (VARIABLES[name] for name in _VARIABLES):
+        values = found.solution[variable.name][found.rows[:, None], found.slots]
+        values[~exists] = Stability.ABSENT if variable is STABILITY else variable.fill
+        result[variable.name] = (*dims, *variable.inner), values, variable.attributes
+    result = result.assign_coords(
+        {
+            axis: dataset[axis].variable,
+            dims[1]: np.arange(exists.shape[1]),
+            "family": (dims[1], np.take(found.layout.families, found.slots.max(axis=0))),
+            "state": list(model.states),
+        }
+    )
+    return result.assign_attrs(title=model.title, fixed_parameters=dataset.atlas.fixed)

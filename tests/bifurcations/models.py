@@ -1,0 +1,30 @@
+"""Small models written in a line, and what is found along their parameters."""
+
+import pytest
+
+from atlas._model.reading import parse_model
+from atlas.pipelines import boundaries, sweep
+
+
+def model_of(kind, equations, domain=None, **parameters):
+    lines = [
+        f'kind = "{kind}"',
+        f"domain = {domain}" if domain else "",
+        "[equations]",
+        *(f'{state} = "{side}"' for state, side in equations.items()),
+        "[parameters]",
+        *(f"{name} = {value!r}" for name, value in parameters.items()),
+    ]
+    return parse_model("\n".join(lines), "example")
+
+
+def events(model, **grid):
+    return boundaries(sweep(model, grid))
+
+
+def assert_events(found, axis, expected, rel=1e-9):
+    """`expected` has (type, value) or (type, value, criticality) of every event, in order."""
+    assert [point.type for point in found] == [kind for kind, *_ in expected]
+    for point, (_, value, *criticality) in zip(found, expected, strict=True):
+        assert point.parameters[axis] == pytest.approx(value, rel=rel, abs=0 if value else 1e-12)
+        assert not criticality or [point.criticality] == criticality

@@ -1,0 +1,104 @@
+"""Derivatives against SymPy, and cubic coefficients against closed forms and simulation."""
+
+import numpy as np
+import pytest
+import sympy
+
+from atlas._bifurcations.dynamics import Direction, Points
+from atlas._bifurcations.normal_forms import cubic_coefficient
+from atlas._model.symbolic import symbolic_system
+from tests.bifurcations.models import model_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def at(model, state, **parameters):
+    values = model.defaults | parameters
+    return Points(model, next(iter(values)), values, np.array([state], float))
+
+
+def coefficient(model, state, frequency, **parameters):
+    points = at(model, state, **parameters)
+    absent = np.zeros_like(points.state, bool)
+    return cubic_coefficient(points, np.array([frequency]), absent, abs(points.state) + 1)[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            f"{name}(a*x*y + x)"
+            for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh")
+        ),
+        "tanh(a*x) - atan(x*y/a)",
+        "x^a/(pi + y^3) - y^(a*x)",
+        "-(x - y)^-2*a",
+    ],
+)
+def test_mixed_derivatives_agree_with_sympy(text):
+    model = model_of("ode", {"x": text, "y": "-y"}, a=0.7)
+    system = symbolic_system(model)
+    symbols, place = [*system.states, *system.parameters], [0.4, 1.3, 0.7]
+    random = np.random.default_rng(1)
+    vectors = random.normal(size=(3, 3)) + 1j * random.normal(size=(3, 3))
+    directions = [Direction(vector[None, :2], drift=vector[2]) for vector in vectors]
+    expansion = at(model, place[:2]).expand(*directions)
+    expression = system.right_sides[0]
+    for order, vector in enumerate(vectors, 1):
+        expression = sum(v * expression.diff(s) for v, s in zip(vector, symbols, strict=True))
+        expected = sympy.lambdify(symbols, expression)(*place)
+        assert expansion[2**order - 1][0, 0] == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "x", "expected"),
+    [
+        ("abs(x)^3*a", -1, [-9, 18, -18]),
+        ("min(x^3, a)", 1, [3, 6, 6]),
+        ("max(x^3, a)", 1, [0, 0, 0]),
+        ("x^(a - 1)", 0, [0, 2, 0]),
+        ("a*x*exp(-sqrt(y))", 0, [3, 0, 0]),
+    ],
+)
+def test_derivatives_beside_kinks_and_at_zero(text, x, expected):
+    along = Direction(np.array([[1.0, 0.0]]))
+    expansion = at(model_of("ode", {"x": text, "y": "-y"}, a=3), [x, 0]).expand(along, along, along)
+    assert [expansion[mask][0, 0] for mask in (1, 3, 7)] == expected
+
+
+def test_brusselator_has_the_textbook_lyapunov_coefficient():
+    model = model_of("ode", {"x": "a - (b + 1)*x + x^2*y", "y": "b*x - x^2*y"}, a=2, b=5)
+    # -(2 + a²)/(2a(1 + a²)) for the eigenvector (-a(a + i)/(1 + a²), 1), here of length 1.
+    expected = -(2 + 4) / (2 * 2 * 5) / (1 + 4 / 5)
+    assert coefficient(model, [2, 2.5], 2.0) == pytest.approx(expected, rel=1e-12)
+
+
+def test_wright_has_the_classical_amplitude():
+    model = model_of("dde", {"x": "-a*x(t - 1)*(1 + x)"}, a=np.pi / 2)
+    # The orbit has the squared amplitude 40(a - π/2)/(3π - 2), and Re λ grows at this rate with a.
+    rate = (np.pi / 2) / (1 + np.pi**2 / 4)
+    expected = -4 * rate * (3 * np.pi - 2) / 40 / (np.pi / 2)
+    assert coefficient(model, [0], np.pi / 2) == pytest.approx(expected, rel=1e-12)
+
+
+def test_logistic_flip_has_the_textbook_coefficient():
+    model = model_of("map", {"x": "r*x*(1 - x)"}, r=3)
+    assert coefficient(model, [2 / 3], np.pi) == pytest.approx(-9, rel=1e-12)
+
+
+def test_a_lag_gives_the_coefficient_of_the_map_written_without_it():
+    lagged = model_of("map", {"x": "r*x*(1 - x[n-1])"}, r=2)
+    plain = model_of("map", {"x": "r*x*(1 - y)", "y": "x"}, r=2)
+    # The textbook's -2 belongs to the eigenvector (exp(iπ/3), 1), whose squared length is 2.
+    assert coefficient(lagged, [0.5], np.pi / 3) == pytest.approx(-2, rel=1e-12)
+    assert coefficient(plain, [0.5, 0.5], np.pi / 3) == pytest.approx(-1, rel=1e-12)
+
+
+def test_a_centre_has_no_coefficient():
+    model = model_of("ode", {"x": "x*(a - 0.3*y)", "y": "y*(0.7*x - 1.1)"}, a=1.3)
+    assert coefficient(model, [1.1 / 0.7, 1.3 / 0.3], np.sqrt(1.3 * 1.1)) == 0
+
+
+def test_a_strong_resonance_has_no_normal_form():
+    model = model_of("map", {"x": "-a*x[n-1] + x^2 + x^3"}, a=1)
+    assert np.isnan(coefficient(model, [0], np.pi / 2))
