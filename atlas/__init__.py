@@ -6,15 +6,32 @@ from typing import TYPE_CHECKING, Any
 from atlas._errors import AtlasWarning, InputError
 
 if TYPE_CHECKING:
+    from atlas._codes import Stability
+    from atlas._engine import Equilibrium
     from atlas._model.model import Model
     from atlas._model.reading import load_model
+    from atlas._orbits.simulation import simulate
+    from atlas._point import equilibria
 
-__all__ = ["AtlasWarning", "InputError", "Model", "load_model"]
+__all__ = [
+    "AtlasWarning",
+    "Equilibrium",
+    "InputError",
+    "Model",
+    "Stability",
+    "equilibria",
+    "load_model",
+    "simulate",
+]
 
 # Imported on first use, so that `import atlas` and `atlas --help` stay instant.
 _HOMES = {
+    "Equilibrium": "atlas._engine",
     "Model": "atlas._model.model",
+    "Stability": "atlas._codes",
+    "equilibria": "atlas._point",
     "load_model": "atlas._model.reading",
+    "simulate": "atlas._orbits.simulation",
 }
 
 

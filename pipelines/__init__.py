@@ -3,6 +3,7 @@
 from atlas._bifurcations.bifurcation import Bifurcation
 from atlas.pipelines._boundaries import boundaries
 from atlas.pipelines._branches import branches
+from atlas.pipelines._claims.checking import check
 from atlas.pipelines._sweep import sweep
 
-__all__ = ["Bifurcation", "boundaries", "branches", "sweep"]
+__all__ = ["Bifurcation", "boundaries", "branches", "check", "sweep"]

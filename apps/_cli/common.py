@@ -1,11 +1,15 @@
 """What the commands share: where output goes, and how NAME=VALUE arguments are read."""
 
+from __future__ import annotations
+
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Iterable
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 from rich import box
@@ -14,13 +18,18 @@ from rich.table import Table
 
 from atlas._errors import InputError
 
+if TYPE_CHECKING:
+    from atlas._model.model import Model
+
 # Markup is off, since users' text must stay text. To style something, print a rich.text.Text.
 stdout = Console(markup=False, emoji=False, highlight=False)
 stderr = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap=True)
 
 ModelArgument = Annotated[
     str,
-    typer.Argument(metavar="MODEL", help="A shipped model (see 'atlas models') or a model file."),
+    typer.Argument(
+        metavar="MODEL", help="A shipped model (see 'atlas models'), a model file or an atlas."
+    ),
 ]
 ValuesArgument = Annotated[
     list[str] | None,
@@ -43,6 +52,21 @@ def assignments(arguments: Iterable[str] | None) -> dict[str, str]:
             raise InputError(f"'{name}' is given twice. Keep one of the values.")
         values[name] = value
     return values
+
+
+def named_model(argument: str) -> Model:
+    """The model that a MODEL argument names. An atlas's fixed values become its defaults."""
+    from atlas._model.reading import load_model, shipped_models
+
+    if argument not in shipped_models() and (os.path.isdir(argument) or "://" in argument):
+        from atlas.store import open_atlas
+
+        stored = open_atlas(argument).atlas
+        parameters = dict(stored.model.parameters)
+        for name, value in stored.fixed.items():
+            parameters[name] = replace(parameters[name], value=value)
+        return cast("Model", replace(stored.model, parameters=parameters))
+    return load_model(argument)
 
 
 def new_table(*headings: str) -> Table:

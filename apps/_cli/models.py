@@ -1,6 +1,24 @@
-"""The commands about model files."""
+"""The commands about model files: `models`, `show` and `new`."""
 
-from atlas.apps._cli.common import new_table, stdout
+from __future__ import annotations
+
+import math
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.padding import Padding
+from rich.table import Table
+
+from atlas._errors import InputError
+from atlas.apps._cli.common import ModelArgument, named_model, new_table, stderr, stdout
+
+if TYPE_CHECKING:
+    from atlas._model.model import Model, Parameter
+
+_KINDS = {"map": "a map", "ode": "ordinary differential equations", "dde": "delay equations"}
 
 
 def models() -> None:
@@ -12,3 +30,92 @@ def models() -> None:
     for model in map(load_model, shipped_models()):
         table.add_row(model.name, model.kind, " ".join(model.states), model.title)
     stdout.print(table)
+
+
+def new(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The model file to create.")],
+) -> None:
+    """Write a commented starter model."""
+    from atlas._model.reading import starter_text
+
+    try:
+        with file.open("x", encoding="utf-8") as starter:
+            starter.write(starter_text())
+    except FileExistsError:
+        raise InputError(f"'{file}' exists already. Choose another name.") from None
+    except OSError as error:
+        raise InputError(f"cannot write '{file}': {error.strerror}.") from None
+    stderr.print(f"Wrote {file}. Edit it, then try: atlas point {shlex.quote(str(file))}")
+
+
+def show(model: ModelArgument) -> None:
+    """Show a model's equations, parameters and families."""
+    from atlas._engine import load_kernel
+
+    loaded = named_model(model)
+    with stderr.status("Analysing the model"):
+        kernel = load_kernel(loaded)
+        # The survey refuses a model whose equilibria are not isolated.
+        kernel.layout(loaded.defaults)
+    stdout.print(loaded.title, style="bold")
+    stdout.print(f"{loaded.name}: {_KINDS[loaded.kind]}")
+    _print_lines("Equations", _equations(loaded))
+    _print_lines("Domain", _domain(loaded))
+    _print_table("Parameters", _parameters(loaded.parameters.values()))
+    families = new_table("name", "present", "description", "found by", "method")
+    for family in kernel.families:
+        present = " ".join(family.present) or "none"
+        families.add_row(family.name, present, family.description, family.found_by, family.method)
+    _print_table("Families", families)
+    _print_lines("Sweeps", _sweeps(loaded))
+
+
+def _print_lines(heading: str, lines: list[str]) -> None:
+    if lines:
+        stdout.print(f"\n{heading}", style="bold")
+    for line in lines:
+        # Unbroken, so that a line can be copied.
+        stdout.print(f"  {line}", soft_wrap=True)
+
+
+def _print_table(heading: str, table: Table) -> None:
+    table.columns[:] = [column for column in table.columns if any(column.cells)]
+    if table.columns:
+        stdout.print(f"\n{heading}", style="bold")
+        stdout.print(Padding(table, (0, 0, 0, 2), expand=False))
+
+
+def _equations(model: Model) -> list[str]:
+    change = "{}[n+1]" if model.kind == "map" else "d{}/dt"
+    sides = {change.format(state): text for state, text in model.equations.items()}
+    sides |= model.definitions
+    return [f"{left} = {' '.join(right.split())}" for left, right in sides.items()]
+
+
+def _domain(model: Model) -> list[str]:
+    states_by_range: dict[str, list[str]] = {}
+    for state, ends in model.domain.items():
+        states_by_range.setdefault(_range(*ends) or "any real", []).append(state)
+    return [f"{', '.join(states)}: {allowed}" for allowed, states in states_by_range.items()]
+
+
+def _range(low: float, high: float) -> str:
+    if math.isfinite(low):
+        return f"{low:g} to {high:g}" if math.isfinite(high) else f"≥ {low:g}"
+    return f"≤ {high:g}" if math.isfinite(high) else ""
+
+
+def _parameters(parameters: Iterable[Parameter]) -> Table:
+    table = new_table("name", "symbol", "default", "allowed", "description")
+    for entry in parameters:
+        allowed = f"{'integer' * entry.integer} {_range(entry.min, entry.max)}".strip()
+        value = f"{entry.value:.12g}"
+        table.add_row(entry.name, entry.symbol or "", value, allowed, entry.description)
+    return table
+
+
+def _sweeps(model: Model) -> list[str]:
+    return [
+        f"{name}: {' '.join(f'{parameter}={axis}' for parameter, axis in axes.items())}"
+        for name, axes in model.sweeps.items()
+    ]

@@ -56,7 +56,8 @@ class Builder:
         self._check_symbols(parameters)
         states = tuple(equations)
         scope = Scope(names_of(parameters, [*states, *definitions]), states, kind)
-        right_sides = self._right_sides(equations, self._with_definitions(definitions, scope))
+        scope = self._with_definitions(definitions, scope)
+        right_sides = self._right_sides(equations, scope)
         domain = self._domain(states)
         model = Model(
             name=name,
@@ -72,6 +73,7 @@ class Builder:
             ),
             sweeps=self._sweeps(names_of(parameters)),
             _named_families=self._families(states),
+            _definition_trees=scope.definitions,
             _right_sides=right_sides,
         )
         with self._at("", "equations"):

@@ -43,7 +43,8 @@ class Model:
     initial: Mapping[str, float]
     sweeps: Mapping[str, Mapping[str, str]]
     _named_families: tuple[NamedFamily, ...] = field(repr=False)
-    # One per state, with the definitions written in.
+    # One per definition and one per state, with the definitions written in.
+    _definition_trees: Mapping[str, Expression] = field(repr=False)
     _right_sides: tuple[Expression, ...] = field(repr=False)
 
     @property

@@ -19,6 +19,10 @@ def shipped_models() -> list[str]:
     return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
 
 
+def starter_text() -> str:
+    return Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
+
+
 def load_model(source: str | os.PathLike[str]) -> Model:
     """Read a model, given the name of a shipped one or the path of a model file.
 

@@ -1,0 +1,31 @@
+"""An equilibrium's stability in the words of a textbook."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from atlas._codes import Stability
+from atlas._model.evaluation import delayed_in
+
+if TYPE_CHECKING:
+    from atlas._engine import Equilibrium
+    from atlas._model.model import Model
+
+# Rounding splits a repeated real eigenvalue into a pair with about this share as imaginary part.
+_REAL = 1e-7
+
+
+def character(model: Model, equilibrium: Equilibrium) -> str:
+    """Such as "stable focus", "unstable node" or "unstable saddle"."""
+    word, eigenvalues = equilibrium.stability.name.lower(), equilibrium.eigenvalues
+    if equilibrium.stability not in (Stability.STABLE, Stability.UNSTABLE) or not len(eigenvalues):
+        return word
+    turns = abs(eigenvalues.imag) > _REAL * abs(eigenvalues)
+    if delayed_in(*model._right_sides):
+        # With a past, some modes always decay and some turn, so the dominant one decides.
+        if turns[0]:
+            return f"{word} focus"
+        return f"{word} {'node' if equilibrium.stability == Stability.STABLE else 'saddle'}"
+    if 0 < equilibrium.unstable_dimension < len(eigenvalues):
+        return f"{word} {'saddle-focus' if turns.any() else 'saddle'}"
+    return f"{word} {'focus' if turns.any() else 'node'}"

@@ -1,0 +1,103 @@
+"""The `simulate` command."""
+
+from __future__ import annotations
+
+import csv
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TextIO
+
+import typer
+
+from atlas._errors import InputError
+from atlas.apps._cli.common import ModelArgument, assignments, named_model, stderr
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_ROWS_AT_ONCE = 50_000
+
+
+def simulate(
+    model: ModelArgument,
+    values: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...",
+            help="Parameters, by name or symbol, and the start of any state.",
+        ),
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NUMBER",
+            help="Steps of a map, or time. Default: until the orbit settles or shows its cycle.",
+        ),
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(help="Evenly spaced rows for an ode or dde. Default: 5001.")
+    ] = None,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .csv file, or a .png, .svg or .pdf of the time series and the phase portrait. "
+            "May be repeated. Default: CSV on stdout.",
+        ),
+    ] = None,
+) -> None:
+    """Follow an orbit from a start or a constant history."""
+    import atlas
+    from atlas._model.values import names_of
+
+    loaded = named_model(model)
+    for path in outputs or ():
+        _check_output(path)
+    names = names_of(loaded.parameters, loaded.states)
+    given = assignments(values)
+    start = {
+        typed: value
+        for typed, value in given.items()
+        if names.require(typed, "parameter or state") in loaded.states
+    }
+    parameters = {typed: value for typed, value in given.items() if typed not in start}
+    orbit = atlas.simulate(loaded, parameters, start=start, duration=duration, samples=samples)
+    for path in outputs or ():
+        _save(orbit, path)
+    if not outputs:
+        _write_csv(orbit, sys.stdout)
+    is_whole = orbit.attrs["outcome"] == "completed"
+    stderr.print(orbit.attrs["message"], style=None if is_whole else "yellow")
+
+
+def _check_output(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
+        raise InputError(f"cannot write '{path}'. End the name with .csv, .png, .svg or .pdf.")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write '{path}': there is no folder '{path.parent}'.")
+
+
+def _save(orbit: xr.Dataset, path: Path) -> None:
+    if path.suffix.lower() != ".csv":
+        from atlas.apps._figures import save_orbit_figure
+
+        save_orbit_figure(orbit, path)
+        return
+    try:
+        with path.open("w", encoding="utf-8", newline="") as file:
+            _write_csv(orbit, file)
+    except OSError as error:
+        raise InputError(f"cannot write '{path}': {error.strerror}.") from None
+
+
+def _write_csv(orbit: xr.Dataset, file: TextIO) -> None:
+    states = orbit["state"].values.tolist()
+    times, positions = orbit["time"].values, orbit["position"].values
+    writer = csv.writer(file, lineterminator="\n")
+    # A name cannot begin with an underscore, so this heading is no state's.
+    writer.writerow(["_time" if "time" in states else "time", *states])
+    for first in range(0, len(times), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        writer.writerows(zip(times[rows].tolist(), *positions[rows].T.tolist(), strict=True))

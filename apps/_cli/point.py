@@ -1,0 +1,115 @@
+"""The `point` command."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.table import Table
+from rich.text import Text
+
+from atlas._codes import Stability
+from atlas.apps._cli.common import (
+    JsonOption,
+    ModelArgument,
+    ValuesArgument,
+    assignments,
+    named_model,
+    new_table,
+    print_json,
+    stderr,
+    stdout,
+)
+
+if TYPE_CHECKING:
+    from atlas._engine import Equilibrium
+    from atlas._model.model import Model
+
+_STYLES = {Stability.STABLE: "bold green", Stability.UNSTABLE: "red"}
+
+
+def point(
+    model: ModelArgument,
+    values: ValuesArgument = None,
+    as_json: JsonOption = False,
+    modes: Annotated[
+        int, typer.Option(help="How many eigenvalues to list for a model with lags or delays.")
+    ] = 6,
+) -> None:
+    """Find every equilibrium and its stability at one parameter point."""
+    import atlas
+    from atlas._model.values import point_values
+
+    loaded = named_model(model)
+    parameters = point_values(loaded, assignments(values))
+    with stderr.status("Solving; a model's first run compiles it"):
+        found = atlas.equilibria(loaded, parameters, modes=modes)
+    if as_json:
+        print_json({"parameters": parameters, "equilibria": list(map(_record, found))})
+        return
+    stdout.print(loaded.title, style="bold")
+    stdout.print(
+        "  ".join(f"{name}={value:.12g}" for name, value in parameters.items()), end="\n\n"
+    )
+    stdout.print(_table(loaded, found) if found else "No equilibrium was found in the domain.")
+    if any(equilibrium.stability == Stability.UNDETERMINED for equilibrium in found):
+        stdout.print(
+            "\nUndetermined: the solver cannot say, because the equilibria are not isolated here, "
+            "a derivative is not finite, or it did not converge."
+        )
+
+
+def _record(equilibrium: Equilibrium) -> dict[str, Any]:
+    return {
+        "name": equilibrium.name,
+        "family": equilibrium.family,
+        "state": equilibrium.state,
+        "stability": equilibrium.stability.name.lower(),
+        "unstable_dimension": equilibrium.unstable_dimension,
+        "growth_rate": equilibrium.growth_rate,
+        "eigenvalues": equilibrium.eigenvalues.astype(complex),
+    }
+
+
+def _table(model: Model, found: list[Equilibrium]) -> Table:
+    table = new_table("equilibrium", "state", "stability", "eigenvalues")
+    table.show_lines = True
+    members = Counter(equilibrium.family for equilibrium in found)
+    descriptions = {family.name: family.description for family in model._named_families}
+    for equilibrium in found:
+        name = equilibrium.name if members[equilibrium.family] > 1 else equilibrium.family
+        table.add_row(
+            Text.assemble((name, "bold"), "\n", descriptions.get(equilibrium.family, "")),
+            "\n".join(f"{state} = {_number(value)}" for state, value in equilibrium.state.items()),
+            _verdict(model, equilibrium),
+            "\n".join(_eigenvalues(equilibrium.eigenvalues.tolist())),
+        )
+    return table
+
+
+def _verdict(model: Model, equilibrium: Equilibrium) -> Text:
+    from atlas.apps._character import character
+
+    text = Text(character(model, equilibrium))
+    text.stylize(_STYLES.get(equilibrium.stability, "yellow"))
+    if equilibrium.unstable_dimension > 0:
+        text.append(f"\nunstable dimension {equilibrium.unstable_dimension}")
+    if not math.isnan(rate := equilibrium.growth_rate):
+        is_map = model.kind == "map"
+        text.append(f"\nmodulus {math.exp(rate):.6g}" if is_map else f"\ngrowth rate {rate:.6g}")
+    return text
+
+
+def _number(value: float) -> str:
+    return "?" if math.isnan(value) else f"{value + 0.0:.7g}"
+
+
+def _eigenvalues(values: list[complex]) -> list[str]:
+    """A conjugate pair takes one line."""
+    return [
+        f"{value.real + 0.0:.6g}" + (f" ± {abs(value.imag):.6g}i" if value.imag else "")
+        for index, value in enumerate(values)
+        if not value.imag or values[:index].count(value.conjugate()) <= values[:index].count(value)
+    ]

@@ -1,0 +1,1 @@
+"""Orbits of maps, ordinary differential equations and delay equations."""

@@ -1,0 +1,22 @@
+"""The equilibria at one parameter point."""
+
+from collections.abc import Mapping
+
+from atlas._engine import Equilibrium, load_kernel
+from atlas._errors import InputError
+from atlas._model.model import Model
+from atlas._model.values import point_values
+
+
+def equilibria(
+    model: Model, parameters: Mapping[str, float | str] | None = None, *, modes: int = 6
+) -> list[Equilibrium]:
+    """Every equilibrium in the model's domain, with its stability and eigenvalues.
+
+    Parameters go by name or symbol, and those not given keep their defaults. With lags or delays,
+    the leading `modes` eigenvalues are returned.
+    """
+    values = point_values(model, parameters)
+    if modes < 1:
+        raise InputError(f"modes must be at least 1, not {modes}.")
+    return load_kernel(model).equilibria(values, modes=modes)

@@ -1,0 +1,1 @@
+"""Holding a claimed condition for existence or stability against an atlas."""
