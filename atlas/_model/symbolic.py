@@ -7,6 +7,8 @@ from typing import Any
 
 import sympy
 
+from atlas._errors import InputError
+from atlas._model import guards
 from atlas._model.model import Model
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
 
@@ -15,9 +17,9 @@ Expr = Any  # SymPy ships no types.
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "+": sympy.Add,
     "*": sympy.Mul,
-    "-": operator.sub,
     "/": operator.truediv,
-    "^": operator.pow,
+    "^": guards.power,
+    "exp": guards.exp,
     "neg": operator.neg,
     "pi": lambda: sympy.pi,
     "log10": lambda value: sympy.log(value) / sympy.log(10),
@@ -26,7 +28,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "max": sympy.Max,
     **{
         name: getattr(sympy, name)
-        for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")
+        for name in ("log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")
     },
 }
 
@@ -85,9 +87,15 @@ def symbolic_system(model: Model) -> System:
             case Delayed(state, delay):
                 return earlier(state, convert(delay))
             case Call(function, arguments):
-                return _FUNCTIONS[function](*map(convert, arguments))
+                return guards.guarded(_FUNCTIONS[function], *map(convert, arguments))
 
-    right_sides = tuple(map(convert, model._right_sides))
+    def right_side(state: str, expression: Expression) -> Expr:
+        try:
+            return convert(expression)
+        except InputError as error:
+            raise InputError(f"{model.name}, equation {state}: {error}") from None
+
+    right_sides = tuple(map(right_side, model.states, model._right_sides))
     return System(
         states=tuple(states.values()),
         parameters=tuple(parameters.values()),
