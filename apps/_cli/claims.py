@@ -10,6 +10,7 @@ import typer
 from rich.table import Table
 
 from atlas.apps._cli.common import JsonOption, assignments, new_table, print_json, stderr, stdout
+from atlas.apps._cli.stores import StoreArgument
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,7 +25,7 @@ _LINKS = {"both": "if and only if", "sufficient": "if", "necessary": "only if"}
 
 
 def check(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="An atlas.")],
+    store: StoreArgument,
     equilibrium: Annotated[
         str,
         typer.Argument(metavar="EQUILIBRIUM", help="A member (E1.2), or a family for any member."),

@@ -3,9 +3,10 @@
 import codecs
 import re
 import tomllib
+import warnings
 from typing import Any
 
-from atlas._errors import InputError
+from atlas._errors import AtlasWarning, InputError
 from atlas._model.limits import MAX_FILE_BYTES, MAX_NESTING
 from atlas._model.names import shortened
 from atlas._model.tokens import INVISIBLE, MINUS_SIGNS, NUMBER_PATTERN
@@ -45,9 +46,18 @@ def decode(content: bytes) -> str:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text
-    raise InputError("this is not a text file. Save the model as plain text in UTF-8.")
+        if "\0" in text:
+            continue
+        # Western text seldom has two such letters in a row; other code pages look like that.
+        if encoding == "cp1252" and (run := re.search(r"[^\0-\x7f]{2,9}", text)):
+            warnings.warn(
+                f"the model file is not UTF-8 and was read as Windows-1252. If '{run[0]}' is not "
+                "what you wrote, save it as UTF-8.",
+                AtlasWarning,
+                stacklevel=4,
+            )
+        return text
+    raise InputError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as plain UTF-8.")
 
 
 def _likely_encodings(content: bytes) -> list[str]:
@@ -129,9 +139,11 @@ def _mend(line: str, cause: str) -> str:
         return "this is given twice. Keep one."
     if comma := re.search(r"=\s*([-−]?\d+),(\d+)", bare):
         return f"a decimal comma. Write {comma[1]}.{comma[2]}."
+    if line.startswith("```"):
+        return "remove the Markdown fence round the model."
     if line.startswith(("%", "//", ";")):
         return "a comment begins with #."
-    if equals and re.search(r"['′/(\[]", key.strip("'\"")):
+    if equals and re.search(r"['′/(\[]", re.sub(r"^'(.*)'$", r"\1", key)):
         return 'the key is the name alone, as in x = "..." for x\' or dx/dt.'
     if value.count('"') % 2 and '"""' not in value:
         return 'a quote is missing. Text of several lines goes between """ and """.'

@@ -1,0 +1,17 @@
+"""Small model files, written in place."""
+
+from atlas._model.evaluation import evaluate
+from atlas._model.reading import parse_model
+
+
+def model_with(expression, *, kind="ode", parameters="a = 2\nb = 3", rest=""):
+    """The model whose first equation is `expression`, with the states x and y."""
+    return parse_model(
+        f'kind = "{kind}"\n[equations]\nx = """{expression}"""\ny = "-y"\n'
+        f"[parameters]\n{parameters}\n{rest}",
+        "m.toml",
+    )
+
+
+def first_value(model, **states):
+    return float(evaluate(model._right_sides[0], model.defaults | states))
