@@ -40,14 +40,14 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
 
 
 class Derivative:
-    """Differentiates by one input, which may be taken `at_zero` before any 0·∞ can arise.
+    """Differentiates by one input, whose place `at` may take before any 0·∞ can arise.
 
     At a kink the derivative is NaN, unless `direction` (±1) says that only one side counts.
     """
 
-    def __init__(self, variable: Node, at_zero: bool = False, direction: int = 0) -> None:
+    def __init__(self, variable: Node, at: Node | None = None, direction: int = 0) -> None:
         self._direction = direction
-        self._values = {variable: ZERO if at_zero else variable}
+        self._values = {variable: at or variable}
         self._slopes = {variable: ONE}
 
     def __call__(self, formula: Node) -> Node:

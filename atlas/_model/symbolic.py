@@ -1,5 +1,6 @@
 """A model's right-hand sides in SymPy, under placeholder names so that users' text is never code."""
 
+import functools
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -53,7 +54,7 @@ class System:
     right_sides: tuple[Expr, ...]
     is_map: bool
 
-    @property
+    @functools.cached_property
     def steady(self) -> tuple[Expr, ...]:
         """The expressions that vanish at an equilibrium."""
         constant_history = {past.symbol: self.states[past.state] for past in self.past}

@@ -1,0 +1,154 @@
+"""A model, analysed and compiled."""
+
+import math
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from atlas._codes import Stability
+from atlas._compiler.cache import cache_directory, cached, digest
+from atlas._compiler.lanes import Floats
+from atlas._engine.family import Shape, solve_family, subgrid
+from atlas._engine.plan import FamilyPlan, Layout, Plan
+from atlas._engine.solution import Solution
+from atlas._model.model import Model
+from atlas._roots.starts import scattered
+from atlas._spectra.verdict import Complexes
+
+DEFAULT_MODES = 6
+_SURVEY_POINTS = 512
+# Roots come in pairs: room for one pair more than the survey saw.
+_SPARE_SLOTS = 2
+_MOST_SURVEYED_SLOTS = 64
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """One equilibrium at one point. Its states are NaN if it could not be solved."""
+
+    name: str
+    family: str
+    state: dict[str, float]
+    stability: Stability
+    unstable_dimension: int
+    growth_rate: float
+    eigenvalues: Complexes
+
+
+class Kernel:
+    """Every result is a function of its own grid point alone, whatever is solved beside it."""
+
+    def __init__(self, model: Model, plan: Plan) -> None:
+        self._model, self._plan = model, plan
+        self.families = tuple(family.family for family in plan.families)
+
+    def layout(
+        self, grid: Mapping[str, ArrayLike], slots: int | None = None, modes: int = DEFAULT_MODES
+    ) -> Layout:
+        """Exact families get a slot for every root that they can have, searched ones at least
+        `slots`, and more if a sample of the grid's points calls for it."""
+        sample, _ = self._values(_sample(grid))
+        with np.errstate(all="ignore"):
+            counts = {p.family.name: _slots(p, sample, slots or 1) for p in self._plan.families}
+        return Layout(counts, self._modes(modes))
+
+    def solve(self, parameters: Mapping[str, ArrayLike], layout: Layout) -> Solution:
+        """All equilibria at parameters that broadcast together; those left out take defaults."""
+        return self._solve(parameters, layout.slots, layout.modes)[0]
+
+    def equilibria(
+        self, parameters: Mapping[str, float], modes: int = DEFAULT_MODES
+    ) -> list[Equilibrium]:
+        solution, layout = self._solve(parameters, {}, self._modes(modes))
+        stability, dimension = solution["stability"], solution["unstable_dimension"]
+        growth, position, roots = (solution[v] for v in ("growth_rate", "position", "eigenvalues"))
+        return [
+            Equilibrium(
+                name=name,
+                family=family,
+                state=dict(zip(self._model.states, position[slot].tolist(), strict=True)),
+                stability=Stability(stability[slot]),
+                unstable_dimension=int(dimension[slot]),
+                growth_rate=float(growth[slot]),
+                eigenvalues=roots[slot][~np.isnan(roots[slot])],
+            )
+            for slot, (name, family) in enumerate(zip(layout.names, layout.families, strict=True))
+            if stability[slot] != Stability.ABSENT
+        ]
+
+    def _modes(self, wanted: int) -> int:
+        return wanted if self._plan.has_memory else len(self._model.states)
+
+    def _values(self, parameters: Mapping[str, ArrayLike]) -> tuple[list[Floats], Shape]:
+        given = [np.asarray(parameters.get(n, v), float) for n, v in self._model.defaults.items()]
+        shape = np.broadcast_shapes(*(value.shape for value in given))
+        return [v.reshape((1,) * (len(shape) - v.ndim) + v.shape) for v in given], shape
+
+    def _solve(
+        self, parameters: Mapping[str, ArrayLike], slots: Mapping[str, int], modes: int
+    ) -> tuple[Solution, Layout]:
+        values, shape = self._values(parameters)
+        with np.errstate(all="ignore"):
+            solved = {
+                plan.family.name: solve_family(
+                    plan, values, len(shape), slots.get(plan.family.name), modes
+                )
+                for plan in self._plan.families
+            }
+        layout = Layout({name: len(family.members) for name, family in solved.items()}, modes)
+        return Solution(list(solved.values()), layout, shape, len(self._model.states)), layout
+
+
+def _sample(grid: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+    """All points of a small grid; of a large one, a fixed scatter that favours the edges."""
+    axes = [np.atleast_1d(np.asarray(axis, float)) for axis in grid.values()]
+    if math.prod(map(len, axes)) <= _SURVEY_POINTS:
+        columns = [mesh.ravel() for mesh in np.meshgrid(*axes)]
+    else:
+        shares = 1.1 * scattered(len(axes), _SURVEY_POINTS) - 0.05
+        columns = [
+            axis.take((share * len(axis)).astype(int), mode="clip")
+            for axis, share in zip(axes, shares, strict=True)
+        ]
+    return {
+        name: column if len(axis) > 1 else axis
+        for name, axis, column in zip(grid, axes, columns, strict=True)
+    }
+
+
+def _slots(plan: FamilyPlan, sample: list[Floats], least: int) -> int:
+    if plan.most_roots is not None:
+        return max(plan.most_roots, 1)
+    found = plan.finder.find(subgrid(sample, plan.finder.reads, ndim=1)[0])
+    seen = int(np.bincount(found.owners).max(initial=1))
+    return max(min(seen + _SPARE_SLOTS, _MOST_SURVEYED_SLOTS), least)
+
+
+_kernels: dict[str, Kernel] = {}
+_analysing = threading.Lock()
+
+
+def load_kernel(model: Model) -> Kernel:
+    """The model's kernel, from this process's memory, the disk cache or a fresh analysis."""
+    if model.text not in _kernels:
+        with _analysing:
+            if model.text not in _kernels:
+                _kernels[model.text] = Kernel(
+                    model, cached(_plan_path(model), lambda: _analyse(model))
+                )
+    return _kernels[model.text]
+
+
+def _plan_path(model: Model) -> Path:
+    engine = "_compiler", "_engine", "_model", "_planning", "_roots", "_spectra"
+    return cache_directory(*engine) / f"model_{digest(model.text)}"
+
+
+def _analyse(model: Model) -> Plan:
+    from atlas._planning.analysis import analyse  # SymPy takes long to import
+
+    return analyse(model)

@@ -1,0 +1,50 @@
+"""What the analysis of a model leaves behind. It holds no SymPy object, so it loads quickly."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from atlas._roots.finder import Finder
+from atlas._spectra.linearisation import Linearisation
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    present: tuple[str, ...]
+    description: str
+    found_by: Literal["exact", "searched"]
+    method: str
+
+
+@dataclass(frozen=True)
+class FamilyPlan:
+    """`places` are the indices of the present states. `most_roots` is known of exact families."""
+
+    family: Family
+    places: tuple[int, ...]
+    most_roots: int | None
+    finder: Finder
+    linearisation: Linearisation
+
+
+@dataclass(frozen=True)
+class Plan:
+    families: tuple[FamilyPlan, ...]
+    has_memory: bool
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How many slots each family has, and how many eigenvalues each slot holds."""
+
+    slots: dict[str, int]
+    modes: int
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        return tuple(family for family, count in self.slots.items() for _ in range(count))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        counts = self.slots.items()
+        return tuple(f"{family}.{rank + 1}" for family, count in counts for rank in range(count))

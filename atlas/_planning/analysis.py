@@ -1,0 +1,145 @@
+"""The whole analysis of a model: one plan for each family."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from atlas._engine.plan import Family, FamilyPlan, Plan
+from atlas._errors import InputError
+from atlas._model.model import Model, NamedFamily
+from atlas._model.symbolic import Expr, symbolic_system
+from atlas._planning.conservation import continuum_message
+from atlas._planning.elimination import derive
+from atlas._planning.faces import Faces, Zeros, per_capita
+from atlas._planning.jacobian import Jacobians
+from atlas._planning.routes import Problem, build_finder, leads_to_smaller_face
+from atlas._planning.steps import Derivation, SolveLinear, SolvePolynomial, SolveScan
+from atlas._planning.trials import generic_points, with_short_ladders
+from atlas._roots.finder import Finder
+
+_SEARCH = "numerical search from many starts"
+
+
+def analyse(model: Model) -> Plan:
+    with np.errstate(all="ignore"):
+        return _Analysis(model).plan()
+
+
+class _Analysis:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._system = system = symbolic_system(model)
+        self._faces = Faces(model, system)
+        ranges = [(parameter.min, parameter.max) for parameter in model.parameters.values()]
+        ranges += [model.domain[state] for state in model.states]
+        self._bounds = dict(zip([*system.parameters, *system.states], ranges, strict=True))
+        self._jacobians = Jacobians(system, self._faces, self._bounds)
+        self._names = dict(zip(system.states, model.states, strict=True))
+
+    def plan(self) -> Plan:
+        named = {self._zeros_of(family): family for family in self._model._named_families}
+        order = dict.fromkeys([*named, *self._faces.invariant])
+        plans = [plan for zeros in order if (plan := self._family(zeros, named.get(zeros)))]
+        if not plans:  # a dataset needs a slot, if only to say that it is empty
+            everything = NamedFamily("+".join(self._model.states), self._model.states)
+            plans = [plan for plan in [self._family(frozenset(), everything)] if plan]
+        names = [plan.family.name for plan in plans]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(
+                f"{self._model.name}: the name '{repeated[0]}' under [families] is also the "
+                "default name of another family. Choose another."
+            )
+        return Plan(tuple(plans), has_memory=bool(self._system.delays))
+
+    def _present(self, zeros: Zeros) -> tuple[str, ...]:
+        return tuple(state for i, state in enumerate(self._model.states) if i not in zeros)
+
+    def _zeros_of(self, family: NamedFamily) -> Zeros:
+        zeros = frozenset(i for i, x in enumerate(self._model.states) if x not in family.present)
+        if zeros not in self._faces.invariant or self._faces.equations(zeros) is None:
+            absent = ", ".join(self._model.states[index] for index in sorted(zeros))
+            choices = "; ".join(str(list(self._present(z))) for z in self._faces.invariant[:16])
+            raise InputError(
+                f"{self._model.name}: [families] {family.name} is no family, since the equations "
+                f"do not keep {absent} at zero. `present` may be: {choices}."
+            )
+        return zeros
+
+    def _problem(self, zeros: Zeros, equations: Sequence[Expr]) -> Problem:
+        present = [index for index in range(len(equations)) if index not in zeros]
+        groups = self._faces.next_smaller(zeros)
+        states = self._system.states
+        return Problem(
+            parameters=self._system.parameters,
+            states=[states[index] for index in present],
+            equations=[
+                per_capita(equations[i], states[i]) if {i} in groups else equations[i]
+                for i in present
+            ],
+            leftover=[equations[index] for index in sorted(zeros)],
+            bounds=self._bounds,
+            smaller=tuple(tuple(present.index(i) for i in sorted(group)) for group in groups),
+        )
+
+    def _family(self, zeros: Zeros, named: NamedFamily | None) -> FamilyPlan | None:
+        equations = self._faces.equations(zeros)
+        if equations is None:
+            return None
+        problem = self._problem(zeros, equations)
+        derivations = derive(problem.equations, problem.states, problem.nonzero, self._bounds)
+        if derivations is not None:
+            derivations = [
+                replace(case, empty=case.empty or leads_to_smaller_face(problem, case))
+                for case in derivations
+            ]
+            if not named and all(case.empty and not case.steps for case in derivations):
+                return None
+        present = self._present(zeros)
+        name = named.name if named else "+".join(present) or "origin"
+        finder = with_short_ladders(self._model, build_finder(problem, derivations))
+        cases = [case for case in derivations or () if not case.empty]
+        scans = any(isinstance(step, SolveScan) for case in cases for step in case.steps)
+        exact = derivations is not None and not scans
+        if not exact:
+            self._refuse_continuum(name, finder)
+        return FamilyPlan(
+            Family(
+                name=name,
+                present=present,
+                description=named.description if named else "",
+                found_by="exact" if exact else "searched",
+                method=_SEARCH if derivations is None else self._method(cases),
+            ),
+            places=tuple(self._model.states.index(state) for state in present),
+            most_roots=sum(map(_most_roots, cases)) if exact else None,
+            finder=finder,
+            linearisation=self._jacobians.linearisation(zeros),
+        )
+
+    def _refuse_continuum(self, name: str, finder: Finder) -> None:
+        if finder.find(generic_points(self._model)).continuum.mean() > 0.25:
+            raise InputError(continuum_message(self._model, self._system, name))
+
+    def _method(self, cases: Sequence[Derivation]) -> str:
+        phrases = dict.fromkeys(self._phrase(case) for case in cases)
+        return "; or ".join(phrases) or "empty, except at special parameter values"
+
+    def _phrase(self, case: Derivation) -> str:
+        parts = []
+        for step in case.steps:
+            match step:
+                case SolvePolynomial(state, coefficients):
+                    parts.append(
+                        f"polynomial of degree {len(coefficients) - 1} in {self._names[state]}"
+                    )
+                case SolveScan(state):
+                    parts.append(f"one transcendental equation in {self._names[state]}, scanned")
+                case SolveLinear(states):
+                    parts.append(f"linear system in {len(states)} states")
+        return ", then ".join(parts) or "closed form"
+
+
+def _most_roots(case: Derivation) -> int:
+    return math.prod(step.most_roots for step in case.steps if isinstance(step, SolvePolynomial))

@@ -1,0 +1,158 @@
+"""Invariant faces: sets of states that stay zero once they are zero."""
+
+import functools
+from collections.abc import Iterable, Sequence
+
+import sympy
+
+from atlas._errors import InputError
+from atlas._model.model import Model
+from atlas._model.symbolic import Expr, System
+
+Zeros = frozenset[int]
+
+MOST_FACES = 2048
+# Operations in an expression that SymPy can expand, or take a limit of, in a moment.
+_SMALL = 60
+_UNDEFINED = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.AccumBounds)
+
+
+def is_undefined(expression: Expr) -> bool:
+    return bool(expression.has(*_UNDEFINED))
+
+
+class Faces:
+    def __init__(self, model: Model, system: System) -> None:
+        self._system = system
+        self._domain = list(model.domain[state] for state in model.states)
+        self._defaults = dict(zip(system.parameters, model.defaults.values(), strict=True))
+        self._zeroed = functools.cache(self._set_to_zero)
+        self.invariant = self._enumerate()
+
+    def symbols(self, zeros: Iterable[int]) -> list[Expr]:
+        """The present and past values of these states."""
+        past = self._system.past
+        return [
+            symbol
+            for state in zeros
+            for symbol in (
+                self._system.states[state],
+                *(p.symbol for p in past if p.state == state),
+            )
+        ]
+
+    def without(self, expression: Expr, symbols: Sequence[Expr]) -> Expr:
+        """The expression with these symbols at 0; in the given order where that matters."""
+        present = expression.free_symbols
+        return self._zeroed(expression, tuple(symbol for symbol in symbols if symbol in present))
+
+    def equations(self, zeros: Zeros) -> list[Expr] | None:
+        """Every state's steady equation on a face, or None if the face is a pole of one."""
+        equations = []
+        for state, steady in enumerate(self._system.steady):
+            symbols = self._own_first(state, zeros)
+            value = self.without(steady, symbols)
+            other = self.without(steady, symbols[::-1]) if self.is_kink(steady, symbols) else value
+            if is_undefined(value) or not (other == value or self._vanishes(other - value)):
+                return None
+            equations.append(value)
+        return equations
+
+    def is_kink(self, expression: Expr, symbols: Sequence[Expr]) -> bool:
+        """Whether the expression reads 0/0 when all these symbols vanish together."""
+        return is_undefined(expression.xreplace(dict.fromkeys(symbols, sympy.S.Zero)))
+
+    def next_smaller(self, zeros: Zeros) -> list[Zeros]:
+        """The least sets of further states whose vanishing leads into another invariant face."""
+        least: list[Zeros] = []
+        for other in self.invariant[::-1]:
+            if other > zeros and not any(group <= other for group in least):
+                least.append(other - zeros)
+        return least
+
+    def _own_first(self, state: int, zeros: Zeros) -> list[Expr]:
+        order = sorted(zeros, key=lambda other: (other != state, other))
+        return [self._system.states[other] for other in order]
+
+    def _enumerate(self) -> list[Zeros]:
+        """Every invariant face, those with most zeros first."""
+        possible = frozenset(i for i, (low, high) in enumerate(self._domain) if low <= 0 <= high)
+        largest = functools.cache(self._largest_within)
+        found = {largest(possible)}
+        queue = list(found)
+        for zeros in queue:
+            new = {largest(zeros - {state}) for state in zeros} - found
+            found |= new
+            queue += new
+            if len(found) > MOST_FACES:
+                raise InputError(
+                    f"The model has more than {MOST_FACES} invariant faces (sets of states that "
+                    "can be absent), and each is a family. Use fewer species."
+                )
+        everything = frozenset(range(len(self._domain)))
+        return sorted(found, key=lambda zeros: (-len(zeros), sorted(everything - zeros)))
+
+    def _largest_within(self, zeros: Zeros) -> Zeros:
+        staying = frozenset(
+            state
+            for state in zeros
+            if self._vanishes(
+                self.without(self._system.steady[state], self._own_first(state, zeros))
+            )
+        )
+        return zeros if staying == zeros else self._largest_within(staying)
+
+    def _vanishes(self, expression: Expr) -> bool:
+        """For generic parameters: 0^n counts as 0 unless n is negative by default."""
+        if expression == 0:
+            return True
+        powers = {
+            power: sympy.S.Zero
+            for power in expression.atoms(sympy.Pow)
+            if power.base == 0 and not power.exp.xreplace(self._defaults).is_negative
+        }
+        expression = expression.xreplace(powers)
+        if expression == 0 or is_undefined(expression) or sympy.count_ops(expression) > _SMALL:
+            return bool(expression == 0)
+        high = any(abs(p.exp) > 4 for p in expression.atoms(sympy.Pow) if p.exp.is_Rational)
+        return not high and sympy.expand(sympy.numer(sympy.together(expression))) == 0
+
+    def _set_to_zero(self, expression: Expr, symbols: tuple[Expr, ...]) -> Expr:
+        at_once = expression.xreplace(dict.fromkeys(symbols, sympy.S.Zero))
+        if not is_undefined(at_once):
+            return at_once
+        for symbol in symbols:
+            value = expression.xreplace({symbol: sympy.S.Zero})
+            expression = self.limit(expression, symbol) if is_undefined(value) else value
+        return expression
+
+    def limit(self, expression: Expr, symbol: Expr) -> Expr:
+        """The limit at 0 from above, with the parameters signed as their defaults; or NaN."""
+        if expression.is_Add:
+            by_terms = sympy.Add(*(self._term_at_zero(term, symbol) for term in expression.args))
+            if not by_terms.has(sympy.nan):
+                return by_terms
+        if is_undefined(expression) or sympy.count_ops(expression) > _SMALL:
+            return sympy.nan
+        signed = {
+            other: sympy.Dummy(
+                **{"negative" if self._defaults.get(other, 1) < 0 else "positive": True}
+            )
+            for other in sorted(expression.free_symbols, key=str)
+        }
+        try:
+            limit = sympy.limit(expression.xreplace(signed), signed[symbol], 0)
+        except (NotImplementedError, ValueError, TypeError, RecursionError, sympy.PoleError):
+            return sympy.nan
+        if limit.has(sympy.Limit, sympy.Piecewise):
+            return sympy.nan
+        return limit.xreplace({dummy: other for other, dummy in signed.items()})
+
+    def _term_at_zero(self, term: Expr, symbol: Expr) -> Expr:
+        value = term.xreplace({symbol: sympy.S.Zero})
+        return self.limit(term, symbol) if is_undefined(value) else value
+
+
+def per_capita(equation: Expr, state: Expr) -> Expr:
+    """The equation without its trivial root at 0."""
+    return sympy.Add(*(term / state for term in sympy.Add.make_args(equation)))

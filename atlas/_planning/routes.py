@@ -1,0 +1,220 @@
+"""From a family's derivations to the programs that find its equilibria."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from atlas._compiler.calculus import NOISE, UNDERFLOW, Derivative, Magnitude
+from atlas._compiler.graph import (
+    NAN,
+    Node,
+    all_of,
+    any_of,
+    equal,
+    flag,
+    in_order,
+    inputs,
+    is_finite,
+    where,
+)
+from atlas._compiler.program import Program
+from atlas._compiler.translate import Translator
+from atlas._model.symbolic import Expr
+from atlas._planning.signs import Bounds
+from atlas._planning.steps import (
+    Assume,
+    Derivation,
+    Require,
+    SolveLinear,
+    SolvePolynomial,
+    SolveScan,
+)
+from atlas._roots import finder
+from atlas._roots.candidates import Stage
+from atlas._roots.face import Face
+from atlas._roots.ladder import ladder
+from atlas._roots.linear import LinearStage
+from atlas._roots.newton import Box
+from atlas._roots.polynomial import PolynomialStage
+from atlas._roots.scan import ScanStage
+
+# A pivot this small beside its magnitude leaves too few digits to build on.
+_WEAK_PIVOT = 1e-10
+# A root is taken as it is if it is known to this share, and its residual is this small.
+_PRECISE = 1e-10
+_RESIDUAL = 5 * NOISE
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A family's equations in its present `states`; `leftover` are those of the absent ones."""
+
+    parameters: Sequence[Expr]
+    states: Sequence[Expr]
+    equations: Sequence[Expr]
+    leftover: Sequence[Expr]
+    bounds: Bounds
+    smaller: tuple[tuple[int, ...], ...]
+
+    @property
+    def nonzero(self) -> list[Expr]:
+        return [self.states[group[0]] for group in self.smaller if len(group) == 1]
+
+    def translator(self, states: Sequence[Node]) -> Translator:
+        nodes = [*inputs(len(self.parameters)), *states]
+        return Translator(dict(zip([*self.parameters, *self.states], nodes, strict=False)))
+
+
+def build_finder(problem: Problem, derivations: Sequence[Derivation] | None) -> finder.Finder:
+    states = inputs(len(problem.states), after=len(problem.parameters))
+    translate = problem.translator(states)
+    equations = [translate(equation) for equation in problem.equations]
+    lower, upper = np.array([problem.bounds[x] for x in problem.states]).reshape(-1, 2).T.copy()
+    box = Box(lower, upper, np.array([x in problem.nonzero for x in problem.states], bool))
+    face = Face(_newton_program(equations, states), box, problem.smaller)
+    routes = None
+    if derivations is not None:
+        built = (_RouteBuilder(problem).build(derivation) for derivation in derivations)
+        routes = tuple(route for route in built if route is not None)
+    leftover = [Magnitude().vanishes(translate(e), _RESIDUAL) for e in problem.leftover if e != 0]
+    stays = Program([flag(all_of(leftover))]) if leftover else None
+    guard = _guard_program(problem, derivations or (), equations, states)
+    return finder.Finder(face, guard, routes, stays)
+
+
+def _trustworthy(values: Sequence[Node], magnitude: Magnitude) -> Node:
+    """Neither at a pole, nor zero by underflow, nor lost in overflow."""
+    sizes = [magnitude(value) for value in values]
+    in_range = (is_finite(s) & (equal(s, 0) | (s > 1e40 * UNDERFLOW)) for s in sizes)
+    return all_of([~magnitude.at_pole(values), *in_range])
+
+
+def _newton_program(equations: Sequence[Node], states: Sequence[Node]) -> Program:
+    magnitude, slopes = Magnitude(), [Derivative(state) for state in states]
+    sound = _trustworthy(equations, magnitude)
+    rows = [[*(by(value) for by in slopes), where(sound, value, NAN)] for value in equations]
+    return Program([*(entry for row in rows for entry in row), *map(magnitude, equations)])
+
+
+def _guard_program(
+    problem: Problem, derivations: Sequence[Derivation], equations: list[Node], states: list[Node]
+) -> Program:
+    translate, magnitude = problem.translator([]), Magnitude()
+    assumed = {
+        step.nonzero: None
+        for derivation in derivations
+        for step in derivation.steps
+        if isinstance(step, Assume) and step.nonzero.free_symbols.isdisjoint(problem.states)
+    }
+    special = any_of(magnitude.vanishes(translate(value), _WEAK_PIVOT) for value in assumed)
+    defined = all_of(map(is_finite, _coefficients(equations, states)))
+    return Program(
+        [where(defined, where(special, finder.SPECIAL, finder.REGULAR), finder.UNDEFINED)]
+    )
+
+
+def _coefficients(equations: list[Node], states: list[Node]) -> list[Node]:
+    """The parts of the equations that depend on the parameters alone and can be undefined."""
+    varying, coefficients = set(states), []
+    for node in in_order(equations):
+        if not varying.isdisjoint(node.arguments):
+            varying.add(node)
+            if node.operation == "div" and node.arguments[1] not in varying:
+                coefficients.append(1 / node.arguments[1])
+        elif node.operation in ("div", "log", "log1p", "pow", "sqrt") or node is NAN:
+            coefficients.append(node)
+    return coefficients
+
+
+class _RouteBuilder:
+    """Each solved state becomes two more inputs: its value and its magnitude."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._translate = problem.translator([])
+        self._known: dict[Node, Node] = {}
+
+    def build(self, derivation: Derivation) -> finder.Route | None:
+        stages: list[Stage] = []
+        for step in derivation.steps:
+            match step:
+                case Assume(value) if not value.free_symbols.isdisjoint(self._problem.states):
+                    stages.append(finder.GuardStage(Program([flag(self._is_weak(value))])))
+                case SolvePolynomial(state, coefficients):
+                    program = self._with_magnitudes(coefficients)
+                    stages.append(PolynomialStage(program, *self._problem.bounds[state]))
+                    self._learn(state)
+                case SolveScan(state, equation):
+                    stages.append(self._scan(state, equation))
+                case SolveLinear(states, rows):
+                    program = self._with_magnitudes([entry for row in rows for entry in row])
+                    stages.append(LinearStage(program, len(states)))
+                    for state in states:
+                        self._learn(state)
+        if not derivation.empty:
+            return finder.Route(tuple(stages), self._settle(derivation))
+        guarded = any(isinstance(stage, finder.GuardStage) for stage in stages)
+        return finder.Route(tuple(stages), None) if guarded else None
+
+    def _learn(self, state: Expr) -> Node:
+        value, size = inputs(2, after=len(self._problem.parameters) + 2 * len(self._known))
+        self._translate.define(state, value)
+        self._known[value] = size + abs(value)
+        return value
+
+    def _is_weak(self, expression: Expr) -> Node:
+        return Magnitude(self._known).vanishes(self._translate(expression), _WEAK_PIVOT)
+
+    def _with_magnitudes(self, expressions: Sequence[Expr]) -> Program:
+        values = [self._translate(expression) for expression in expressions]
+        return Program([*values, *map(Magnitude(self._known), values)])
+
+    def _scan(self, state: Expr, equation: Expr) -> ScanStage:
+        magnitude = Magnitude(self._known)
+        x = self._learn(state)
+        value = self._translate(equation)
+        slope, size = Derivative(x)(value), magnitude(value)
+        shown = where(abs(value) <= NOISE * size, 0, value)
+        step = value / slope
+        root = where(abs(step) <= _PRECISE * abs(x), x - step, x)
+        spread = where(equal(size, 0), 0, abs(size / slope))
+        sound = _trustworthy([value], magnitude)
+        domain = *self._problem.bounds[state], state in self._problem.nonzero
+        program = Program([where(sound, shown, NAN), slope, root, spread])
+        return ScanStage(program, ladder(*domain, dense=True), ladder(*domain, dense=False))
+
+    def _settle(self, derivation: Derivation) -> Program:
+        """Fill in the other states, and hold the result against the original equations."""
+        problem, magnitude = self._problem, Magnitude(self._known)
+        for state, formula in reversed(derivation.formulas):
+            self._translate.define(state, self._translate(formula))
+        states = [self._translate(state) for state in problem.states]
+        rejected = [~self._is_weak(step.zero) for step in derivation.steps if type(step) is Require]
+        clear = [NOISE * size <= _PRECISE * abs(x) for x, size in self._known.items()]
+        for symbol, x in zip(problem.states, states, strict=True):
+            (lower, upper), noise = problem.bounds[symbol], 8 * NOISE * magnitude(x)
+            rejected.append(~is_finite(x) | (x + noise < lower) | (x - noise > upper))
+            if symbol in problem.nonzero and lower == 0:
+                rejected.append((x <= 0) & (noise <= _PRECISE))
+            marks = dict.fromkeys(mark for mark in (lower, upper, 0.0) if math.isfinite(mark))
+            clear += [(abs(x - mark) > noise) | equal(x, mark) for mark in marks]
+        rejected += [all_of(equal(states[i], 0) for i in group) for group in problem.smaller]
+        original = problem.translator(states)
+        residuals = [original(equation) for equation in problem.equations]
+        exact = Magnitude({x: abs(x) for x in states})
+        clear += [exact.vanishes(residual, _RESIDUAL) for residual in residuals]
+        accepted = all_of([*clear, _trustworthy(residuals, exact)])
+        verdict = where(accepted, finder.ACCEPTED, finder.ROUGH)
+        return Program([where(any_of(rejected), finder.REJECTED, verdict), *states])
+
+
+def leads_to_smaller_face(problem: Problem, derivation: Derivation) -> bool:
+    """Whether the formulas alone show that this case is another family's."""
+    zeros: dict[Expr, Expr] = {}
+    for state, formula in reversed(derivation.formulas):
+        if formula.xreplace(zeros) == 0:
+            zeros[state] = sympy.S.Zero
+    return any(all(problem.states[i] in zeros for i in group) for group in problem.smaller)

@@ -1,0 +1,55 @@
+"""The steps of a derivation, as SymPy expressions in the parameters and the states solved before."""
+
+from dataclasses import dataclass
+
+from atlas._model.symbolic import Expr
+
+
+@dataclass(frozen=True)
+class Assume:
+    """The derivation holds only where this is not zero."""
+
+    nonzero: Expr
+
+
+@dataclass(frozen=True)
+class Require:
+    """An equation that is left over when its states have been solved from others."""
+
+    zero: Expr
+
+
+@dataclass(frozen=True)
+class SolvePolynomial:
+    state: Expr
+    coefficients: tuple[Expr, ...]
+    most_roots: int
+
+
+@dataclass(frozen=True)
+class SolveScan:
+    state: Expr
+    equation: Expr
+
+
+@dataclass(frozen=True)
+class SolveLinear:
+    """Each row holds the coefficients of the states, and then the right-hand side."""
+
+    states: tuple[Expr, ...]
+    rows: tuple[tuple[Expr, ...], ...]
+
+
+Step = Assume | Require | SolvePolynomial | SolveScan | SolveLinear
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """One case of a family. After the steps, `formulas` give the other states, last first.
+
+    An `empty` case holds no equilibrium as long as its assumptions hold.
+    """
+
+    steps: tuple[Step, ...] = ()
+    formulas: tuple[tuple[Expr, Expr], ...] = ()
+    empty: bool = False

@@ -1,0 +1,69 @@
+"""Trying a plan at parameters round the defaults, for what algebra does not show."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from atlas._compiler.lanes import Floats, Points
+from atlas._model.model import Model
+from atlas._roots.finder import Finder, Route
+from atlas._roots.scan import VALUE, Monotone, ScanStage
+from atlas._roots.starts import scattered
+
+_GENERIC_POINTS = 12
+_MONOTONE_POINTS = 1024
+_MONOTONE_FACTOR = 100.0
+
+
+def _box(model: Model, factor: float) -> tuple[Floats, Floats]:
+    """Each default divided and multiplied by `factor`. A default of 0 moves off 0."""
+    ends = []
+    for parameter in model.parameters.values():
+        centre = parameter.value or (0.1 if parameter.max > 0 else -0.1)
+        ends.append(
+            np.clip(sorted([centre / factor, centre * factor]), parameter.min, parameter.max)
+        )
+    lowest, highest = np.reshape(ends, (-1, 2)).T
+    return lowest, highest
+
+
+def _points_in(model: Model, lowest: Floats, highest: Floats, count: int) -> Points:
+    ratio = np.where(lowest * highest > 0, highest / lowest, 1.0)
+    columns = lowest[:, None] * ratio[:, None] ** scattered(len(lowest), count)
+    whole = [parameter.integer for parameter in model.parameters.values()]
+    columns[whole] = np.ceil(columns[whole])
+    return Points(lowest.copy(), np.arange(len(lowest)), columns)
+
+
+def generic_points(model: Model) -> Points:
+    """Close to the defaults, but on no special value."""
+    return _points_in(model, *_box(model, 1.2), _GENERIC_POINTS)
+
+
+def with_short_ladders(model: Model, finder: Finder) -> Finder:
+    """An equation that never turns, far round the defaults, needs only a few rungs there."""
+
+    def shortened(route: Route) -> Route:
+        stage = route.stages[0] if route.stages else None
+        if not isinstance(stage, ScanStage):
+            return route
+        lowest, highest = _box(model, _MONOTONE_FACTOR)
+        if not _never_turns(stage, _points_in(model, lowest, highest, _MONOTONE_POINTS)):
+            return route
+        monotone = Monotone(lowest, highest)
+        return replace(route, stages=(replace(stage, monotone=monotone), *route.stages[1:]))
+
+    return replace(finder, routes=finder.routes and tuple(map(shortened, finder.routes)))
+
+
+def _never_turns(stage: ScanStage, points: Points) -> bool:
+    count, rungs = points.columns.shape[1], stage.dense
+    owners = np.repeat(np.arange(count), len(rungs))
+    values = stage.equation.at(points, owners, np.tile(rungs, count)[None])[VALUE].reshape(
+        count, -1
+    )
+    rises = np.diff(values, axis=1)
+    rises[np.abs(rises) <= 1e-9 * np.abs(values[:, 1:])] = 0
+    turns = (rises > 0).any(axis=1) & (rises < 0).any(axis=1)
+    stretches = (np.diff(np.isnan(values), axis=1, prepend=True) & ~np.isnan(values)).sum(axis=1)
+    return bool(not turns.any() and (stretches <= 1).all() and np.isfinite(values).mean() > 0.3)

@@ -1,0 +1,1 @@
+"""Finding the equilibria of one family at many grid points at once."""

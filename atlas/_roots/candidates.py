@@ -1,0 +1,58 @@
+"""What passes between the steps that find a family's equilibria."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from atlas._compiler.lanes import Flags, Floats, Integers, Points
+
+
+class Partial(NamedTuple):
+    """Roots for which some states are known.
+
+    `owners` are their grid points. `known` has two rows for each state solved so far: its value,
+    and its magnitude, of which the rounding error is the share `NOISE`.
+    """
+
+    owners: Integers
+    known: Floats
+
+    def select(self, chosen: Integers) -> "Partial":
+        return Partial(self.owners[chosen], self.known.take(chosen, axis=1))
+
+    def extend(self, parents: Integers, rows: Floats) -> "Partial":
+        known = np.vstack([self.known.take(parents, axis=1), rows]) if len(self.known) else rows
+        return Partial(self.owners[parents], known)
+
+
+class Stage(Protocol):
+    def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
+        """Solve for more states, and mark the grid points that this stage cannot vouch for."""
+
+
+class Roots(NamedTuple):
+    """Equilibria, one a column, with the states of their family as rows.
+
+    Two are the same if they lie within the sum of their `radii`. A `singular` one is a multiple
+    root, or part of a continuum.
+    """
+
+    owners: Integers
+    states: Floats
+    radii: Floats
+    singular: Flags
+
+    @classmethod
+    def simple(cls, owners: Integers, states: Floats) -> Self:
+        return cls(owners, states, np.zeros(states.shape), np.zeros(len(owners), bool))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        filled = [part for part in parts if len(part.owners)] or parts[:1]
+        if len(filled) == 1:
+            return filled[0]
+        return cls(*(np.concatenate(fields, axis=-1) for fields in zip(*filled, strict=True)))
+
+    def select(self, chosen: Integers) -> Self:
+        return type(self)(*(field.take(chosen, axis=-1) for field in self))

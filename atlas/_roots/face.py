@@ -1,0 +1,76 @@
+"""A family's original equations, which have the last word on every root."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from atlas._compiler.calculus import NOISE
+from atlas._compiler.lanes import Flags, Floats, Integers, Points
+from atlas._compiler.program import Program
+from atlas._roots.candidates import Roots
+from atlas._roots.linear import solve_and_invert
+from atlas._roots.newton import Box, newton
+
+# The farthest, as a share of its size, that rounding is taken to move a multiple root.
+_BLUR = 1e-4
+
+
+@dataclass(frozen=True)
+class Face:
+    """A root at which all states of one of the `smaller` groups vanish is another family's."""
+
+    equations: Program
+    box: Box
+    smaller: tuple[tuple[int, ...], ...]
+
+    def polish(self, points: Points, owners: Integers, guesses: Floats) -> Roots:
+        starts = np.clip(guesses, self.box.lower[:, None], self.box.upper[:, None])
+        arrived, states = newton(self.equations, self.box, points, owners, starts, jitter=0.0)
+        return self.assess(points, owners[arrived], states)
+
+    def assess(self, points: Points, owners: Integers, states: Floats) -> Roots:
+        """Measure how well each root is known, and keep those that belong to this family."""
+        inverse, noise = self._sensitivity(points, owners, states)
+        shifts = inverse * noise
+        radii = np.abs(shifts).sum(axis=1)
+        # A root is multiple if the Jacobian changes much within the distance that rounding allows.
+        reach = (np.abs(shifts) / np.where(states == 0, np.inf, np.abs(states))[:, None]).max(
+            axis=0
+        )
+        worst = reach.argmax(axis=0)[None]
+        shift = np.take_along_axis(shifts, worst[None], axis=1)[:, 0]
+        moved = states + shift * np.minimum(4, _BLUR / np.take_along_axis(reach, worst, axis=0))
+        jacobian = self._linearise(points, owners, moved)[0]
+        change = (inverse * jacobian.swapaxes(0, 1)).sum(axis=(0, 1)) - len(states)
+        singular = np.abs(change) > 0.25
+        blur = radii.copy()
+        if singular.any():
+            inverse, noise = self._sensitivity(points, owners[singular], moved[:, singular])
+            beside = np.abs(inverse * noise).sum(axis=1)
+            blur[:, singular] = np.fmin(np.fmin(radii[:, singular], beside), _BLUR / 8)
+        states = self._snap(states, 8 * np.nan_to_num(blur))
+        radii = np.fmin(4 * radii, _BLUR * np.abs(states))
+        return Roots(owners, states, radii, singular).select(np.flatnonzero(self._holds(states)))
+
+    def _linearise(self, points: Points, owners: Integers, states: Floats) -> tuple[Floats, Floats]:
+        size = len(states)
+        table = self.equations.at(points, owners, states)
+        return table[:-size].reshape(size, size + 1, len(owners))[:, :-1], NOISE * table[-size:]
+
+    def _sensitivity(
+        self, points: Points, owners: Integers, states: Floats
+    ) -> tuple[Floats, Floats]:
+        jacobian, noise = self._linearise(points, owners, states)
+        return solve_and_invert(jacobian, jacobian[:, :0])[1], noise
+
+    def _snap(self, states: Floats, blur: Floats) -> Floats:
+        for mark in (self.box.lower[:, None], self.box.upper[:, None], 0.0):
+            states = np.where(np.abs(states - mark) <= blur, mark, states)
+        return states
+
+    def _holds(self, states: Floats) -> Flags:
+        inside = (states >= self.box.lower[:, None]) & (states <= self.box.upper[:, None])
+        held: Flags = inside.all(axis=0)
+        for group in self.smaller:
+            held &= states[list(group)].any(axis=0)
+        return held

@@ -1,0 +1,112 @@
+"""All equilibria of one family: its planned routes, and the search where they cannot vouch."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from atlas._compiler.lanes import Flags, Floats, Integers, Points
+from atlas._compiler.program import Program
+from atlas._roots.candidates import Partial, Roots, Stage
+from atlas._roots.face import Face
+from atlas._roots.ordering import distinct
+from atlas._roots.search import search
+
+# What a route says of a candidate.
+REJECTED, ACCEPTED, ROUGH = range(3)
+# What the guard says of a grid point.
+REGULAR, SPECIAL, UNDEFINED = range(3)
+
+
+class Members(NamedTuple):
+    """Equilibria in order, and the grid points at which that list is not the whole truth."""
+
+    owners: Integers
+    states: Floats
+    singular: Flags
+    unsolved: Flags
+    continuum: Flags
+
+
+@dataclass(frozen=True)
+class GuardStage:
+    """`vanishes` flags a pivot that depends on states solved earlier."""
+
+    vanishes: Program
+
+    def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
+        doubtful[partial.owners[self.vanishes.at(points, *partial)[0] != 0]] = True
+        return partial
+
+
+@dataclass(frozen=True)
+class Route:
+    """Stages solve for some states. `settle` then gives a verdict, and all states."""
+
+    stages: tuple[Stage, ...]
+    settle: Program | None
+
+
+@dataclass(frozen=True)
+class Finder:
+    """`guard` tells the grid points at which the routes hold. With no routes, all are searched.
+
+    `stays` is given if the face is invariant for most parameters only, and flags a true root.
+    """
+
+    face: Face
+    guard: Program
+    routes: tuple[Route, ...] | None
+    stays: Program | None
+
+    @functools.cached_property
+    def reads(self) -> frozenset[int]:
+        """The input rows on which the equilibria depend."""
+        return self.face.equations.reads | (self.stays.reads if self.stays else frozenset())
+
+    def find(self, points: Points) -> Members:
+        count = points.columns.shape[1]
+        everywhere = Partial(np.arange(count), np.empty((0, count)))
+        status = self.guard.at(points, *everywhere)[0]
+        doubtful, unsolved = status == SPECIAL, status == UNDEFINED
+        continuum = np.zeros(count, bool)
+        parts = [Roots.simple(np.empty(0, np.int64), np.empty((len(self.face.box.lower), 0)))]
+        for route in self.routes or ():
+            parts += self._follow(route, points, everywhere, doubtful)
+        searched = np.flatnonzero(~unsolved if self.routes is None else doubtful & ~unsolved)
+        if len(searched):
+            found, continua, endless = search(self.face, points, searched)
+            continuum[continua] = unsolved[continua] = unsolved[endless] = True
+            parts.append(found)
+        roots = self._without_false(points, Roots.join(parts), unsolved, status == UNDEFINED)
+        if not (roots.owners[1:] > roots.owners[:-1]).all():
+            roots = roots.select(distinct(roots, count))
+        return Members(roots.owners, roots.states, roots.singular, unsolved, continuum)
+
+    def _follow(
+        self, route: Route, points: Points, partial: Partial, doubtful: Flags
+    ) -> list[Roots]:
+        for stage in route.stages:
+            partial = stage.advance(points, partial, doubtful)
+        if route.settle is None:
+            return []
+        table = route.settle.at(points, *partial)
+        verdicts, states = table[0], table[1:]
+        accepted, rough = np.flatnonzero(verdicts == ACCEPTED), np.flatnonzero(verdicts == ROUGH)
+        parts = [Roots.simple(partial.owners.take(accepted), states.take(accepted, axis=1))]
+        if len(rough):
+            parts.append(self.face.polish(points, partial.owners[rough], states[:, rough]))
+        return parts
+
+    def _without_false(
+        self, points: Points, roots: Roots, unsolved: Flags, undefined: Flags
+    ) -> Roots:
+        if self.stays is not None:
+            roots = roots.select(
+                np.flatnonzero(self.stays.at(points, roots.owners, roots.states)[0])
+            )
+        if unsolved.any():
+            false = undefined[roots.owners] | (roots.singular & unsolved[roots.owners])
+            roots = roots.select(np.flatnonzero(~false))
+        return roots

@@ -1,0 +1,65 @@
+"""Putting each grid point's roots in order, with none listed twice."""
+
+import numpy as np
+
+from atlas._compiler.jit import compiled, inner
+from atlas._compiler.lanes import Floats, Integers
+from atlas._roots.candidates import Roots
+
+# States that differ by less than this share of their size are equal.
+_TIE = 2e-10
+
+
+def distinct(roots: Roots, point_count: int) -> Integers:
+    """Indices by grid point, then in lexicographic order. Of equal roots the first is kept."""
+    order, ends = np.empty(len(roots.owners), np.int64), np.zeros(point_count + 1, np.int64)
+    return order[: _sort(roots.owners, roots.states, roots.radii, ends, order)]
+
+
+@compiled
+def _sort(owners: Integers, states: Floats, radii: Floats, ends: Integers, order: Integers) -> int:
+    for root in range(len(owners)):
+        ends[owners[root] + 1] += 1
+    for point in range(1, len(ends)):
+        ends[point] += ends[point - 1]
+    for root in range(len(owners)):
+        order[ends[owners[root]]] = root
+        ends[owners[root]] += 1
+    kept, first, owner = 0, 0, -1
+    for index in range(len(order)):
+        root = order[index]
+        if owners[root] != owner:
+            first, owner = kept, owners[root]
+        place = kept
+        for other in range(kept - 1, first - 1, -1):
+            comparison = _compare(states, radii, root, order[other])
+            if comparison == 0:
+                place = -1
+                break
+            if comparison < 0:
+                place = other
+        if place >= 0:
+            for later in range(kept, place, -1):
+                order[later] = order[later - 1]
+            order[place] = root
+            kept += 1
+    return kept
+
+
+@inner
+def _compare(states: Floats, radii: Floats, one: int, other: int) -> int:
+    for state in range(len(states)):
+        a, b = states[state, one], states[state, other]
+        if abs(a - b) > _TIE * (abs(a) + abs(b)) + radii[state, one] + radii[state, other]:
+            return -1 if a < b else 1
+    return 0
+
+
+@compiled
+def number_members(owners: Integers, members: Integers, counts: Integers) -> None:
+    """Fill `members[rank, point]` with the index of that root, and count each point's roots."""
+    for root in range(len(owners)):
+        point = np.uint64(owners[root])
+        if counts[point] < len(members):
+            members[counts[point], point] = root
+        counts[point] += 1

@@ -1,0 +1,280 @@
+"""The roots of one transcendental equation.
+
+The equation and its slope are evaluated on a ladder across the domain. A piece between two points
+is split for as long as its ends leave room for a root: a change of sign, a dip towards zero, a
+wiggle, or the edge of where the equation is defined.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from atlas._compiler.jit import compiled, inner
+from atlas._compiler.lanes import (
+    LANES,
+    Flags,
+    Floats,
+    Integers,
+    Points,
+    input_tile,
+    load_lane,
+    load_lanes,
+    run,
+)
+from atlas._compiler.program import Program
+from atlas._roots.candidates import Partial
+from atlas._roots.polynomial import middle
+
+# The rows of the equation's program. The value is 0 within rounding, and NaN where undefined.
+VALUE, SLOPE, ROOT, SPREAD = range(4)
+# Evaluations for one grid point, after which it has more roots than anyone wants listed.
+_BUDGET = 20_000
+_DEEPEST = 200
+
+End = tuple[float, float, float]  # x, value, slope
+
+
+@dataclass(frozen=True)
+class Monotone:
+    """A box of parameters in which the equation never turned, so that a few rungs are enough."""
+
+    lowest: Floats
+    highest: Floats
+
+    def holds(self, points: Points, owners: Integers) -> Flags:
+        fixed = (self.lowest <= points.fixed) & (points.fixed <= self.highest)
+        fixed[points.varying] = True
+        inside = np.full(points.columns.shape[1], fixed.all())
+        for row, column in zip(points.varying, points.columns, strict=True):
+            inside &= (self.lowest[row] <= column) & (column <= self.highest[row])
+        return inside[owners]
+
+
+class _Found(NamedTuple):
+    count: Integers
+    parents: Integers
+    roots: Floats
+    unsure: Flags
+
+
+@dataclass(frozen=True)
+class ScanStage:
+    equation: Program
+    dense: Floats
+    sparse: Floats
+    monotone: Monotone | None = None
+
+    def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
+        if self.monotone is None:
+            return self._scan(points, partial, doubtful, self.dense)
+        easy = self.monotone.holds(points, partial.owners)
+        if easy.all():
+            return self._scan(points, partial, doubtful, self.sparse)
+        parts = (
+            self._scan(points, partial.select(np.flatnonzero(chosen)), doubtful, rungs)
+            for chosen, rungs in ((easy, self.sparse), (~easy, self.dense))
+        )
+        return Partial(*(np.concatenate(fields, axis=-1) for fields in zip(*parts, strict=True)))
+
+    def _scan(self, points: Points, partial: Partial, doubtful: Flags, rungs: Floats) -> Partial:
+        size = len(partial.owners)
+        tile = input_tile(points, len(partial.known) + 1)
+        stack = np.empty((LANES * (len(rungs) + _DEEPEST + 2), 8))
+        known, wary = np.ascontiguousarray(partial.known), rungs is self.dense
+        room = (4 if wary else 1) * size + 64
+        while True:
+            arrays = np.zeros(1, np.int64), np.empty(room, np.int64), np.empty((2, room))
+            found = _Found(*arrays, np.zeros(size, bool))
+            address = self.equation.address
+            _scan_all(address, points, partial.owners, known, tile, rungs, wary, stack, found)
+            count = int(found.count[0])
+            if count <= room:
+                doubtful[partial.owners[found.unsure]] = True
+                return partial.extend(found.parents[:count], found.roots[:, :count])
+            room = count
+
+
+@compiled
+def _scan_all(
+    address: int,
+    points: Points,
+    owners: Integers,
+    known: Floats,
+    tile: Floats,
+    rungs: Floats,
+    wary: bool,
+    stack: Floats,
+    found: _Found,
+) -> None:
+    """A row of the stack is a piece: both its ends, its item and how often it was split."""
+    outputs, taken, spent = np.empty((4, LANES)), np.empty((LANES, 8)), np.empty((1, LANES))
+    for start in range(0, len(owners), LANES):
+        count, height = min(LANES, len(owners) - start), 0
+        load_lanes(tile, points, owners, known, start, count)
+        for rung in range(len(rungs)):
+            for lane in range(count):
+                tile[-1, lane] = rungs[rung]
+            run(address, tile, outputs, count)
+            height = _climb(rungs, rung, outputs, taken, start, count, wary, stack, height, found)
+        for lane in range(count):
+            spent[0, lane] = 0
+        while height:
+            count = min(LANES, height)
+            height -= count
+            _choose_splits(points, owners, known, tile, stack[height:], taken, count)
+            run(address, tile, outputs, count)
+            height = _split(tile[-1], outputs, taken, count, spent[0], wary, stack, height, found)
+
+
+@inner
+def _climb(
+    rungs: Floats,
+    rung: int,
+    outputs: Floats,
+    below: Floats,
+    start: int,
+    count: int,
+    wary: bool,
+    stack: Floats,
+    height: int,
+    found: _Found,
+) -> int:
+    """Stack the pieces that end at this rung and may hold a root."""
+    x = rungs[rung]
+    for lane in range(count):
+        left = rungs[rung - 1], below[lane, 1], below[lane, 2]
+        right = x, outputs[VALUE, lane], outputs[SLOPE, lane]
+        below[lane, 1], below[lane, 2] = right[1], right[2]
+        if right[1] == 0 and (x == 0 or ((rung == 0 or left[1] != 0) and abs(x) < 1e8)):
+            _record(found, start + lane, x, outputs[SPREAD, lane])
+        if rung and _may_hold_root(left, right, wary):
+            height = _push(stack, height, left, right, start + lane, 0.0)
+    return height
+
+
+@inner
+def _choose_splits(
+    points: Points,
+    owners: Integers,
+    known: Floats,
+    tile: Floats,
+    pieces: Floats,
+    taken: Floats,
+    count: int,
+) -> None:
+    for lane in range(count):
+        for field in range(8):
+            taken[lane, field] = pieces[lane, field]
+        left, right, item, depth = _piece(taken, lane)
+        load_lane(tile, lane, points, owners[item])
+        for row in range(len(known)):
+            tile[len(points.fixed) + row, lane] = known[row, item]
+        x = _interpolate(left, right) if depth < 8 or int(depth) & 1 else math.nan
+        tile[-1, lane] = x if left[0] < x < right[0] else middle(left[0], right[0])
+
+
+@inner
+def _split(
+    splits: Floats,
+    outputs: Floats,
+    taken: Floats,
+    count: int,
+    spent: Floats,
+    wary: bool,
+    stack: Floats,
+    height: int,
+    found: _Found,
+) -> int:
+    for lane in range(count):
+        left, right, item, depth = _piece(taken, lane)
+        split = splits[lane], outputs[VALUE, lane], outputs[SLOPE, lane]
+        spent[item % LANES] += 1
+        if spent[item % LANES] > _BUDGET or height + 2 > len(stack):
+            found.unsure[item] = True
+        elif split[1] == 0 and (left[1] == 0 or right[1] == 0):
+            found.unsure[item] |= _is_wide(left[0], right[0])
+        elif depth == _DEEPEST or not left[0] < split[0] < right[0]:
+            # A pole, or a root too steep for any float to hit: the original equations will tell.
+            if (left[1] < 0 < right[1] and left[2] > 0) or (right[1] < 0 < left[1] and left[2] < 0):
+                _record(found, item, split[0], math.inf)
+        else:
+            if split[1] == 0:
+                _record(found, item, outputs[ROOT, lane], outputs[SPREAD, lane])
+            for low, high in ((left, split), (split, right)):
+                if _may_hold_root(low, high, wary):
+                    height = _push(stack, height, low, high, item, depth + 1)
+    return height
+
+
+@inner
+def _is_wide(left: float, right: float) -> bool:
+    """Whether a stretch of zeros is more than the blur at a multiple root, 0 or infinity."""
+    near, far = min(abs(left), abs(right)), max(abs(left), abs(right))
+    return far > 1e-4 and near < 1e8 and right - left > 1e-4 * far
+
+
+@inner
+def _may_hold_root(left: End, right: End, wary: bool) -> bool:
+    width = right[0] - left[0]
+    sign = math.copysign(1.0, left[1] + right[1])
+    low, high = sign * left[1], sign * right[1]
+    first, last = sign * left[2] * width, sign * right[2] * width
+    if low + min(first, 0.0) > 0 and high - max(last, 0.0) > 0:
+        return False  # not even the tangents reach zero
+    if math.isnan(low) or math.isnan(high):
+        return not (math.isnan(low) and math.isnan(high))
+    if low < 0 or high < 0 or low == high == 0:
+        return True
+    if math.isnan(first) or math.isnan(last):  # a kink or a root's infinite slope, at the end
+        return width > 1e-9 * max(abs(left[0]), abs(right[0]), 1e-30)
+    if high < low:
+        low, high, first, last = high, low, -last, -first
+    rise = high - low
+    if min(first, last) <= 0:
+        return True
+    if max(first, last) <= 2.5 * rise:
+        return False
+    # Ever steeper, like a power: only a wiggle close to the lower end could reach zero.
+    return min(first, last) > rise or (wary and first > 8 * low)
+
+
+@inner
+def _interpolate(left: End, right: End) -> float:
+    """Where a cubic through both ends puts the root, or a line the turning point."""
+    (a, fa, da), (b, fb, db) = left, right
+    if not ((fa < 0 < fb) or (fb < 0 < fa)):
+        t = da / (da - db)
+        return a + (b - a) * min(max(t, 0.01), 0.99) if 0 < t < 1 and fa != 0 != fb else math.nan
+    rise = fb - fa
+    first, last = rise / (da * (b - a)), rise / (db * (b - a))
+    if abs(fb) < abs(fa):
+        a, b, fa, first, last, rise = b, a, fb, last, first, -rise
+    t = -fa / rise
+    if not (0 < first < 4 and 0 < last < 4):
+        return a + (b - a) * t * first  # Newton's step
+    return a + (b - a) * t * (first + t * (3 - 2 * first - last + t * (first + last - 2)))
+
+
+@inner
+def _piece(rows: Floats, row: int) -> tuple[End, End, int, float]:
+    left = rows[row, 0], rows[row, 1], rows[row, 2]
+    right = rows[row, 3], rows[row, 4], rows[row, 5]
+    return left, right, int(rows[row, 6]), rows[row, 7]
+
+
+@inner
+def _push(stack: Floats, height: int, left: End, right: End, item: int, depth: float) -> int:
+    stack[height, 0], stack[height, 1], stack[height, 2] = left
+    stack[height, 3], stack[height, 4], stack[height, 5] = right
+    stack[height, 6], stack[height, 7] = item, depth
+    return height + 1
+
+
+@inner
+def _record(found: _Found, item: int, root: float, spread: float) -> None:
+    place = found.count[0]
+    found.count[0] += 1
+    if place < len(found.parents):
+        found.parents[place], found.roots[0, place], found.roots[1, place] = item, root, spread

@@ -1,0 +1,1 @@
+"""Eigenvalues and characteristic roots, and the stability that follows from them."""

@@ -1,0 +1,124 @@
+"""The spectrum of one family's equilibria, block by block of its triangular Jacobian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from atlas._codes import Stability
+from atlas._compiler.lanes import Flags, Floats, Integers, Points
+from atlas._compiler.program import Program
+from atlas._spectra.delays import delay_roots
+from atlas._spectra.dense import dense_roots
+from atlas._spectra.lags import lag_roots
+from atlas._spectra.verdict import BlockRoots, Spectra, judge
+
+
+@dataclass(frozen=True)
+class MatrixBlock:
+    """Its rows are the entries of a matrix, and then their magnitudes."""
+
+    size: int
+
+    @property
+    def rows(self) -> int:
+        return 2 * self.size**2
+
+    def roots(self, table: Floats, is_map: bool, modes: int) -> BlockRoots:
+        matrices, sizes = np.moveaxis(table.reshape(2, self.size, self.size, -1), -1, 1)
+        return dense_roots(matrices, sizes, is_map)
+
+
+@dataclass(frozen=True)
+class DelayBlock:
+    """Its rows are the coefficients of the characteristic function's terms, their magnitudes,
+    and their lags or delays. `powers` has each term's power of λ, or of λ − 1 in a map."""
+
+    powers: tuple[int, ...]
+
+    @property
+    def rows(self) -> int:
+        return 3 * len(self.powers)
+
+    def roots(self, table: Floats, is_map: bool, modes: int) -> BlockRoots:
+        terms = np.ascontiguousarray(table.T).reshape(-1, 3, len(self.powers))
+        return (lag_roots if is_map else delay_roots)(terms, np.array(self.powers), modes)
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """`entries` gives a flag for a finite Jacobian, the order of the system, and each block's rows.
+
+    `quick` gives `spectrum_formulas`, where the blocks are small enough. `beside` is given if the
+    equations are not differentiable on this face: it is the linearisation just off the face.
+    """
+
+    is_map: bool
+    entries: Program
+    blocks: tuple[MatrixBlock | DelayBlock, ...]
+    quick: Program | None
+    beside: "Linearisation | None" = None
+
+    @property
+    def reads(self) -> frozenset[int]:
+        return self.entries.reads | (self.beside.reads if self.beside else frozenset())
+
+    def spectra(
+        self, points: Points, owners: Integers, states: Floats, singular: Flags, modes: int
+    ) -> Spectra:
+        spectra = self._on_face(points, owners, states, singular, modes)
+        if self.beside is not None:
+            nearby = self.beside.spectra(points, owners, states, singular, modes)
+            unproven = (spectra.stability == Stability.STABLE) & (nearby.growth_rate > 0)
+            spectra.stability[unproven] = Stability.UNDETERMINED
+            spectra.unstable_dimension[unproven] = -1
+            spectra.growth_rate[unproven] = spectra.eigenvalues[:, unproven] = np.nan
+        return spectra
+
+    def _on_face(
+        self, points: Points, owners: Integers, states: Floats, singular: Flags, modes: int
+    ) -> Spectra:
+        if self.quick is None:
+            return self._carefully(points, owners, states, singular, modes)
+        table = self.quick.at(points, owners, states)
+        dimension = table[0].astype(np.int16)
+        stability = (dimension > 0).view(np.int8) + np.int8(Stability.STABLE)
+        spectra = Spectra(stability, dimension, table[1], table[2:])
+        hard = np.flatnonzero((dimension < 0) | singular)
+        if len(hard):
+            careful = self._carefully(points, owners[hard], states[:, hard], singular[hard], modes)
+            for field, values in zip(spectra, careful, strict=True):
+                field[..., hard] = values
+        return spectra
+
+    def _carefully(
+        self, points: Points, owners: Integers, states: Floats, singular: Flags, modes: int
+    ) -> Spectra:
+        table = self.entries.at(points, owners, states)
+        defined = (table[0] != 0) & np.isfinite(table).all(axis=0)
+        good = table[:, defined]
+        ends = np.cumsum([2, *(block.rows for block in self.blocks)])
+        blocks = [
+            _among(block.roots(rows, self.is_map, modes), defined)
+            for block, rows in zip(self.blocks, np.split(good, ends)[1:-1], strict=True)
+        ]
+        if self.is_map:
+            blocks.append(_zero_roots(blocks, table[1], modes))
+        return judge(blocks, defined, singular, self.is_map, modes)
+
+
+def _among(block: BlockRoots, chosen: Flags) -> BlockRoots:
+    """The rows of `block` at the chosen places, and blank rows between them."""
+    if chosen.all():
+        return block
+    padded = BlockRoots.blank(len(chosen), block.roots.shape[1])
+    for field, values in zip(padded, block, strict=True):
+        field[chosen] = values
+    return padded
+
+
+def _zero_roots(blocks: list[BlockRoots], order: Floats, modes: int) -> BlockRoots:
+    """The past values that no block feeds back only pass through: their eigenvalues are 0."""
+    listed = sum(np.isfinite(block.roots).sum(axis=1) for block in blocks)
+    zeros = BlockRoots.blank(len(order), modes)
+    zeros.roots[np.arange(modes) < (order - listed)[:, None]] = 0
+    return zeros

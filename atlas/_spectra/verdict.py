@@ -1,0 +1,74 @@
+"""From the roots of each block to a class."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from atlas._codes import Stability
+from atlas._compiler.lanes import Flags, Floats, Integers
+
+Complexes = NDArray[np.complex128]
+
+# An eigenvalue is on the border if changing the Jacobian's terms by this share could put it there.
+MARGIN = 1e-13
+
+
+class BlockRoots(NamedTuple):
+    """A row for each equilibrium: the leading roots, padded with NaN, and their tolerances.
+
+    `unlisted` counts further roots that are outside; it is −1 where the solver failed.
+    """
+
+    roots: Complexes
+    tolerances: Floats
+    unlisted: Integers
+
+    @classmethod
+    def blank(cls, count: int, width: int) -> "BlockRoots":
+        roots = np.full((count, width), complex(np.nan, np.nan))
+        return cls(roots, np.zeros((count, width)), np.zeros(count, np.int64))
+
+
+class Spectra(NamedTuple):
+    """A column for each equilibrium. `eigenvalues` has two rows a mode: real and imaginary."""
+
+    stability: NDArray[np.int8]
+    unstable_dimension: NDArray[np.int16]
+    growth_rate: Floats
+    eigenvalues: Floats
+
+
+def beyond_border(roots: Complexes, is_map: bool) -> Floats:
+    return np.abs(roots) - 1 if is_map else roots.real
+
+
+def judge(
+    blocks: Sequence[BlockRoots], defined: Flags, singular: Flags, is_map: bool, modes: int
+) -> Spectra:
+    blocks = [*blocks, BlockRoots.blank(len(defined), modes)]
+    roots = np.hstack([block.roots for block in blocks])
+    tolerances = np.hstack([block.tolerances for block in blocks])
+    # A multiple equilibrium has a neutral eigenvalue, whatever rounding made of it.
+    neutral = np.nan_to_num(np.abs(roots[singular] - is_map), nan=np.inf).argmin(axis=1)
+    tolerances[singular, neutral] = np.inf
+    distances = beyond_border(roots, is_map)
+    outside = (distances > tolerances).sum(axis=1) + sum(block.unlisted for block in blocks)
+    on_border = (np.abs(distances) <= tolerances).any(axis=1)
+    answered = defined & np.all([block.unlisted >= 0 for block in blocks], axis=0)
+    stability = np.select(
+        [~answered, outside > 0, on_border],
+        [Stability.UNDETERMINED, Stability.UNSTABLE, Stability.MARGINAL],
+        Stability.STABLE,
+    )
+    sizes = np.abs(roots) if is_map else roots.real
+    order = np.lexsort((-roots.imag, -np.abs(roots.imag), -sizes))[:, :modes]
+    leading = np.ascontiguousarray(np.take_along_axis(roots, order, axis=1))
+    leading[~answered] = complex(np.nan, np.nan)
+    return Spectra(
+        stability.astype(np.int8),
+        np.where(answered, np.minimum(outside, np.iinfo(np.int16).max), -1).astype(np.int16),
+        np.log(np.abs(leading[:, 0])) if is_map else leading[:, 0].real.copy(),
+        np.ascontiguousarray(leading.view(float).T),
+    )
