@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from atlas._errors import AtlasWarning, InputError
-from atlas.apps._cli import boundaries, claims, models, orbits, point, stores, sweeping
+from atlas.apps._cli import boundaries, claims, models, orbits, plot, point, serve, stores, sweeping
 from atlas.apps._cli.common import print_message
 
 app = typer.Typer(
@@ -30,6 +30,8 @@ app.command()(stores.export)
 app.command()(boundaries.boundaries)
 app.command(context_settings=claims.SETTINGS)(claims.check)
 app.command()(orbits.simulate)
+app.command()(plot.plot)
+app.command()(serve.serve)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,62 @@
+"""Figures for papers, made without a browser."""
+
+import json
+from pathlib import Path
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from atlas._engine import load_kernel
+from atlas._errors import InputError, suggestion
+from atlas._model.reading import parse_model
+from atlas.apps._figures.paper import lay_out, save
+from atlas.apps._scenes.bifurcations import find_curves, with_curves
+from atlas.apps._scenes.diagram import diagram_scene, find_cut
+from atlas.apps._scenes.grid import PlotGrid
+from atlas.apps._scenes.naming import Families, assignments
+from atlas.apps._scenes.orbit import portrait_scene, series_scene
+from atlas.apps._scenes.region_map import Colouring, map_scene
+
+_PIXELS = 1400
+
+
+def atlas_figure(dataset: xr.Dataset, *, state: str | None = None, curves: bool = True) -> Figure:
+    """The bifurcation diagram of a line, or the region map of a plane."""
+    chosen = PlotGrid(dataset).default_slice()
+    states = chosen.grid.model.states
+    if state is not None and state not in states:
+        raise InputError(f"There is no state '{state}'. {suggestion(state, states)}")
+    if len(chosen.free) == 1:
+        scene = diagram_scene(find_cut(chosen), state or states[0])
+    else:
+        scene = map_scene(chosen, Colouring(), None, _PIXELS)
+        if curves:
+            scene = with_curves(scene, find_curves(chosen, None))
+    return lay_out([scene], chosen.caption)
+
+
+def orbit_figure(orbit: xr.Dataset) -> Figure:
+    """The time series, and the phase portrait of the first two states."""
+    model = parse_model(orbit.attrs["model_text"], orbit.attrs["model_name"])
+    parameters, is_map = json.loads(orbit.attrs["parameters"]), model.kind == "map"
+    try:
+        kernel = load_kernel(model)
+        equilibria, names = kernel.equilibria(parameters), [f.name for f in kernel.families]
+    except InputError:
+        # A model with a continuum of equilibria has none to mark, but it has orbits.
+        equilibria, names = [], []
+    states = model.states[0], model.states[:2][-1]
+    portrait = portrait_scene(orbit, states, equilibria, Families(model, names), is_map)
+    changed = {name: value for name, value in parameters.items() if value != model.defaults[name]}
+    lines = [model.title, assignments(model, changed)]
+    if orbit.attrs["outcome"] != "completed":
+        lines.append(orbit.attrs["message"])
+    return lay_out([series_scene(orbit, is_map), portrait], "\n".join(filter(None, lines)))
+
+
+def save_orbit_figure(orbit: xr.Dataset, path: str | Path) -> None:
+    save(orbit_figure(orbit), path)
+
+
+def save_atlas_figure(dataset: xr.Dataset, path: str | Path) -> None:
+    save(atlas_figure(dataset), path)

@@ -1,0 +1,91 @@
+"""A swept parameter as it is drawn: its scale, its cells, and which of them the screen needs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from atlas.apps._scenes.scene import Floats, Interval, Span, straightened, unstraightened
+
+Indices = NDArray[np.intp]
+
+_MOST_OWN_TICKS = 10
+_LONGEST_DESCRIPTION = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    name: str
+    symbol: str
+    description: str
+    # In rising order.
+    values: Floats
+    integer: bool = False
+
+    @cached_property
+    def log(self) -> bool:
+        """Whether the values are geometric, or uneven over decades and more regular in logs."""
+        if self.values[0] <= 0 or _is_even(self.values):
+            return False
+        logs = np.log(self.values)
+        decades = self.values[-1] > 100 * self.values[0]
+        return _is_even(logs) or bool(decades and _unevenness(logs) < _unevenness(self.values))
+
+    @cached_property
+    def edges(self) -> Floats:
+        """The borders of the cells: midway between neighbours, and as far again at the ends."""
+        centres = straightened(self.values, self.log)
+        if centres.size == 1:
+            half = 0.5 if self.integer else abs(centres[0]) / 20 or 0.5
+            return np.array([centres[0] - half, centres[0] + half])
+        inner = (centres[1:] + centres[:-1]) / 2
+        first, last = 2 * centres[0] - inner[0], 2 * centres[-1] - inner[-1]
+        return unstraightened([first, *inner, last], self.log)
+
+    @property
+    def extent(self) -> Interval:
+        return float(self.edges[0]), float(self.edges[-1])
+
+    def span(self, window: Interval | None = None) -> Span:
+        listed = self.values.size <= _MOST_OWN_TICKS and (self.integer or not self._even)
+        ticks = tuple(map(float, self.values)) if listed else None
+        described = 0 < len(self.description) <= _LONGEST_DESCRIPTION
+        label = f"{self.symbol}  ({self.description})" if described else self.symbol
+        return Span(label, window or self.extent, self.log, self.integer, ticks, self.symbol)
+
+    def cell(self, value: float) -> int:
+        """The index of the cell that holds the value, or of the nearer end."""
+        return int(self._cells(np.array(value)))
+
+    def pixels(self, window: Interval | None, most: int) -> tuple[Indices, Floats]:
+        """The grid index under each of at most `most` equal pixels, and the pixels' edges."""
+        first, last = map(self.cell, window or self.extent)
+        if self._even and last - first < most:
+            return np.arange(first, last + 1), self.edges[first : last + 2]
+        low, high = straightened(self.edges[[first, last + 1]], self.log)
+        edges = np.linspace(low, high, most + 1)
+        centres = unstraightened((edges[1:] + edges[:-1]) / 2, self.log)
+        return self._cells(centres), unstraightened(edges, self.log)
+
+    def thinned(self, window: Interval | None, most: int) -> Indices:
+        """At most `most` indices that reach just past both ends of the window."""
+        first, last = map(self.cell, window or self.extent)
+        first, last = max(first - 1, 0), min(last + 1, self.values.size - 1)
+        return np.linspace(first, last, min(most, last - first + 1)).round().astype(np.intp)
+
+    @cached_property
+    def _even(self) -> bool:
+        return _is_even(straightened(self.values, self.log))
+
+    def _cells(self, values: Floats) -> Indices:
+        return np.searchsorted(self.edges[1:-1], values)
+
+
+def _unevenness(values: Floats) -> float:
+    steps = np.diff(values)
+    return float(np.ptp(steps) / steps.mean())
+
+
+def _is_even(values: Floats) -> bool:
+    return values.size < 3 or _unevenness(values) < 1e-4

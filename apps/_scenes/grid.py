@@ -1,0 +1,116 @@
+"""An atlas opened for drawing, and its slices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations, islice
+
+import numpy as np
+import xarray as xr
+
+from atlas._bifurcations.lines import is_whole
+from atlas._codes import Stability
+from atlas._errors import InputError
+from atlas._model.model import Model
+from atlas.apps._scenes.axis import Axis
+from atlas.apps._scenes.colours import RegionColours
+from atlas.apps._scenes.naming import Families, assignments, short_names, symbol_of
+from atlas.apps._scenes.scene import Window
+from atlas.store._regions import distinct_rows
+
+_PLANES_TRIED = 6
+_SURVEY_SIDE = 48
+
+
+class PlotGrid:
+    """A point of the grid is a tuple of indices, one for each of `axes`."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        names: tuple[str, ...] = dataset.atlas.axes
+        if not names:
+            raise InputError(
+                "There is nothing to draw, since every parameter is fixed. "
+                "Leave one or two free, or use 'atlas point' for a single point."
+            )
+        unsorted = [name for name in names if not dataset.indexes[name].is_monotonic_increasing]
+        self.data = dataset.sortby(unsorted) if unsorted else dataset
+        self.location: str | None = dataset.encoding.get("source")
+        self.model: Model = dataset.atlas.model
+        self.fixed: dict[str, float] = dict(dataset.atlas.fixed)
+        self.axes = {name: self._axis(name) for name in names}
+        self.slots = [str(name) for name in dataset["equilibrium"].values]
+        self.short_names = short_names(self.slots)
+        families = [str(name) for name in dataset["family"].values]
+        self.families = Families(self.model, families)
+        self.region_colours = RegionColours(families)
+
+    def default_point(self) -> tuple[int, ...]:
+        """The model's own values, or the middle of an axis that does not reach them."""
+        values = self.model.defaults
+        return tuple(
+            axis.cell(values[name])
+            if axis.extent[0] <= values[name] <= axis.extent[1]
+            else axis.values.size // 2
+            for name, axis in self.axes.items()
+        )
+
+    def values(self, point: tuple[int, ...]) -> dict[str, float]:
+        return {
+            name: float(axis.values[index])
+            for (name, axis), index in zip(self.axes.items(), point, strict=True)
+        }
+
+    def slice(self, point: tuple[int, ...], *free: str) -> "Slice":
+        """The line or plane through the point."""
+        held = zip(self.axes, point, strict=True)
+        return Slice(self, free, tuple((name, index) for name, index in held if name not in free))
+
+    def default_slice(self) -> "Slice":
+        """The plane through the default point that shows the most regions."""
+        point = self.default_point()
+        if len(self.axes) <= 2:
+            return self.slice(point, *self.axes)
+        longest = sorted(self.axes, key=lambda name: self.axes[name].values.size < _SURVEY_SIDE)
+        planes = islice(combinations(longest, 2), _PLANES_TRIED)
+        return max((self.slice(point, *plane) for plane in planes), key=_variety)
+
+    def _axis(self, name: str) -> Axis:
+        parameter, values = self.model.parameters[name], self.data[name].values.astype(float)
+        symbol = symbol_of(self.model, name)
+        return Axis(name, symbol, parameter.description, values, is_whole(self.model, name))
+
+
+@dataclass(frozen=True)
+class Slice:
+    grid: PlotGrid
+    free: tuple[str, ...]
+    # The other axes, each with its index.
+    held: tuple[tuple[str, int], ...]
+
+    @property
+    def axes(self) -> list[Axis]:
+        return [self.grid.axes[name] for name in self.free]
+
+    @property
+    def held_values(self) -> dict[str, float]:
+        return {name: float(self.grid.axes[name].values[index]) for name, index in self.held}
+
+    @property
+    def caption(self) -> str:
+        """The model's title, and where the slice lies."""
+        place = assignments(self.grid.model, self.held_values)
+        return self.grid.model.title + (f"\n{place}" if place else "")
+
+    def select(self, indices: Mapping[str, object] | None = None) -> xr.Dataset:
+        """The lazy data, at these indices of the free axes or at all of them."""
+        plane = self.grid.data.isel(dict(self.held))
+        return plane.isel(indices or {})
+
+    def thinned(self, window: Window | None, most: int) -> xr.Dataset:
+        """The lazy data in the window, with at most `most` values along each axis."""
+        sides = zip(self.axes, window or (None, None), strict=False)
+        return self.select({axis.name: axis.thinned(side, most) for axis, side in sides})
+
+
+def _variety(plane: Slice) -> int:
+    rows, _ = distinct_rows(plane.thinned(None, _SURVEY_SIDE)["stability"].values)
+    return len(np.unique(rows == Stability.STABLE, axis=0))

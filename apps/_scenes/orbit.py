@@ -1,0 +1,97 @@
+"""An orbit as a time series and as a phase portrait."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from atlas._codes import Stability
+from atlas._engine import Equilibrium
+from atlas.apps._scenes.axis import Indices
+from atlas.apps._scenes.colours import INK, WHITE, series_colour
+from atlas.apps._scenes.naming import Families, short_names
+from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Span
+
+_MOST_POINTS = 4000
+_ORBIT = "#55606e"
+# Equilibria are brought into a portrait from up to this many times the orbit's own size away.
+_NEIGHBOURHOOD = 3
+
+
+def series_scene(orbit: xr.Dataset, is_map: bool) -> Scene:
+    time = orbit["time"].values.astype(float)
+    lines, keys = [], []
+    for index, state in enumerate(map(str, orbit["state"].values)):
+        values = _values(orbit, state)
+        kept = _extremes(values)
+        lines.append(Line(time[kept], values[kept], series_colour(index), 1.3))
+        keys.append(Key(state, series_colour(index), "solid"))
+    across = Span("step" if is_map else "time", (time[0], max(time[-1], time[0] + 1e-12)))
+    up = Span.around(keys[0].text if len(keys) == 1 else "state", *(line.y for line in lines))
+    return Scene(across, up, "Time series", lines=lines, keys=keys)
+
+
+def portrait_scene(
+    orbit: xr.Dataset,
+    states: tuple[str, str],
+    equilibria: Sequence[Equilibrium],
+    families: Families,
+    is_map: bool,
+) -> Scene:
+    """A state against itself is shown against its next value, or against its rate of change."""
+    x, y = (_values(orbit, state) for state in states)
+    places = np.array([[found.state[state] for state in states] for found in equilibria])
+    places, label = places.reshape(-1, 2), states[1]
+    if states[0] == states[1] and x.size > 1:
+        if is_map:
+            x, y, label = x[:-1], x[1:], f"next {label}"
+        else:
+            y, label = np.gradient(x, orbit["time"].values), f"d{label}/dt"
+            places[:, 1] = 0
+
+    names = short_names(found.name for found in equilibria)
+    marks = [Marks(x[:1], y[:1], INK, INK, 8, "triangle", "start")]
+    labels = []
+    for found, place in zip(equilibria, places, strict=True):
+        colour, name = families.colour(found.family), names[found.name]
+        fill = colour if found.stability == Stability.STABLE else WHITE
+        note = f"{families.described(name)}: {found.stability.name.lower()}"
+        marks.append(Marks(place[:1], place[1:], colour, fill, 9, note=note))
+        labels.append(Label(name, place[:1], place[1:]))
+
+    stride = -(-x.size // (_MOST_POINTS if is_map else 5 * _MOST_POINTS))
+    dots = Marks(x[::stride], y[::stride], _ORBIT, _ORBIT, 1.2, note="orbit")
+    return Scene(
+        _frame(states[0], x, places[:, 0]),
+        _frame(label, y, places[:, 1]),
+        "Phase portrait",
+        lines=[] if is_map else [Line(dots.x, dots.y, _ORBIT, 1.1)],
+        marks=[dots, *marks] if is_map else marks,
+        labels=labels,
+        keys=[
+            Key("start", INK, shape="triangle", fill=INK),
+            Key("stable", INK, shape="circle", fill=INK),
+            Key("not stable", INK, shape="circle"),
+        ],
+    )
+
+
+def _values(orbit: xr.Dataset, state: str) -> Floats:
+    return np.asarray(orbit["position"].sel(state=state).values, dtype=float)
+
+
+def _frame(label: str, orbit: Floats, equilibria: Floats) -> Span:
+    low, high = Span.around(label, orbit).limits
+    reach = _NEIGHBOURHOOD * (high - low)
+    near = (equilibria > low - reach) & (equilibria < high + reach)
+    return Span.around(label, orbit, equilibria[near])
+
+
+def _extremes(values: Floats) -> Indices:
+    """Indices that thin a long series but keep its highs and lows, which a stride would miss."""
+    if values.size <= _MOST_POINTS:
+        return np.arange(values.size)
+    run = -(-2 * values.size // _MOST_POINTS)
+    runs = np.pad(values, (0, -values.size % run), mode="edge").reshape(-1, run)
+    starts = np.arange(len(runs)) * run
+    return np.unique([0, values.size - 1, *(starts + runs.argmin(1)), *(starts + runs.argmax(1))])

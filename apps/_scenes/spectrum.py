@@ -1,0 +1,50 @@
+"""Eigenvalues against the border of stability: the unit circle or the imaginary axis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from atlas._codes import Stability
+from atlas._engine import Equilibrium
+from atlas.apps._scenes.colours import GUIDE, INK, WHITE
+from atlas.apps._scenes.naming import Families, short_names
+from atlas.apps._scenes.scene import Line, Marks, Scene, Span, number
+
+
+def foremost(equilibria: Sequence[Equilibrium]) -> Equilibrium:
+    """The equilibrium to look at first: a stable one if there is one, the later family if not."""
+    return max(reversed(equilibria), key=lambda found: found.stability == Stability.STABLE)
+
+
+def spectrum_scene(equilibria: Sequence[Equilibrium], families: Families, is_map: bool) -> Scene:
+    """Eigenvalues beyond the border are hollow."""
+    names = short_names(found.name for found in equilibria)
+    marks = []
+    for found in equilibria:
+        colour = families.colour(found.family)
+        for value in found.eigenvalues:
+            outside = abs(value) > 1 if is_map else value.real > 0
+            note = f"{names[found.name]}: {_written(value, is_map)}"
+            x, y = np.array([value.real]), np.array([value.imag])
+            marks.append(Marks(x, y, colour, WHITE if outside else colour, note=note))
+    values = np.concatenate([np.empty(0), *(found.eigenvalues for found in equilibria)])
+    values = values[np.isfinite(values)]
+
+    reach = float(abs(values).max(initial=1.0 if is_map else 0.0)) or 1.0
+    if is_map:
+        x = Span.around("Re λ", [-reach, reach])
+        y = Span.around("Im λ", [-reach, reach])
+        circle = np.exp(1j * np.linspace(0, 2 * np.pi, 121))
+        border = Line(circle.real, circle.imag, INK, 1.2)
+    else:
+        x = Span.around("Re λ", values.real, [-reach / 5, reach / 5])
+        y = Span.around("Im λ", values.imag, [-reach / 5, reach / 5])
+        border = Line(np.zeros(2), np.array(y.limits), INK, 1.2)
+    real_axis = Line(np.array(x.limits), np.zeros(2), GUIDE, 0.7)
+    return Scene(x, y, "Eigenvalues", lines=[real_axis, border], marks=marks)
+
+
+def _written(value: complex, is_map: bool) -> str:
+    imaginary = f" {'+' if value.imag > 0 else '−'} {number(abs(value.imag))}i"
+    modulus = f", modulus {number(abs(value))}"
+    return number(value.real) + (imaginary if value.imag else "") + (modulus if is_map else "")

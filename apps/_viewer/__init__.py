@@ -1,0 +1,1 @@
+"""The Panel app: one state object without widgets, and small viewers that watch it."""

@@ -1,0 +1,197 @@
+"""A scene on the page, drawn by HoloViews and redrawn in place."""
+
+from collections.abc import Callable
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+from bokeh import models
+from bokeh.core.properties import value
+from panel.viewable import Viewer
+
+from atlas.apps._scenes.colours import GUIDE, INK, WHITE
+from atlas.apps._scenes.scene import Raster, Scene, Span, Window
+from atlas.apps._viewer.elements import Elements
+
+_FONT = "system-ui, sans-serif"
+_ZOOM_TOOLS = ["box_zoom", "pan", "wheel_zoom", "reset"]
+_DESCRIBE_CELL = """
+const {i, j} = special_vars.image_index
+const cell = Object.fromEntries(Object.entries(lookup.data).map(([key, [entry]]) => [key, entry]))
+const shown = (number) => Number(number.toPrecision(6)).toString()
+if (format == "x") return `${cell.x_symbol} = ${shown(cell.x[i])}`
+if (format == "y") return cell.y_symbol && `${cell.y_symbol} = ${shown(cell.y[j])}`
+return cell.names[value] || `${cell.quantity} = ${shown(cell.values[j * cell.x.length + i])}`
+"""
+
+
+class Chart(Viewer):
+    """`room` is the frame's usual size in pixels, by which labels are spaced.
+
+    A `fixed` chart has just that size; any other fills the space it is given.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        room: tuple[int, int],
+        *,
+        fixed: bool = False,
+        on_click: Callable[[float, float], None] | None = None,
+        on_zoom: Callable[[Window | None], None] | None = None,
+    ) -> None:
+        super().__init__()
+        self.scene: Scene | None = None
+        self.room = room
+        self._fixed, self._on_click, self._on_zoom = fixed, on_click, on_zoom
+        self._pipe = hv.streams.Pipe()
+        self._elements = Elements(_ZOOM_TOOLS if on_zoom else [])
+        self._pane = pn.pane.HoloViews(
+            backend="bokeh",
+            linked_axes=False,
+            margin=0,
+            css_classes=[f"{name}-chart"],
+            sizing_mode=None if fixed else "stretch_both",
+        )
+
+    def __panel__(self) -> pn.pane.HoloViews:
+        return self._pane
+
+    def show(self, scene: Scene) -> None:
+        previous, self.scene = self.scene, scene
+        if previous is not None and _scales(previous) == _scales(scene):
+            self._pipe.send(scene)
+        else:
+            self._pipe = hv.streams.Pipe(data=scene)
+            self._pane.object = hv.DynamicMap(self._overlay, streams=[self._pipe], cache_size=1)
+
+    def clear(self) -> None:
+        self.scene = self._pane.object = None
+
+    def _overlay(self, data: Scene) -> hv.Overlay:
+        width, height = self.room
+        size = {"frame_width": width, "frame_height": height} if self._fixed else {}
+        return self._elements.overlay(data, self.room).opts(
+            **size,
+            responsive=not self._fixed,
+            logx=data.x.log,
+            logy=data.y.log,
+            xlim=data.x.limits,
+            ylim=data.y.limits,
+            active_tools=["box_zoom", "wheel_zoom"] if self._on_zoom else [],
+            show_legend=False,
+            shared_axes=False,
+            hooks=[self._finish],
+            backend="bokeh",
+        )
+
+    def _finish(self, plot: Any, _: hv.Overlay) -> None:
+        """Set what HoloViews has no option for, or does not change from frame to frame."""
+        scene, figure, handles = self.scene, plot.state, plot.handles
+        assert scene is not None
+        if "lookup" not in handles:
+            handles["lookup"] = models.ColumnDataSource()
+            _add_hover(figure, handles["lookup"])
+            _dress(figure, scene)
+            self._listen(figure)
+        if scene.raster is not None and handles.get("raster") is not scene.raster:
+            handles["raster"] = scene.raster
+            handles["lookup"].data = _lookup(scene, scene.raster)
+        for axis, bounds, span in (
+            (figure.xaxis[0], figure.x_range, scene.x),
+            (figure.yaxis[0], figure.y_range, scene.y),
+        ):
+            # The joiner keeps Bokeh from reading a label between dollar signs as TeX.
+            axis.axis_label = span.label and "\N{WORD JOINER}" + span.label
+            # Limits that did not change must not undo a zoom that is still on its way here.
+            if handles.get(bounds.id) != span.limits:
+                handles[bounds.id] = span.limits
+                bounds.update(start=span.limits[0], end=span.limits[1])
+
+    def _listen(self, figure: Any) -> None:
+        if (click := self._on_click) is not None:
+            figure.on_event("tap", lambda event: click(event.x, event.y))
+        if (zoom := self._on_zoom) is not None:
+            figure.on_event("rangesupdate", lambda e: zoom(((e.x0, e.x1), (e.y0, e.y1))))
+            # A page opened on a zoomed view does not know how large the whole picture is.
+            figure.reset_policy = "event_only"
+            figure.on_event("reset", lambda _: zoom(None))
+            figure.update(toolbar_inner=True, min_border_left=58)
+        else:
+            figure.toolbar.visible = False
+
+
+def _scales(scene: Scene) -> object:
+    """What cannot change without a new plot."""
+    return [(span.log, span.integer, span.ticks) for span in (scene.x, scene.y)]
+
+
+def _lookup(scene: Scene, raster: Raster) -> dict[str, Any]:
+    """One row, with all that the tooltip of a cell needs."""
+    values = np.empty(0) if raster.values is None else raster.values
+    return {
+        "x_symbol": [scene.x.symbol],
+        "y_symbol": [scene.y.symbol],
+        "quantity": [scene.bar.label if scene.bar else ""],
+        "x": [raster.x],
+        "y": [raster.y],
+        "names": [list(raster.names)],
+        "values": [values.astype(np.float32).ravel()],
+    }
+
+
+def _add_hover(figure: Any, lookup: models.ColumnDataSource) -> None:
+    *cells, _, marks, _ = figure.renderers
+    tools = [tool for tool in figure.tools if not isinstance(tool, models.HoverTool)]
+    tools.append(models.HoverTool(renderers=[marks], tooltips="@note", attachment="above"))
+    if cells:
+        describe = models.CustomJSHover(args={"lookup": lookup}, code=_DESCRIBE_CELL)
+        tooltips = "<b>@image{name}</b><br>@image{x}<br>@image{y}"
+        tools.append(
+            models.HoverTool(renderers=cells, tooltips=tooltips, formatters={"@image": describe})
+        )
+    for tool in tools:
+        tool.visible = not isinstance(tool, models.HoverTool)
+    figure.toolbar.update(tools=tools, logo=None, autohide=True)
+
+
+def _dress(figure: Any, scene: Scene) -> None:
+    figure.update(outline_line_color=GUIDE, output_backend="canvas")
+    figure.renderers[-1].glyph.update(
+        text_font=value(_FONT),
+        background_fill_color=WHITE,
+        background_fill_alpha=0.8,
+        padding=(3, 1),
+        border_radius=3,
+    )
+    if scene.raster is not None:
+        # It shows through cells that are not computed yet.
+        hatching = models.BoxAnnotation(level="image", fill_alpha=0, line_alpha=0)
+        hatching.update(hatch_pattern="/", hatch_color=GUIDE, hatch_scale=8, hatch_alpha=1)
+        figure.renderers.insert(0, hatching)
+    _dress_axis(figure.xaxis[0], scene.x)
+    _dress_axis(figure.yaxis[0], scene.y)
+
+
+def _dress_axis(axis: Any, span: Span) -> None:
+    axis.update(
+        axis_label_text_font=_FONT,
+        axis_label_text_font_size="12px",
+        axis_label_text_font_style="normal",
+        axis_label_text_color=INK,
+        axis_label_standoff=3,
+        major_label_text_font=_FONT,
+        major_label_text_font_size="11px",
+        axis_line_color=GUIDE,
+        major_tick_line_color=GUIDE,
+        minor_tick_line_color=GUIDE if span.log else None,
+        minor_tick_out=2,
+        major_tick_in=0,
+        major_tick_out=4,
+    )
+    if span.ticks is not None:
+        axis.update(ticker=list(span.ticks), formatter=models.PrintfTickFormatter(format="%g"))
+    elif not span.log:
+        axis.ticker.min_interval = 1 if span.integer else 0
+        axis.formatter.power_limit_low = -5

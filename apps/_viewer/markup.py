@@ -1,0 +1,119 @@
+"""The page's HTML. Text from a model, a store or a URL enters the page only here, escaped."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from math import isnan
+
+from atlas._engine import Equilibrium
+from atlas._model.model import Model
+from atlas._model.typeset import latex_equations
+from atlas.apps._scenes.colours import PENDING
+from atlas.apps._scenes.naming import Families, short_names, symbol_of
+from atlas.apps._scenes.scene import ColourBar, Key, Scene, number
+
+_DASHES = {"solid": "none", "dashed": "6 4", "dotted": "2 3", "dashdot": "7 3 2 3"}
+_SHAPES = {
+    "circle": "M2 6a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
+    "square": "M2 2h8v8h-8z",
+    "diamond": "M6 1l4 5l-4 5l-4-5z",
+    "triangle": "M6 2l4.5 8h-9z",
+    "inverted_triangle": "M6 10l4.5-8h-9z",
+    "star": "M6 1l3 10l-8-6h10l-8 6z",
+    "hex": "M3.5 2h5l2.5 4l-2.5 4h-5l-2.5-4z",
+}
+
+
+def text(content: str, style: str) -> str:
+    return f'<div class="{style}">{escape(content)}</div>' if content else ""
+
+
+def heading(title: str, remark: str = "") -> str:
+    return f'<div class="heading"><h2>{escape(title)}</h2>{text(remark, "remark")}</div>'
+
+
+def section(title: str) -> str:
+    return f'<h2 class="section">{escape(title)}</h2>'
+
+
+def parameter(symbol: str, description: str) -> str:
+    return f'<b>{escape(symbol)}</b> <span class="remark">{escape(description)}</span>'
+
+
+def problems(messages: Iterable[str]) -> str:
+    return "".join(text(message, "problem") for message in dict.fromkeys(messages))
+
+
+def legend(scene: Scene | None) -> str:
+    if scene is None:
+        return ""
+    keys = "".join(f"<li>{_sample(key)}{escape(key.text)}</li>" for key in scene.keys)
+    return f'<ul class="legend">{_bar(scene.bar) if scene.bar else ""}{keys}</ul>'
+
+
+def equations(model: Model) -> str:
+    """For a KaTeX pane."""
+    return "".join(
+        text(rf"\(\displaystyle {line}\)", "equation") for line in latex_equations(model)
+    )
+
+
+def fixed_values(model: Model, values: Mapping[str, float]) -> str:
+    items = (
+        f'<li title="{escape(f"{name} {model.parameters[name].description}")}">'
+        f"{escape(symbol_of(model, name))} = {number(value, 10)}</li>"
+        for name, value in values.items()
+    )
+    return f'<ul class="values">{"".join(items)}</ul>'
+
+
+def equilibria_table(equilibria: Sequence[Equilibrium], model: Model, families: Families) -> str:
+    if not equilibria:
+        return text("There is no equilibrium at this point.", "remark")
+    names = short_names(found.name for found in equilibria)
+    states = "".join(f"<th class='number'>{escape(state)}</th>" for state in model.states)
+    rows = "".join(_row(found, names[found.name], model, families) for found in equilibria)
+    return (
+        f"<table class='equilibria'><tr><th>equilibrium</th>{states}<th>class</th>"
+        f"<th class='number'>growth rate</th></tr>{rows}</table>"
+    )
+
+
+def _row(found: Equilibrium, name: str, model: Model, families: Families) -> str:
+    verdict = found.stability.name.lower()
+    narrow = len(model.states) <= 2
+    digits = 6 if len(model.states) <= 3 else 4
+    dot = _sample(Key("", colour := families.colour(name), shape="circle", fill=colour))
+    described = escape(families.description(name))
+    states = "".join(_cell(value, digits) for value in found.state.values())
+    return (
+        f"<tr class='{verdict}'><td class='name' title=\"{described}\">{dot}<b>{escape(name)}</b> "
+        f"{described if narrow else ''}</td>{states}<td class='class'>{verdict}</td>{_cell(found.growth_rate, 3)}</tr>"
+    )
+
+
+def _cell(value: float, digits: int) -> str:
+    if isnan(value):
+        return "<td class='number'>?</td>"
+    return f"<td class='number' title='{float(value)!r}'>{number(value, digits)}</td>"
+
+
+def _sample(key: Key) -> str:
+    stroke = f'stroke="{key.colour}"'
+    if key.dash is not None:
+        dashes = f'stroke-width="2" stroke-dasharray="{_DASHES[key.dash]}"'
+        return f'<svg width="20" height="12"><path d="M0 6h20" {stroke} {dashes}/></svg>'
+    if key.shape is not None:
+        outline = f'd="{_SHAPES[key.shape]}" fill="{key.fill}" stroke-width="1.3"'
+        return f'<svg width="12" height="12"><path {outline} {stroke}/></svg>'
+    if key.colour == PENDING:
+        return '<span class="patch hatched"></span>'
+    return f'<span class="patch" style="background: {key.colour}"></span>'
+
+
+def _bar(bar: ColourBar) -> str:
+    ticks = "".join(f"<span>{tick}</span>" for tick in bar.ticks)
+    shades = f"background: linear-gradient(to right, {', '.join(bar.colours[::8])})"
+    return (
+        f'<li>{escape(bar.label)}<div class="bar"><div class="shades" style="{shades}"></div>'
+        f'<div class="ticks">{ticks}</div></div></li>'
+    )

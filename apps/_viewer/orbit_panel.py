@@ -1,0 +1,128 @@
+"""An orbit at the inspected point, from a start that the visitor can edit."""
+
+from typing import Any
+
+import panel as pn
+import xarray as xr
+from panel.viewable import Viewer
+
+from atlas import simulate
+from atlas._engine import Equilibrium
+from atlas._errors import InputError
+from atlas._model.values import parse_number
+from atlas.apps._scenes.grid import PlotGrid
+from atlas.apps._scenes.orbit import portrait_scene, series_scene
+from atlas.apps._viewer import markup
+from atlas.apps._viewer.chart import Chart
+from atlas.apps._viewer.job import Job
+from atlas.apps._viewer.parts import Control, chooser, failures, html, row, states_of, styled
+from atlas.apps._viewer.state import State
+from atlas.apps._viewer.view import View
+
+SIDE = 158
+
+
+def run_orbit(
+    grid: PlotGrid, point: tuple[int, ...], start: tuple[float, ...] | None, duration: float | None
+) -> xr.Dataset:
+    states = start and dict(zip(grid.model.states, start, strict=True))
+    return simulate(grid.model, grid.fixed | grid.values(point), start=states, duration=duration)
+
+
+class OrbitPanel(Viewer):
+    """The time series and the editor. `portrait` is laid out apart, beside the eigenvalues."""
+
+    def __init__(self, state: State, after: Job[Any]) -> None:
+        super().__init__()
+        self._state = state
+        self._orbit: xr.Dataset | None = None
+        # Those to mark in the portrait. The job `after` finds them before each new orbit.
+        self.equilibria: list[Equilibrium] = []
+        self._grid: PlotGrid | None = None
+        self._starts: list[Control] = []
+        self.job = Job("Integrating", run_orbit, self._show, after=after)
+        self.portrait_chart = Chart("portrait", (SIDE, SIDE), fixed=True)
+        self.series_chart = Chart("series", (400, 150))
+        self.portrait = pn.Column(
+            row(
+                html(markup.text("Phase portrait", "caption")),
+                chooser(state, "phase_x", "", states_of, inline=True),
+                chooser(state, "phase_y", "", states_of, inline=True),
+            ),
+            self.portrait_chart,
+            **styled("half"),
+        )
+        self._legend, self._outcome = html(sizing_mode=None), html("", "outcome")
+        self._duration = Control(_field("duration", "duration"), self._set_duration)
+        self._editor = row(classes=("editor",))
+        self._layout = pn.Column(
+            row(html(markup.text("Time series", "caption")), self._legend),
+            self.series_chart,
+            failures(self.job),
+            self._outcome,
+            self._editor,
+            **styled("orbit", sizing_mode="stretch_both"),
+        )
+        state.watch(self._follow, "point", "start", "duration", "phase_x", "phase_y")
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def _follow(self, view: View) -> None:
+        if view.grid is not self._grid:
+            self._grid, self._orbit = view.grid, None
+            self._starts = [
+                Control(_field(f"start {name}", "start"), self._set_start)
+                for name in view.grid.model.states
+            ]
+            self._editor.objects = [control.widget for control in (*self._starts, self._duration)]
+        self.job.request(view.grid, view.point, view.start, view.duration)
+        if not self.job.busy:
+            self._draw_portrait()
+
+    def _show(self, orbit: xr.Dataset | None) -> None:
+        self._orbit, view = orbit, self._state.view
+        if orbit is None or view is None:
+            self._outcome.object = self._legend.object = ""
+            self.series_chart.clear()
+            self.portrait_chart.clear()
+            return
+        scene = series_scene(orbit, view.grid.model.kind == "map")
+        self.series_chart.show(scene)
+        self._draw_portrait()
+        self._legend.object = markup.legend(scene)
+        completed = orbit.attrs["outcome"] == "completed"
+        self._outcome.object = "" if completed else markup.problems([orbit.attrs["message"]])
+        for control, value in zip(self._starts, orbit["position"].values[0], strict=True):
+            control.show(value=f"{value:.6g}")
+        self._duration.show(value=f"{view.duration or float(orbit['time'][-1]):.6g}")
+
+    def _draw_portrait(self) -> None:
+        view = self._state.view
+        if view is None or self._orbit is None:
+            return
+        states, grid = (view.phase_x, view.phase_y), view.grid
+        self.portrait_chart.show(
+            portrait_scene(
+                self._orbit, states, self.equilibria, grid.families, grid.model.kind == "map"
+            )
+        )
+
+    def _set_start(self, _: str) -> None:
+        try:
+            start = tuple(parse_number(control.widget.value) for control in self._starts)
+        except InputError as error:
+            self._outcome.object = markup.problems([str(error)])
+        else:
+            self._outcome.object = ""
+            self._state.choose(start=start)
+
+    def _set_duration(self, text: str) -> None:
+        try:
+            self._state.choose(duration=parse_number(text) if text.strip() else None)
+        except InputError as error:
+            self._outcome.object = markup.problems([str(error)])
+
+
+def _field(label: str, name: str) -> pn.widgets.TextInput:
+    return pn.widgets.TextInput(label=label, **styled(name, "field"))

@@ -1,0 +1,110 @@
+"""The small pieces that the viewers are built from."""
+
+from collections.abc import Callable, Mapping
+from importlib.resources import files
+from typing import Any
+
+import panel as pn
+
+from atlas.apps._viewer import markup
+from atlas.apps._viewer.job import Job
+from atlas.apps._viewer.state import State
+from atlas.apps._viewer.view import View
+
+STYLE = (files(__package__) / "style.css").read_text(encoding="utf-8")
+
+
+def styled(*classes: str, **layout: Any) -> dict[str, Any]:
+    """Keyword arguments for any part of the page. Each has its own shadow DOM to be styled."""
+    return {
+        "stylesheets": [STYLE],
+        "css_classes": list(classes),
+        "margin": 0,
+        "width": None,
+        **layout,
+    }
+
+
+def html(content: str = "", *classes: str, **layout: Any) -> pn.pane.HTML:
+    layout = {"sizing_mode": "stretch_width", "disable_math": True, **layout}
+    return pn.pane.HTML(content, **styled(*classes, **layout))
+
+
+def row(*children: Any, classes: tuple[str, ...] = ()) -> pn.Row:
+    return pn.Row(*children, **styled("row", *classes, sizing_mode="stretch_width"))
+
+
+def progress(*jobs: Job[Any]) -> pn.pane.HTML:
+    """Says what is being worked on."""
+    pane = html("", "progress", sizing_mode=None)
+
+    def refresh(*_: object) -> None:
+        pane.object = markup.text(next((f"{j.activity}…" for j in jobs if j.busy), ""), "working")
+
+    for job in jobs:
+        job.param.watch(refresh, "busy")
+    return pane
+
+
+def failures(*jobs: Job[Any]) -> pn.pane.HTML:
+    """Says what went wrong."""
+    pane = html()
+
+    def refresh(*_: object) -> None:
+        pane.object = markup.problems(job.error for job in jobs)
+
+    for job in jobs:
+        job.param.watch(refresh, "error")
+    return pane
+
+
+class Control:
+    """A widget that shows a choice. Only the visitor's own changes reach `changed`."""
+
+    def __init__(self, widget: Any, changed: Callable[[Any], None]) -> None:
+        self.widget = widget
+        self._showing = False
+        widget.param.watch(lambda event: self._showing or changed(event.new), "value")
+
+    def show(self, **properties: Any) -> None:
+        self._showing = True
+        try:
+            self.widget.param.update(**properties)
+        finally:
+            self._showing = False
+
+
+def select(label: str, name: str, changed: Callable[[str], None], **layout: Any) -> Control:
+    return Control(pn.widgets.Select(label=label, **styled(name, **layout)), changed)
+
+
+def chooser(
+    state: State,
+    field: str,
+    label: str,
+    options: Callable[[View], Mapping[str, str]],
+    changed: Callable[[str], None] | None = None,
+    **layout: Any,
+) -> pn.widgets.Select:
+    """A list for one field of the view. It hides while `options` (text to value) has none."""
+    classes = ("inline",) if layout.pop("inline", False) else ()
+    widget = pn.widgets.Select(label=label, **styled(f"choose-{field}", *classes, **layout))
+    control = Control(widget, changed or (lambda value: state.choose(**{field: value})))
+
+    def follow(view: View) -> None:
+        offered = dict(options(view))
+        shown = {"options": offered, "value": getattr(view, field)} if offered else {}
+        control.show(visible=bool(offered), **shown)
+
+    state.watch(follow)
+    return widget
+
+
+def states_of(view: View) -> dict[str, str]:
+    return {name: name for name in view.grid.model.states}
+
+
+def axes_named(view: View, names: Any) -> dict[str, str]:
+    """Axes under their symbols, with the name too where the two differ."""
+    symbols = {name: view.grid.axes[name].symbol for name in names}
+    return {name if s == name else f"{s} ({name})": name for name, s in symbols.items()}
