@@ -133,8 +133,9 @@ def _looks_like_steps(start: float, step: float, end: float, steps: float) -> bo
     """As from:to:count it would run backwards, or be coarse while the steps fit exactly."""
     if 0 < step < start:
         return True
-    is_coarse = end <= 30 and end % 10 != 1
-    return is_coarse and steps >= 4 and math.isclose(steps, round(steps), abs_tol=1e-9)
+    if start == -step or end % 10 == 1:  # the habits of those who mean a count
+        return False
+    return end <= 30 and steps >= 4 and math.isclose(steps, round(steps), abs_tol=1e-9)
 
 
 def _logarithmic(start: float, stop: float, count: float) -> Axis:

@@ -15,7 +15,7 @@ from atlas._codes import Stability
 from atlas._errors import InputError, suggestion
 from atlas._model.model import Model
 from atlas._model.reading import parse_model
-from atlas._model.values import parameter_name, parse_number
+from atlas._model.values import as_number, parameter_name
 from atlas.store._regions import as_shares, count_regions, name_regions, short_names
 from atlas.store._schema import FORMAT_ATTRIBUTE
 
@@ -73,7 +73,7 @@ class AtlasAccessor:
         positions: dict[str, int] = {}
         for typed, given in values.items():
             name = parameter_name(self.model, typed)
-            value = parse_number(given) if isinstance(given, str) else float(given)
+            value = as_number(given)
             if name in positions:
                 raise InputError(f"{name} is given twice. Give one value.")
             if name in self.axes:

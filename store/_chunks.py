@@ -110,14 +110,24 @@ class ChunkedVariable:
         Blosc().decode(compressed, values)
         return values[tuple(map(slice, self.blocks.extent(index)))]
 
-    def __getitem__(self, selection: tuple[int | slice, ...]) -> NDArray[Any]:
-        """Values from within one block, as dask asks for them."""
-        selection += (slice(None),) * (self.ndim - len(selection))
-        ranges = [_as_range(part, n) for part, n in zip(selection, self.shape, strict=True)]
-        kept = tuple(slice(None) if isinstance(part, slice) else 0 for part in selection)
+    def __getitem__(self, selection: tuple[Any, ...]) -> NDArray[Any]:
+        """Values from within one block. Dask folds a user's slice into what it asks for here."""
+        ranges: list[range] = []
+        rest: list[Any] = []
+        for part in selection:
+            if part is None:
+                rest.append(None)
+            elif isinstance(part, slice):
+                ranges.append(range(self.shape[len(ranges)])[part])
+                rest.append(slice(None))
+            else:
+                first = int(np.min(part))
+                ranges.append(range(first, np.max(part) + 1))
+                rest.append(np.subtract(part, first))
+        ranges += map(range, self.shape[len(ranges) :])
         if not all(ranges):
-            return np.empty(list(map(len, ranges)), self.dtype)[kept]
-        return self._select(ranges)[kept]
+            return np.empty(list(map(len, ranges)), self.dtype)[tuple(rest)]
+        return self._select(ranges)[tuple(rest)]
 
     def _select(self, ranges: list[range]) -> NDArray[Any]:
         axes = len(self.blocks.shape)
@@ -149,13 +159,6 @@ def _fills(compressed: bytes, values: NDArray[Any]) -> bool:
         return False
     plain, _, packed = np.frombuffer(compressed, "<u4", count=3, offset=4)
     return (plain, packed) == (values.nbytes, len(compressed))
-
-
-def _as_range(part: int | slice, length: int) -> range:
-    if isinstance(part, slice):
-        return range(length)[part]
-    start = range(length)[part]
-    return range(start, start + 1)
 
 
 def _as_slice(part: range, origin: int) -> slice:

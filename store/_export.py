@@ -103,8 +103,8 @@ def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
         # Chunks that match the blocks are each compressed once.
         chunks = [max(sizes) for sizes in array.chunks] if array.chunks else None
         encoding[name] = {"zlib": True, "complevel": 1, "chunksizes": chunks}
-    # The file is on this machine, so an active cluster must not be the one to write it.
-    with dask.config.set(scheduler="threads"):
+    # A cluster may not see the file, and after a failure threads would go on writing to it.
+    with dask.config.set(scheduler="synchronous"):
         plain.to_netcdf(path, engine="netcdf4", encoding=encoding)
 
 

@@ -122,6 +122,10 @@ class RemoteFolder(Folder):
             try:
                 self._system.pipe_file(target, content)
             except FileNotFoundError:
+                # Some back ends need folders made, but a mistyped bucket must not be created.
+                parent = self._root.rpartition("/")[0]
+                if not (parent and self._system.exists(parent)):
+                    raise
                 self._system.makedirs(target.rpartition("/")[0], exist_ok=True)
                 self._system.pipe_file(target, content)
 

@@ -112,6 +112,10 @@ def _check_dataset(folder: Folder, dataset: xr.Dataset) -> None:
     fixed = dataset.attrs["fixed_parameters"].values()
     if not all(isinstance(value, int | float) and math.isfinite(value) for value in fixed):
         raise damaged(folder, "its fixed parameters are not all numbers")
+    match dataset.attrs["layout"]:
+        case {"families": [*families], "modes": int()} if all(isinstance(f, str) for f in families):
+            return
+    raise damaged(folder, "its attribute layout cannot be read")
 
 
 def _repeats(axis: np.typing.NDArray[Any]) -> bool:
@@ -151,8 +155,5 @@ def _as_dask(chunked: ChunkedVariable) -> da.Array:
         # A store may be filling, so no two openings share a name.
         name=f"{chunked.variable.name}-{uuid.uuid4().hex}",
         meta=np.empty((0,) * chunked.ndim, chunked.dtype),
-        asarray=False,
-        fancy=False,
-        inline_array=True,
     )
     return array

@@ -1,0 +1,49 @@
+"""The `atlas` command with a pause in each block, so that a test can catch it in the middle."""
+
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from atlas.apps._cli import main
+from atlas.pipelines._solving import Solver
+
+PAUSE_SECONDS = 0.2
+
+
+def slow_down():
+    solve = Solver.solve
+
+    def slowed(self, parameters):
+        if sum(getattr(value, "size", 0) for value in parameters.values()) > 100:
+            time.sleep(PAUSE_SECONDS)
+        return solve(self, parameters)
+
+    Solver.solve = slowed
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the sweep makes no progress"
+        time.sleep(0.01)
+
+
+@contextmanager
+def slowed_command(*arguments):
+    command = [sys.executable, "-m", "tests.sweeps.slowed", *map(str, arguments)]
+    root = Path(__file__).parents[2]
+    with subprocess.Popen(command, cwd=root, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+if __name__ == "__main__":
+    # A test run in the background would pass on that Ctrl-C is ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    slow_down()
+    main()

@@ -1,0 +1,69 @@
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+from atlas import InputError, load_model
+from atlas.pipelines import sweep
+from atlas.store import open_atlas
+from tests.command_line import run_atlas
+from tests.stores import ARGUMENTS, MODEL, block_files, small_atlas
+from tests.sweeps.slowed import slow_down, wait_until
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def expected():
+    return small_atlas().compute(scheduler="sync")
+
+
+def test_the_workers_of_an_active_client_write_the_blocks(cluster, expected, solved, tmp_path):
+    with Client(cluster):
+        stored, lazy = small_atlas(tmp_path).compute(), small_atlas().compute()
+    assert not solved
+    xr.testing.assert_identical(stored, expected)
+    xr.testing.assert_identical(lazy, expected)
+
+
+def test_the_command_takes_a_schedulers_address(cluster, expected, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # not where the workers are
+    monkeypatch.delattr("atlas.pipelines._workers.ThreadPoolExecutor")
+    result = run_atlas(
+        "sweep", *ARGUMENTS, "-o", "a.zarr", "--scheduler", cluster.scheduler_address
+    )
+    assert result.code == 0
+    xr.testing.assert_identical(open_atlas("a.zarr"), expected)
+
+
+def test_a_store_that_the_workers_cannot_see_is_an_error_and_is_kept(cluster, expected):
+    store = "memory://seen-by-this-process-only.zarr"
+    small_atlas(store)
+    with Client(cluster), pytest.raises(InputError, match="cannot see the store"):
+        small_atlas(store, overwrite=True)
+    xr.testing.assert_identical(open_atlas(store), expected)
+
+
+def test_a_worker_killed_in_the_middle_costs_nothing(cluster, tmp_path):
+    model, grid = load_model(MODEL), {"R": "0.15:8:400", "a": "0.1:3:400"}
+    with Client(cluster) as client, ThreadPoolExecutor(1) as background:
+        client.run(slow_down)
+        run = background.submit(sweep, model, grid, store=tmp_path, chunks={"R": 100, "a": 100})
+        wait_until(lambda: block_files(tmp_path) or run.done())
+        os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
+        assert len(block_files(tmp_path)) < 16
+        stored = run.result(timeout=120)
+    xr.testing.assert_identical(stored, sweep(model, grid))

@@ -1,0 +1,122 @@
+import errno
+import itertools
+import os
+import signal
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from atlas import InputError, load_model
+from atlas._engine import load_kernel
+from atlas.pipelines import sweep
+from atlas.store import open_atlas
+from atlas.store._folder import LocalFolder
+from tests.command_line import run_atlas
+from tests.stores import ARGUMENTS, MODEL, block_files, files_of, small_atlas, snapshot
+from tests.sweeps.slowed import slowed_command, wait_until
+
+LARGE = {"R": "0.15:8:1200", "a": "0.1:3:1200"}
+ONLY = "stability,growth_rate"
+
+
+def large_sweep(store):
+    return ["sweep", MODEL, *(f"{k}={v}" for k, v in LARGE.items()), "--only", ONLY, "-o", store]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_resumes_with_other_workers(how, tmp_path):
+    store = tmp_path / "a.zarr"
+    with slowed_command(*large_sweep(store), "--workers", 1) as process:
+        wait_until(lambda: len(block_files(store)) >= 2 or process.poll() is not None)
+        process.send_signal(how)
+        _, messages = process.communicate()
+    if how == signal.SIGINT:
+        assert process.returncode == 130
+        assert "same command to resume" in messages
+        assert "Traceback" not in messages
+
+    pending = (xr.open_zarr(store).stability == -1).mean().compute().item()
+    assert 0 < pending < 1
+    assert f"{1 - pending:.1%}, unfinished" in run_atlas("info", store).stdout
+    kept = snapshot(store / "stability" / "c")
+
+    result = run_atlas(*large_sweep(store), "--workers", 3)
+    assert result.code == 0
+    assert f"Computed {round(pending * 1200**2):,} points" in result.stderr
+    assert kept.items() < snapshot(store / "stability" / "c").items()
+    assert not list(store.glob(".*"))
+    xr.testing.assert_identical(open_atlas(store), sweep(load_model(MODEL), LARGE, only=ONLY))
+
+
+def test_a_store_in_use_is_refused_until_its_run_is_killed(tmp_path):
+    store = tmp_path / "a.zarr"
+    with slowed_command(*large_sweep(store), "--workers", 1) as process:
+        wait_until(lambda: block_files(store) or process.poll() is not None)
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+        before = snapshot(store)
+        for extra in ([], ["--overwrite"]):
+            result = run_atlas(*large_sweep(store), *extra)
+            assert result.code == 2
+            assert "in use by another run" in result.stderr
+        assert snapshot(store) == before
+    assert run_atlas(*large_sweep(store)).code == 0
+
+
+def fill_disk_after(writes, patch):
+    count, write = itertools.count(), LocalFolder.write
+
+    def failing(*arguments, **options):
+        if next(count) >= writes:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        write(*arguments, **options)
+
+    patch.setattr(LocalFolder, "write", failing)
+
+
+@pytest.mark.parametrize("writes", [0, 1, 2, 9, 21, 22, 23, 26, 40, 70])
+def test_a_disk_that_fills_at_any_moment_loses_nothing(writes, tmp_path, solved):
+    store = tmp_path / "a.zarr"
+    with pytest.MonkeyPatch.context() as patch:
+        fill_disk_after(writes, patch)
+        with pytest.raises(InputError, match=r"No space left.*same sweep to resume"):
+            small_atlas(store, workers=1)
+    finished = len(block_files(store))
+    solved.clear()
+    resumed = small_atlas(store)
+    assert len(solved) == 12 - finished
+    xr.testing.assert_identical(resumed, small_atlas())
+
+
+def test_a_finished_store_says_so_and_is_left_alone(tmp_path, solved, monkeypatch):
+    small_atlas(tmp_path)
+    before = snapshot(tmp_path)
+    solved.clear()
+    # The store's own layout holds: a new survey might choose another.
+    monkeypatch.delattr(type(load_kernel(load_model(MODEL))), "layout")
+    result = run_atlas("sweep", *ARGUMENTS, "-o", tmp_path)
+    assert (result.code, solved) == (0, [])
+    assert "already finished" in result.stderr
+    assert snapshot(tmp_path) == before
+
+
+def test_the_same_grid_and_model_may_be_written_differently(tmp_path, solved):
+    store, copy = tmp_path / "a.zarr", tmp_path / "copy.toml"
+    small_atlas(store)
+    block_files(store)[5].unlink()
+    copy.write_text("# with a remark\n" + load_model(MODEL).text, encoding="utf-8")
+    solved.clear()
+    grid = {"R": np.linspace(0.15, 8, 23), "a": list(np.linspace(0.1, 3, 10))}
+    resumed = sweep(load_model(copy), grid, store=store)
+    assert len(solved) == 1
+    xr.testing.assert_identical(resumed, small_atlas())
+
+
+def test_stray_files_are_not_taken_for_finished_blocks(tmp_path):
+    small_atlas(tmp_path)
+    chunk = block_files(tmp_path)[0]
+    chunk.rename(chunk.with_name("0.partial"))
+    (tmp_path / "stability" / "c" / ".DS_Store").touch()
+    xr.testing.assert_identical(small_atlas(tmp_path), small_atlas())
+    assert chunk in files_of(tmp_path)

@@ -1,0 +1,89 @@
+import os
+
+import pytest
+import s3fs
+import xarray as xr
+from moto.server import ThreadedMotoServer
+
+from atlas import InputError
+from atlas.store import _locking, open_atlas
+from atlas.store._folder import folder_at
+from tests.command_line import run_atlas
+from tests.stores import ARGUMENTS, small_atlas
+
+CHUNKS = {"R": 12, "a": 10}
+
+
+@pytest.fixture(scope="module")
+def bucket():
+    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
+    server.start()
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("AWS_")]:
+            patch.delenv(name)
+        for name, value in {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+            "AWS_ACCESS_KEY_ID": "dummy",
+            "AWS_SECRET_ACCESS_KEY": "dummy",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_CONFIG_FILE": os.devnull,
+            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+            "no_proxy": "127.0.0.1",
+        }.items():
+            patch.setenv(name, value)
+        system = s3fs.S3FileSystem()
+        system.mkdir("atlases")
+        yield system
+    s3fs.S3FileSystem.clear_instance_cache()
+    server.stop()
+
+
+@pytest.fixture(autouse=True)
+def _quick_heartbeat(monkeypatch):
+    monkeypatch.setattr(_locking, "HEARTBEAT_SECONDS", 0.1)
+
+
+def test_a_store_on_s3_is_written_verified_resumed_and_replaced(bucket, monkeypatch):
+    url = "s3://atlases/a.zarr"
+    small_atlas(url, chunks=CHUNKS)
+    xr.testing.assert_equal(xr.open_zarr(url), small_atlas())
+
+    bucket.pipe("atlases/a.zarr/growth_rate/c/1/0/0", b"rubbish")
+    assert "damage in 1 of 2 blocks" in run_atlas("info", url, "--verify").stderr
+    bucket.pipe("atlases/a.zarr/.run/owner", b"a run that was killed")
+    monkeypatch.setattr(_locking, "PATIENCE_SECONDS", 0.3)
+    assert "Computed 110 points" in run_atlas("sweep", *ARGUMENTS, "-o", url).stderr
+    xr.testing.assert_identical(open_atlas(url), small_atlas())
+
+    assert list(small_atlas(url, chunks=CHUNKS, only=[], overwrite=True)) == ["stability"]
+    assert not bucket.find("atlases/a.zarr/position")
+
+
+def test_a_live_run_on_s3_keeps_a_second_one_out(bucket):
+    url = "s3://atlases/busy.zarr"
+    with _locking.claimed(folder_at(url)), pytest.raises(InputError, match="in use"):
+        small_atlas(url)
+
+
+def test_a_run_stops_once_another_has_taken_its_store(bucket):
+    with _locking.claimed(folder_at("s3://atlases/taken.zarr")) as claim:
+        claim.check()
+    bucket.pipe("atlases/taken.zarr/.run/owner", b"a later run")
+    with pytest.raises(InputError, match="taken over"):
+        claim.check()
+
+
+@pytest.mark.parametrize(
+    ("url", "message"),
+    [
+        ("s3://atlases/papers", "is not an atlas"),
+        ("s3://no-such-bucket/a.zarr", "bucket does not exist"),
+        ("s4://atlases/a.zarr", "Protocol not known"),
+    ],
+)
+def test_bad_urls(bucket, url, message):
+    bucket.pipe("atlases/papers/draft.tex", b"years of work")
+    result = run_atlas("sweep", *ARGUMENTS, "-o", url, "--overwrite")
+    assert result.code == 2
+    assert message in result.stderr
+    assert bucket.cat("atlases/papers/draft.tex") == b"years of work"
