@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from atlas._engine import Equilibrium, load_kernel
-from atlas._errors import InputError
+from atlas._model.limits import MAX_MODES
 from atlas._model.model import Model
-from atlas._model.values import point_values
+from atlas._model.values import point_values, whole_number
 
 
 def equilibria(
@@ -17,6 +17,5 @@ def equilibria(
     the leading `modes` eigenvalues are returned.
     """
     values = point_values(model, parameters)
-    if modes < 1:
-        raise InputError(f"modes must be at least 1, not {modes}.")
+    modes = whole_number("modes", modes, MAX_MODES)
     return load_kernel(model).equilibria(values, modes=modes)

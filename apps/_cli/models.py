@@ -55,8 +55,6 @@ def show(model: ModelArgument) -> None:
     loaded = named_model(model)
     with stderr.status("Analysing the model"):
         kernel = load_kernel(loaded)
-        # The survey refuses a model whose equilibria are not isolated.
-        kernel.layout(loaded.defaults)
     stdout.print(loaded.title, style="bold")
     stdout.print(f"{loaded.name}: {_KINDS[loaded.kind]}")
     _print_lines("Equations", _equations(loaded))

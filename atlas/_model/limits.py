@@ -1,4 +1,4 @@
-"""The most that a model file may ask for. Each limit is far above real use."""
+"""The most that a model and its user may ask for. Each limit is far above real use."""
 
 MAX_FILE_BYTES = 256_000
 MAX_STATES = 32
@@ -6,6 +6,8 @@ MAX_PARAMETERS = 2_000
 MAX_NAME_LENGTH = 64
 MAX_LAG = 2_000
 MAX_DELAYS = 32
+# The eigenvalues kept of a model with lags or delays.
+MAX_MODES = 10_000
 MAX_LITERAL_LENGTH = 60
 # Brackets, functions, powers and signs inside one another, as typed.
 MAX_NESTING = 30

@@ -1,6 +1,7 @@
 """How costly an expression is to analyse, known without writing its definitions out."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from atlas._errors import InputError
@@ -20,6 +21,7 @@ class Measure:
     exponent: float = 1
     # Roughly the length of the exact fraction that its numbers multiply out to.
     bits: float = 0
+    has_state: bool = False
     # Its value, if it holds no name.
     constant: float | None = None
 
@@ -27,7 +29,8 @@ class Measure:
 class Measurer:
     """Measures each part once, however many expressions share it."""
 
-    def __init__(self) -> None:
+    def __init__(self, states: Collection[str]) -> None:
+        self._states = states
         # The expression is kept so that its id is never used again.
         self._known: dict[int, tuple[Expression, Measure]] = {}
 
@@ -42,11 +45,11 @@ class Measurer:
             case Number(value):
                 bits = math.log2(max(abs(value.numerator), value.denominator))
                 return Measure(bits=bits, constant=float(value))
-            case Name():
-                return Measure()
+            case Name(name):
+                return Measure(has_state=name in self._states)
             case Delayed(_, delay):
                 inner = self.measure(delay)
-                return Measure(size=inner.size + 1, depth=inner.depth + 1)
+                return Measure(size=inner.size + 1, depth=inner.depth + 1, has_state=True)
             case Call(function, arguments):
                 return _combined(function, [self.measure(argument) for argument in arguments])
 
@@ -61,6 +64,7 @@ def _combined(function: str, arguments: list[Measure]) -> Measure:
         compared=sum(part.compared for part in arguments) if function in ("min", "max") else 1,
         exponent=max((argument.exponent for argument in arguments), default=1),
         bits=sum(bits) if function in ("*", "/") else max(bits, default=0),
+        has_state=any(argument.has_state for argument in arguments),
         constant=_constant(function, [argument.constant for argument in arguments]),
     )
     if function == "^" and (power := arguments[1].constant) is not None:

@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 
 from atlas._errors import InputError
-from atlas._model.evaluation import FUNCTIONS, delayed_in, names_in
+from atlas._model.evaluation import FUNCTIONS
 from atlas._model.hints import misplaced, missing_product, not_callable, unknown_name
 from atlas._model.limits import MAX_LITERAL_LENGTH, MAX_NESTING
 from atlas._model.measures import Measurer
@@ -29,7 +30,10 @@ class Scope:
     states: Collection[str] = ()
     kind: Kind | None = None
     definitions: Mapping[str, Expression] = field(default_factory=dict)
-    measurer: Measurer = field(default_factory=Measurer)
+
+    @cached_property
+    def measurer(self) -> Measurer:
+        return Measurer(self.states)
 
 
 class Parser:
@@ -43,7 +47,7 @@ class Parser:
         self._nesting = 0
 
     def parse(self) -> Expression:
-        if self._next.kind == "end":
+        if self._tokens[0].kind == "end":
             raise InputError("the expression is empty.")
         expression = self._expression()
         if self._next.kind != "end":
@@ -120,7 +124,7 @@ class Parser:
     def _named(self, token: Token) -> Expression:
         scope = self._scope
         name = scope.names.find(token.text)
-        if name in scope.states and self._past_follows():
+        if name and name in scope.states and self._past_follows():
             return self._earlier(token, name)
         if self._next.text in _CLOSING:
             function = "log" if token.text == "ln" else token.text
@@ -184,7 +188,7 @@ class Parser:
         if self._scope.kind == "ode":
             raise self._fault(token, 'an ode has no delays. Set kind = "dde".')
         delay = self._joined(opening, "+", terms)
-        if delayed_in(delay) or any(name in self._scope.states for name in names_in(delay)):
+        if self._scope.measurer.measure(delay).has_state:
             raise self._fault(token, "a lag or delay may hold numbers and parameters, not states.")
         return Delayed(state, delay)
 

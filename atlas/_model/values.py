@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,16 @@ def as_number(value: object) -> float:
     if not math.isfinite(number):
         raise InputError(f"{number} is not a finite number.")
     return number
+
+
+def whole_number(name: str, value: object, most: int, least: int = 1) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value}.")
+    return int(value)
 
 
 def named_numbers(given: Mapping[str, Any], declared: Iterable[str]) -> dict[str, float]:

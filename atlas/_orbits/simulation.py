@@ -13,7 +13,7 @@ from atlas._errors import InputError
 from atlas._model.model import Model
 from atlas._model.names import Names
 from atlas._model.sections import read_start
-from atlas._model.values import named_numbers, point_values
+from atlas._model.values import named_numbers, point_values, whole_number
 from atlas._orbits.dynamics import field_at
 from atlas._orbits.endings import COMPLETED, STOPPED, Ending, completed, ending_of, telling_duration
 from atlas._orbits.stepping import steady_rate
@@ -119,10 +119,7 @@ def _sample_count(model: Model, samples: int | None) -> int:
         return _SAMPLES
     if model.kind == "map":
         raise InputError("a map keeps every step, so it takes no number of samples.")
-    most = _MOST_VALUES // len(model.states)
-    if not isinstance(samples, int | np.integer) or not 2 <= samples <= most:
-        raise InputError(f"samples is a whole number from 2 to {most:,}, not {samples}.")
-    return samples
+    return whole_number("samples", samples, _MOST_VALUES // len(model.states), least=2)
 
 
 def _sampled(model: Model, track: Track, end: float, count: int) -> tuple[Floats, Floats]:

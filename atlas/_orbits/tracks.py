@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import LSODA, OdeSolution
 from scipy.interpolate import CubicHermiteSpline
 
@@ -32,7 +33,7 @@ _lsoda_lock = threading.Lock()
 class Track:
     """Only the last position can be undefined, huge, or outside the domain by more than noise."""
 
-    times: Floats
+    times: NDArray[Any]
     positions: Floats
     # Whether the last position is such a one.
     escaped: bool

@@ -77,6 +77,11 @@ def test_32_states_that_all_interact_fit_and_33_do_not():
         parse_model(lotka_volterra(33), "m")
 
 
+def test_a_large_delay_is_not_walked_once_for_each_use():
+    with pytest.raises(InputError, match="operations"):
+        model_with(" + ".join(["x(t-last)"] * 5000), kind="dde", rest=chain("a", "@ + @", 13))
+
+
 def test_the_longest_lag():
     assert model_with("x[n-2000]", kind="map").kind == "map"
     with pytest.raises(InputError, match="from 0 to 2000"):
