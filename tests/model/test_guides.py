@@ -1,0 +1,60 @@
+"""The examples in the pages on model files, claims and orbits do what the pages say."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from atlas import load_model
+from atlas._model.reading import parse_model
+from tests.command_line import run_atlas
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+
+
+def run_commands(page):
+    printed = ""
+    for line in "".join(blocks(page, "sh")).splitlines():
+        result = run_atlas(*shlex.split(line, comments=True)[1:])
+        assert result.code == ("# exits with 1" in line), result.stderr
+        printed += result.stdout
+    return printed
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_tutorial():
+    Path("prey.toml").write_text(blocks("tutorial.md", "toml")[0], encoding="utf-8")
+    assert "The claim holds" in run_commands("tutorial.md")
+    events = json.loads(run_atlas("boundaries", "prey.zarr", "m=0.25", "--json").stdout)
+    found = {event["type"]: event["parameters"]["K"] for event in events}
+    assert found == pytest.approx({"transcritical": 1, "hopf": 3})
+
+
+def test_the_counts_shown_for_claims():
+    printed = run_commands("claims.md")
+    for line in "".join(blocks("claims.md", "text")[1:]).replace("...", "").splitlines():
+        assert line.strip() in printed
+
+
+def test_the_model_file_shown_is_the_shipped_one():
+    shown, shipped = parse_model(blocks("model-files.md", "toml")[0], "m"), load_model("hassell")
+    assert (shown.equations, shown.defaults) == (shipped.equations, shipped.defaults)
+
+
+@pytest.mark.parametrize(
+    ("page", "expected"),
+    [("model-files.md", "UNSTABLE"), ("claims.md", "False"), ("orbits.md", "left the domain")],
+)
+def test_python_examples(page, expected, capsys):
+    exec("".join(blocks(page, "python")), {})
+    assert expected in capsys.readouterr().out
