@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 from rich.filesize import decimal
 
 from atlas._errors import InputError
+from atlas.pipelines._blocking import STORED_POINTS, block_shape, choose_blocks
 from atlas.pipelines._differences import differences
-from atlas.pipelines._request import Request, block_shape, choose_blocks
+from atlas.pipelines._request import Request
 from atlas.pipelines._solving import Solver
 from atlas.store._blocks import Blocks, Index
 from atlas.store._folder import Folder, LocalFolder, Location, folder_at, reporting
@@ -21,8 +24,9 @@ from atlas.store._opening import is_blank, open_store
 from atlas.store._schema import Schema
 from atlas.store._writing import BlockEncoder, check_replaceable
 
-_SAMPLES = 16
-_SAMPLED_SHARE = 0.04
+_PATCHES, _FEWEST_PATCHES = 16, 4
+_PATCHES_PER_BLOCK = 25
+_SAMPLING_SECONDS = 2
 # What a file costs beyond its bytes: the rest of its last disk block, and its folders.
 _BYTES_PER_FILE = 6000
 
@@ -50,18 +54,22 @@ class Plan:
 
     @cached_property
     def estimated_bytes(self) -> int:
-        """The size of the finished store, from solving and compressing a sample of the grid."""
+        """The size of the finished store, from solving and compressing patches of the grid."""
         grid, solver = self.schema.grid, Solver.of(self.schema)
-        points = min(math.prod(self.blocks.shape), grid.points * _SAMPLED_SHARE / _SAMPLES)
-        sample = Blocks(grid.shape, block_shape(self.schema, points))
-        encoder = BlockEncoder.of(self.folder, self.schema, sample)
-        sizes, sampled_points, indices = [], 0, _spread(sample)
-        for index in indices:
-            solution = solver.solve(grid.mesh(sample.window(index)))
-            sizes += [len(content) for _, content in encoder.files(index, solution)]
-            sampled_points += sample.points(index)
-        files = len(sizes) / len(indices) * len(self.blocks)
-        return round(sum(sizes) / sampled_points * grid.points + files * _BYTES_PER_FILE)
+        share = min(1, len(self.blocks) / _PATCHES) / _PATCHES_PER_BLOCK
+        patches = Blocks(grid.shape, block_shape(self.schema, share * math.prod(self.blocks.shape)))
+        encoder = BlockEncoder.of(self.folder, self.schema, patches)
+        deadline = time.monotonic() + _SAMPLING_SECONDS
+        per_point, files = [], []
+        for index in _spread(patches):
+            solution = solver.solve(grid.mesh(patches.window(index)))
+            sizes = [len(content) for _, content in encoder.files(index, solution)]
+            per_point.append(sum(sizes) / patches.points(index))
+            files.append(len(sizes))
+            if len(files) >= _FEWEST_PATCHES and time.monotonic() > deadline:
+                break
+        overhead = fmean(files) * len(self.blocks) * _BYTES_PER_FILE
+        return round(fmean(per_point) * grid.points + overhead)
 
     def check_room(self) -> None:
         if not isinstance(self.folder, LocalFolder):
@@ -103,7 +111,7 @@ def plan_sweep(
         root = check_replaceable(folder)
     if root is None or overwrite or is_blank(folder):
         schema = request.schema()
-        return Plan(folder, schema, choose_blocks(schema, chunks), root)
+        return Plan(folder, schema, choose_blocks(schema, STORED_POINTS, chunks), root)
     existing = open_store(folder)
     if found := differences(existing.dataset, request):
         raise InputError(
@@ -121,9 +129,9 @@ def plan_sweep(
     return plan
 
 
-def _spread(blocks: Blocks) -> set[Index]:
+def _spread(blocks: Blocks) -> list[Index]:
     """A few blocks, the same each time, with one in each stratum of every axis."""
     random = np.random.default_rng(0)
-    strata = [random.permutation(_SAMPLES) + 0.5 for _ in blocks.counts]
-    places = np.transpose(strata) / _SAMPLES * blocks.counts
-    return set(map(tuple, places.astype(int).tolist()))
+    strata = [random.permutation(_PATCHES) + 0.5 for _ in blocks.counts]
+    places = np.transpose(strata) / _PATCHES * blocks.counts
+    return list(map(tuple, places.astype(int).tolist()))

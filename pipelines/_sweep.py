@@ -7,9 +7,10 @@ import xarray as xr
 
 from atlas._errors import InputError
 from atlas._model.model import Model
+from atlas.pipelines._blocking import LAZY_POINTS, choose_blocks
 from atlas.pipelines._lazy import lazy_dataset
 from atlas.pipelines._plan import plan_sweep
-from atlas.pipelines._request import Request, choose_blocks
+from atlas.pipelines._request import Request
 from atlas.pipelines._running import run_plan
 from atlas.pipelines._workers import checked_workers
 from atlas.store._folder import Location
@@ -56,4 +57,4 @@ def sweep(
     if threads is not None:
         raise InputError("`workers` needs a `store`. A lazy sweep takes .compute(num_workers=N).")
     schema = request.schema()
-    return lazy_dataset(schema, choose_blocks(schema, chunks))
+    return lazy_dataset(schema, choose_blocks(schema, LAZY_POINTS, chunks))

@@ -20,7 +20,7 @@ import dask
 from dask.system import CPU_COUNT
 
 from atlas._errors import InputError
-from atlas.pipelines._request import whole_number
+from atlas._model.values import whole_number
 
 Result = TypeVar("Result")
 

@@ -1,0 +1,64 @@
+"""The shape of a block, from the grid and the model alone and never from the workers at hand."""
+
+import math
+from collections.abc import Mapping
+
+from atlas._errors import InputError, suggestion
+from atlas._model.evaluation import delayed_in, names_in
+from atlas._model.model import Model
+from atlas._model.values import whole_number
+from atlas.pipelines._axes import MAX_AXIS_LENGTH
+from atlas.store._blocks import Blocks
+from atlas.store._schema import VARIABLES, Schema
+
+# Reading a slice of a store decodes every block that it cuts, so stored blocks are small.
+# A lazy block costs a dask task for each variable, so lazy blocks are large.
+STORED_POINTS, LAZY_POINTS = 1 << 16, 1 << 18
+_POINTS_WITH_DELAYS = 1 << 14
+_MOST_BYTES = 44 << 20
+
+# Of a grid of n points, a block holds so many times n^(2/3). A larger grid thus has both more
+# blocks, to spread over workers, and larger ones, to make light of the cost of each.
+_GROWTH_WITH_DELAYS, _GROWTH_WITH_SEARCH, _GROWTH = 1, 4, 10
+
+
+def choose_blocks(schema: Schema, most_points: int, chunks: Mapping[str, int] | None) -> Blocks:
+    """`chunks` overrides the edge along some axes."""
+    grid = schema.grid
+    shape = block_shape(schema, min(most_points, _block_points(schema)))
+    edges = dict(zip(grid.axes, shape, strict=True))
+    for name, edge in (chunks or {}).items():
+        if name not in edges:
+            raise InputError(f"chunks: '{name}' is no axis. {suggestion(name, edges)}")
+        length = len(grid.axes[name])
+        edges[name] = min(whole_number(f"the chunk of {name}", edge, MAX_AXIS_LENGTH), length)
+    return Blocks(grid.shape, tuple(edges.values()))
+
+
+def block_shape(schema: Schema, points: float) -> tuple[int, ...]:
+    """A near-cubic shape of about so many points that cuts each axis into even parts."""
+    lengths = dict(zip(schema.grid.axes, schema.grid.shape, strict=True))
+    # The work grows steeply with a lag, so blocks cost the same only if each has all the lags.
+    lags = _delay_parameters(schema.model) if schema.model.kind == "map" else set()
+    order = sorted(lengths, key=lambda name: (name not in lags, lengths[name]))
+    edges = {}
+    for done, name in enumerate(order):
+        edge = max(1, points if name in lags else points ** (1 / (len(order) - done)))
+        edges[name] = math.ceil(lengths[name] / max(1, round(lengths[name] / edge)))
+        points /= edges[name]
+    return tuple(edges[name] for name in lengths)
+
+
+def _block_points(schema: Schema) -> float:
+    scale = math.pow(schema.grid.points, 2 / 3)
+    if any(delayed_in(*schema.model._right_sides)):
+        points = min(_GROWTH_WITH_DELAYS * scale, _POINTS_WITH_DELAYS)
+    else:
+        points = scale * (
+            _GROWTH_WITH_SEARCH if "searched" in schema.found_by.values() else _GROWTH
+        )
+    return min(points, _MOST_BYTES / schema.point_bytes(VARIABLES.values()))
+
+
+def _delay_parameters(model: Model) -> set[str]:
+    return {name for term in delayed_in(*model._right_sides) for name in names_in(term.delay)}
