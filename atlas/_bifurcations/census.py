@@ -52,9 +52,8 @@ class Census:
             list(pool.map(solve_rows, rows[::step]))
 
     def add(self, rows: slice, block: Block) -> None:
-        occupied = block.stability.reshape(-1, block.stability.shape[-1]).any(axis=0)
         for slot, (family, member) in enumerate(self._solver.places(block.layout)):
-            if not occupied[slot]:
+            if not block.stability[..., slot].any():
                 continue
             conditions = condition(block.stability[..., slot], block.dimension[..., slot])
             weight = np.random.default_rng([family, member]).integers(2**63, dtype=np.uint64) | 1

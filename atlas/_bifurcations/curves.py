@@ -18,7 +18,6 @@ from atlas._bifurcations.events import Event
 
 Square = tuple[int, ...]
 _ON_NODE = 1e-9
-_SAME_STATE = 1e-5
 # A curve may leave a square by the side that it came in by, but only with little change.
 _TURNING = 0.25
 
@@ -39,16 +38,19 @@ def join_curves(
     indices = np.column_stack(
         [_index(axis, np.array([p.place[k] for p in points])) for k, axis in enumerate(axes)]
     )
-    squares: dict[tuple[object, ...], list[int]] = defaultdict(list)
+    squares: dict[tuple[Square, str], list[int]] = defaultdict(list)
     kept = _distinct(points, indices, typical)
     for number in kept:
         event = points[number].event
         for square in _squares(indices[number].tolist(), whole):
-            squares[square, event.type, event.families].append(number)
-    shared: dict[tuple[int, int], list[object]] = defaultdict(list)
-    for (square, *_), numbers in squares.items():
+            squares[square, event.type].append(number)
+    shared: dict[tuple[int, int], list[Square]] = defaultdict(list)
+    for (square, _), numbers in squares.items():
         for pair in combinations(numbers, 2):
-            shared[pair].append(square)
+            fewer, more = sorted((points[number].event.families for number in pair), key=len)
+            # At the end of an axis the branch that crosses may be out of sight.
+            if fewer <= more:
+                shared[pair].append(square)
     pairs = _ranked(list(shared), [p.event for p in points], indices, any(whole), typical)
     neighbours = _link(kept, {pair: shared[pair] for pair in pairs})
     return [[points[number] for number in chain] for chain in _chains(neighbours, indices)]
@@ -61,16 +63,20 @@ def _index(axis: Array, values: Array) -> Array:
 
 
 def _distinct(points: Sequence[Placed], indices: Array, typical: Array) -> list[int]:
-    """An event on a grid point is found along both axes, and is kept once."""
-    seen: dict[tuple[object, ...], list[Event]] = defaultdict(list)
+    """An event on a grid point is found along both axes, and is kept once.
+
+    If the curve touches one of the two lines, it looks less ordinary along that one.
+    """
+    seen: dict[tuple[float, ...], list[Event]] = defaultdict(list)
     kept = []
-    for number, point in enumerate(points):
-        event = point.event
-        others = seen[*indices[number].tolist(), event.type]
-        if not any(distance(event.state, other.state, typical) < _SAME_STATE for other in others):
+    events = [point.event for point in points]
+    rarity = [(e.type != "fold", e.type == "degenerate", -len(e.members)) for e in events]
+    for number in sorted(range(len(events)), key=rarity.__getitem__):
+        event, others = events[number], seen[tuple(indices[number].tolist())]
+        if not any(event.coincides_with(other, typical) for other in others):
             others.append(event)
             kept.append(number)
-    return kept
+    return sorted(kept)
 
 
 def _squares(index: Sequence[float], whole: Sequence[bool]) -> list[Square]:
@@ -108,11 +114,11 @@ def _ranked(
 
 
 def _link(
-    numbers: Sequence[int], pairs: Mapping[tuple[int, int], Sequence[object]]
+    numbers: Sequence[int], pairs: Mapping[tuple[int, int], Sequence[Square]]
 ) -> dict[int, list[int]]:
     """Each point gets two neighbours at most, and no two within one square."""
     neighbours: dict[int, list[int]] = {number: [] for number in numbers}
-    used: set[tuple[int, object]] = set()
+    used: set[tuple[int, Square]] = set()
     curves = DisjointSet(numbers)
     for (first, second), squares in pairs.items():
         needed = set(product((first, second), squares))
@@ -129,7 +135,8 @@ def _link(
 def _chains(neighbours: Mapping[int, list[int]], indices: Array) -> list[list[int]]:
     """Open curves run from their lower end. A closed one ends with its first point again."""
     chains, seen = [], set()
-    for start in sorted(neighbours, key=lambda k: (len(neighbours[k]) == 2, *indices[k].tolist())):
+    places = indices.round(6).tolist()
+    for start in sorted(neighbours, key=lambda k: (len(neighbours[k]) == 2, places[k])):
         if start in seen:
             continue
         chain, ahead = [], [start]

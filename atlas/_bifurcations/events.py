@@ -4,17 +4,29 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from atlas._bifurcations.arrays import Array, distance
 
 
+class _Blur(NamedTuple):
+    """How far a sighting may be from the event itself."""
+
+    value: float
+    state: float
+
+
+_SHARP = _Blur(1e-9, 1e-5)
+_BLURRED = _Blur(1e-6, 2e-2)
+
+
 class Evidence(IntEnum):
     """What an event was seen by. Of several sightings of one event, the first kind is believed."""
 
-    LOCATED_CROSSING = 0
-    MULTIPLE_CROSSING = 1
+    MULTIPLE_CROSSING = 0
+    LOCATED_CROSSING = 1
     LOCATED_END = 2
     BRACKETED = 3
 
@@ -38,10 +50,19 @@ class Event:
     def families(self) -> frozenset[int]:
         return frozenset(family for family, _ in self.members)
 
+    @property
+    def blur(self) -> _Blur:
+        return _BLURRED if self.evidence is Evidence.BRACKETED else _SHARP
 
-# How near in (parameter, state) two sightings must be, if both are located and if one is not.
-_SHARP = (1e-9, 1e-5)
-_BLURRED = (1e-6, 2e-2)
+    def coincides_with(self, other: "Event", typical: Array) -> bool:
+        """Whether two events at the same parameters are of the same equilibrium and mode."""
+        same_mode = abs(self.frequency - other.frequency) <= self.blur.state * self.frequency
+        is_near = distance(self.state, other.state, typical) <= self.blur.state
+        return bool(is_near and (same_mode or "degenerate" in (self.type, other.type)))
+
+    def is_near(self, value: float) -> bool:
+        """Whether the engine may be unsure at this value of the parameter because of the event."""
+        return abs(value - self.value) <= _BLURRED.value * self.scale
 
 
 def merged(events: Iterable[Event], typical: Array) -> list[Event]:
@@ -62,13 +83,9 @@ def merged(events: Iterable[Event], typical: Array) -> list[Event]:
 
 
 def _is_same(kept: Event, new: Event, typical: Array) -> bool:
-    is_blurred = new.evidence is Evidence.BRACKETED
-    value_tolerance, state_tolerance = _BLURRED if is_blurred else _SHARP
-    if abs(kept.value - new.value) > value_tolerance * max(kept.scale, new.scale):
+    if abs(kept.value - new.value) > new.blur.value * max(kept.scale, new.scale):
         return False
     # A continuum of equilibria is one event, wherever the branches touch it.
     if kept.type == "degenerate" and new.type in ("degenerate", "domain-edge"):
         return True
-    same_mode = abs(kept.frequency - new.frequency) <= state_tolerance * kept.frequency
-    is_near = distance(kept.state, new.state, typical) <= state_tolerance
-    return bool(is_near and (same_mode or is_blurred))
+    return new.coincides_with(kept, typical)

@@ -47,7 +47,7 @@ def follow_branches(model: Model, fixed: Mapping[str, float], axis: str, nodes: 
 
 def _label(states: Array, values: Array, typical: Array) -> Array:
     """The branch of each of one family's states (point, member, state), or -1."""
-    exists = np.isfinite(states).all(axis=2)
+    exists = np.isfinite(states[..., 0])
     labels = np.full(exists.shape, -1)
     starts = [0, *(np.flatnonzero(~_keeps_ranks(states, exists, typical)) + 1).tolist()]
     count = 0
@@ -87,11 +87,12 @@ def _extrapolate(
     states: Array, labels: Array, values: Array, last: int, target: int, typical: Array
 ) -> Array:
     """Where the members of point `last` are heading, so that branches pass through a crossing."""
+    here: Array = states[last].copy()
     if last == 0:
-        return np.array(states[0])
+        return here
     same = (labels[last, :, None] == labels[last - 1]) & (labels[last, :, None] >= 0)
     share = (values[target] - values[last]) / (values[last] - values[last - 1])
-    ahead = states[last] + share * (states[last] - states[last - 1, same.argmax(axis=1)])
+    ahead = here + share * (here - states[last - 1, same.argmax(axis=1)])
     # A branch that comes in from infinity slows down faster than a straight line can tell.
-    is_steady = same.any(axis=1) & (distance(ahead, states[last], typical) < _SMALL_STEP)
-    return np.where(is_steady[:, None], ahead, states[last])
+    is_steady = same.any(axis=1) & (distance(ahead, here, typical) < _SMALL_STEP)
+    return np.where(is_steady[:, None], ahead, here)

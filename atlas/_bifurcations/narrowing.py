@@ -96,7 +96,8 @@ class Narrowing:
 
         is_changed = np.isin(np.arange(len(cells)), changes.cell)
         is_explained = is_narrow & ~np.isin(np.arange(len(cells)), changes.cell[~is_found])
-        self._record(cells, *(table[is_explained[changes.cell]] for table in (changes, located)))
+        rows = is_explained[changes.cell]
+        self._record(cells, changes[rows], located[rows])
         proposals = np.full(len(cells), np.nan)
         usable = is_found & ~is_narrow[changes.cell]
         proposals[changes.cell[usable]] = located.value[usable]

@@ -90,10 +90,11 @@ class Reduction:
         flat = abs(self.quadratic) <= rounding + _STATE_ERROR * cubic
         product = np.nan_to_num(self.quadratic * self.parametric, posinf=0, neginf=0)
         crossing = self.mixed**2 - product > _ROUNDING * (self.mixed**2 + abs(product))
+        is_turning = ~(is_branch_point | self.leaves_face)
         return np.select(
             [
-                ~(is_branch_point | self.leaves_face) & ~flat,
-                ~(is_branch_point | self.leaves_face) | ~crossing,
+                is_turning & ~flat & np.isfinite(self.quadratic),
+                is_turning | ~crossing,
                 # A power such as x^1.5 has no such derivatives, yet the branches do cross.
                 ~flat | ~np.isfinite(self.cubic),
                 cubic > rounding,

@@ -97,12 +97,15 @@ class _Search:
         for family, member, line, node in self._census.dips(number):
             cells = lines.cells(line, (node - 1).clip(0), (node + 1).clip(0, len(lines.nodes) - 1))
             narrowing.try_crossings(cells, self._meetings(lines, family, member, line, node))
-        if narrowing.lost:
-            self._warn(lines, narrowing.lost)
-        return [
-            Placed(event, self._place(lines, event.line, event.value))
-            for event in merged(narrowing.events, self.typical)
+        events = merged(narrowing.events, self.typical)
+        lost = [
+            (line, value, family)
+            for line, value, family in narrowing.lost
+            if not any(event.line == line and event.is_near(value) for event in events)
         ]
+        if lost:
+            self._warn(lines, lost)
+        return [Placed(event, self._place(lines, event.line, event.value)) for event in events]
 
     def _meetings(
         self, lines: Lines, family: int, member: int, line: Array, node: Array

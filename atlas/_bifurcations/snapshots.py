@@ -25,7 +25,7 @@ def condition(stability: Array, dimension: Array) -> Array:
 
 
 def dimension_of(conditions: Array) -> Array:
-    return (conditions - 1) // 2
+    return np.asarray((conditions - 1) // 2)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class Solver:
     def __init__(self, model: Model, grid: Mapping[str, Any]) -> None:
         self.model = model
         self._kernel = load_kernel(model)
-        self.layout = self._kernel.layout(grid)
+        self._has_memory = bool(delayed_in(*model._right_sides))
+        self.layout = self._kernel.layout(grid, modes=2)
         self.families = self._kernel.families
         self.absent = np.array(
             [[state not in family.present for state in model.states] for family in self.families]
@@ -55,8 +56,7 @@ class Solver:
 
     @property
     def is_slow(self) -> bool:
-        searched = any(family.found_by == "searched" for family in self.families)
-        return searched or bool(delayed_in(*self.model._right_sides))
+        return self._has_memory or any(family.found_by == "searched" for family in self.families)
 
     def places(self, layout: Layout) -> list[tuple[int, int]]:
         """The family and the member that each slot holds, both counted from 0."""
@@ -104,8 +104,8 @@ class Solver:
         """With lags or delays only the leading eigenvalues are kept, and they must reach it."""
         solution, layout = self.solve(parameters)
         unstable = int(solution["unstable_dimension"].max(initial=0))
-        if unstable >= layout.modes:
-            self.layout = Layout(layout.slots, unstable + 2)
+        if self._has_memory and unstable >= layout.modes:
+            self.layout = Layout(layout.slots, unstable + 1)
             return self.solve(parameters)
         return solution, layout
 

@@ -24,7 +24,9 @@ def events(model, **grid):
 
 def assert_events(found, axis, expected, rel=1e-9):
     """`expected` has (type, value) or (type, value, criticality) of every event, in order."""
-    assert [point.type for point in found] == [kind for kind, *_ in expected]
+    seen = [(point.type, point.parameters[axis], point.criticality) for point in found]
+    assert [kind for kind, *_ in seen] == [kind for kind, *_ in expected], seen
     for point, (_, value, *criticality) in zip(found, expected, strict=True):
-        assert point.parameters[axis] == pytest.approx(value, rel=rel, abs=0 if value else 1e-12)
-        assert not criticality or [point.criticality] == criticality
+        near = pytest.approx(value, rel=rel, abs=0 if value else 1e-12)
+        assert point.parameters[axis] == near, seen
+        assert not criticality or [point.criticality] == criticality, seen

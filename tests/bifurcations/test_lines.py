@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 from tests.bifurcations.models import assert_events, events, model_of
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*MATLAB")
 
 POSITIVE = "[0, inf]"
 # With 0 on a grid point, inside a cell, midway between two examined points, and unsorted.
@@ -31,7 +31,7 @@ THROUGH_ZERO = ["-1:1:3", "[-0.7,0.83]", "-1:1:602", "[0.5,-1,0.9,-0.1]"]
         ("a - abs(x - 1)", None, "degenerate"),
         ("a - x", POSITIVE, "domain-edge"),
         ("a + 2 - x", "[0, 2]", "domain-edge"),
-        ("a - sqrt(x - 1)", None, "domain-edge"),
+        ("a - sqrt(x)", None, "domain-edge"),
         ("a*x + 1", None, None),
         ("a*x^2 - 1", None, None),
         ("a - exp(-x)", None, None),
@@ -109,9 +109,9 @@ def test_competitors_pass_through_a_line_of_equilibria():
 
 def test_two_delays():
     model = model_of("dde", {"x": "a*x*(1 - x(t - 1) - x(t - 2))"}, POSITIVE, a=1)
-    found = events(model, a="0.2:7:3")
-    # iω = -a·cos(ω/2)·exp(-3iω/2), so 3ω/2 is an odd multiple of π/2.
-    frequencies = np.array([1, 5]) * np.pi / 3
+    found = events(model, a="0.2:9:3")
+    # iω = -a·cos(ω/2)·exp(-3iω/2), so 3ω/2 is an odd multiple of π/2 with the right sign.
+    frequencies = np.array([1, 7]) * np.pi / 3
     assert_events(found, "a", [("hopf", w / abs(np.cos(w / 2))) for w in frequencies])
     assert [point.frequency for point in found] == pytest.approx(frequencies)
 

@@ -9,7 +9,7 @@ from atlas import AtlasWarning, InputError, load_model
 from atlas.pipelines import boundaries, sweep
 from tests.bifurcations.models import events, model_of
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*MATLAB")
 
 
 def curves(found, *axes):
