@@ -10,7 +10,7 @@ from atlas._engine import load_kernel
 from atlas._errors import InputError, suggestion
 from atlas._model.reading import parse_model
 from atlas.apps._figures.paper import lay_out, save
-from atlas.apps._scenes.bifurcations import find_curves, with_curves
+from atlas.apps._scenes.curves import find_curves, with_curves
 from atlas.apps._scenes.diagram import diagram_scene, find_cut
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.naming import Families, assignments
@@ -28,6 +28,11 @@ def atlas_figure(dataset: xr.Dataset, *, state: str | None = None, curves: bool 
         raise InputError(f"There is no state '{state}'. {suggestion(state, states)}")
     if len(chosen.free) == 1:
         scene = diagram_scene(find_cut(chosen), state or states[0])
+    elif state is not None:
+        raise InputError(
+            f"A state is shown only in a bifurcation diagram. Hold all but one of the axes "
+            f"({', '.join(chosen.grid.axes)}) at a value to get one."
+        )
     else:
         scene = map_scene(chosen, Colouring(), None, _PIXELS)
         if curves:

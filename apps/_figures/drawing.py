@@ -115,7 +115,8 @@ def _draw_cells(axes: Axes, raster: Raster) -> None:
 
 def _handle(key: Key) -> Artist:
     if key.dash is not None:
-        return Line2D([], [], color=key.colour, linestyle=key.dash)
+        width = key.width * _POINTS_PER_PIXEL
+        return Line2D([], [], color=key.colour, linestyle=key.dash, linewidth=width)
     if key.shape is not None:
         marker = _MARKERS[key.shape]
         return Line2D([], [], color=key.colour, linestyle="none", marker=marker, mfc=key.fill, ms=5)

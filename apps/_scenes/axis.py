@@ -11,6 +11,8 @@ from atlas.apps._scenes.scene import Floats, Interval, Span, straightened, unstr
 Indices = NDArray[np.intp]
 
 _MOST_OWN_TICKS = 10
+# As a share of the axis: too little to see, and enough for a solver to tell two sides apart.
+_HAIR = 1e-5
 _LONGEST_DESCRIPTION = 48
 
 
@@ -19,7 +21,7 @@ class Axis:
     name: str
     symbol: str
     description: str
-    # In rising order.
+    # Two or more, in rising order.
     values: Floats
     integer: bool = False
 
@@ -36,9 +38,6 @@ class Axis:
     def edges(self) -> Floats:
         """The borders of the cells: midway between neighbours, and as far again at the ends."""
         centres = straightened(self.values, self.log)
-        if centres.size == 1:
-            half = 0.5 if self.integer else abs(centres[0]) / 20 or 0.5
-            return np.array([centres[0] - half, centres[0] + half])
         inner = (centres[1:] + centres[:-1]) / 2
         first, last = 2 * centres[0] - inner[0], 2 * centres[-1] - inner[-1]
         return unstraightened([first, *inner, last], self.log)
@@ -57,6 +56,12 @@ class Axis:
     def cell(self, value: float) -> int:
         """The index of the cell that holds the value, or of the nearer end."""
         return int(self._cells(np.array(value)))
+
+    def beside(self, values: Floats) -> Floats:
+        """Two rows: a hair below the values and a hair above, but not past the axis's ends."""
+        hair = _HAIR * np.ptp(straightened(self.extent, self.log))
+        sides = straightened(values, self.log) + np.array([[-hair], [hair]])
+        return unstraightened(sides, self.log).clip(self.values[0], self.values[-1])
 
     def pixels(self, window: Interval | None, most: int) -> tuple[Indices, Floats]:
         """The grid index under each of at most `most` equal pixels, and the pixels' edges."""

@@ -22,8 +22,9 @@ MARGINAL = "#882255"
 
 # One stable equilibrium is pale, after its family; several at once are dark.
 PALE = (
-    "#eedd88", "#88ccee", "#44aa99", "#ee8866", "#999933", "#cc6677", "#aa66aa", "#f0b030", "#7788dd",
-)  # fmt: skip
+    *("#eedd88", "#88ccee", "#44aa99", "#ee8866", "#999933"),
+    *("#cc6677", "#aa66aa", "#f0b030", "#7788dd"),
+)
 DARK = ("#4444aa", "#882255", "#117733", "#aa4400", "#aa4499", "#006688", "#554411")
 # How much darker than the first the later members of a family are.
 _MEMBER_SHADES = (0.0, 0.18, 0.34)

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from atlas._codes import Stability
-from atlas.apps._scenes.bifurcations import STYLES
+from atlas.apps._scenes.axis import Axis
+from atlas.apps._scenes.bifurcations import MINOR, STYLES, changes_region
 from atlas.apps._scenes.colours import INK, WHITE
 from atlas.apps._scenes.grid import Slice
 from atlas.apps._scenes.naming import short_names
@@ -24,12 +26,22 @@ _STRETCH = 4
 class Cut:
     line: Slice
     branches: xr.Dataset
-    bifurcations: list[Bifurcation]
+    # Each with whether it changes the region; those that do come first.
+    bifurcations: list[tuple[Bifurcation, bool]]
 
 
 def find_cut(line: Slice, window: Window | None = None) -> Cut:
-    data = line.thinned(window, _MOST_POINTS)
-    return Cut(line, branches(data), [] if line.axes[0].integer else boundaries(data))
+    [axis] = line.axes
+    data = line.thinned(window, _MOST_POINTS).drop_vars(line.grid.data.data_vars)
+    if axis.integer:
+        return Cut(line, branches(data), [])
+    events = boundaries(data)
+    # With a node on either side of each bifurcation, branches end and change just where it is.
+    beside = axis.beside(np.array([event.parameters[axis.name] for event in events]))
+    nodes = np.union1d(data[axis.name].values, beside)
+    judged = zip(events, changes_region(line, events).tolist(), strict=True)
+    ordered = sorted(judged, key=lambda pair: not pair[1])
+    return Cut(line, branches(data.assign_coords({axis.name: nodes})), ordered)
 
 
 def diagram_scene(cut: Cut, state: str, window: Window | None = None) -> Scene:
@@ -45,7 +57,7 @@ def diagram_scene(cut: Cut, state: str, window: Window | None = None) -> Scene:
         for name, y, stability in zip(names, heights, classes, strict=True)
         for part in draw(x, y, stability, families.colour(name), families.described(name))
     ]
-    events = [_mark(event, axis.name, axis.symbol, state) for event in cut.bifurcations]
+    events = [_mark(event, major, axis, state) for event, major in cut.bifurcations]
     height = _height(state, heights, [mark.y for mark in events])
     return Scene(
         axis.span(window and window[0]),
@@ -62,24 +74,18 @@ def diagram_scene(cut: Cut, state: str, window: Window | None = None) -> Scene:
 def _strokes(
     x: Floats, y: Floats, stability: NDArray[np.int8], colour: str, name: str
 ) -> Iterator[Line | Marks]:
-    """Solid where stable and dashed elsewhere, meeting halfway between two grid values."""
+    """Solid where stable and dashed elsewhere."""
     looks = np.where(np.isfinite(y), stability == Stability.STABLE, -1)
-    starts = np.flatnonzero(np.diff(looks, prepend=-2, append=-2))
-    for start, stop in zip(starts[:-1], starts[1:], strict=True):
+    for start, stop in pairwise(np.flatnonzero(np.diff(looks, prepend=-2, append=-2))):
+        run = x[start:stop], y[start:stop]
         if looks[start] < 0:
             continue
-        places = np.arange(start - 1, stop + 1, dtype=float)
-        places[0] = start - 0.5 if start > 0 and looks[start - 1] >= 0 else start
-        places[-1] = stop - 0.5 if stop < x.size and looks[stop] >= 0 else stop - 1
-        run_x, run_y = (np.interp(places, np.arange(x.size), side) for side in (x, y))
-        if places[0] == places[-1]:
-            yield Marks(
-                run_x[:1], run_y[:1], colour, colour if looks[start] else WHITE, 4, note=name
-            )
+        if stop - start == 1:
+            yield Marks(*run, colour, colour, 2, note=name)
         elif looks[start]:
-            yield Line(run_x, run_y, colour, 2.6)
+            yield Line(*run, colour, 2.8)
         else:
-            yield Line(run_x, run_y, colour, 1.4, "dashed")
+            yield Line(*run, colour, 1.4, "dashed")
 
 
 def _dots(
@@ -91,13 +97,15 @@ def _dots(
         yield Marks(x[where], y[where], colour, fill, 5, note=name)
 
 
-def _mark(event: Bifurcation, axis: str, symbol: str, state: str) -> Marks:
-    style, value = STYLES[event.type], event.parameters[axis]
+def _mark(event: Bifurcation, major: bool, axis: Axis, state: str) -> Marks:
+    style, value = STYLES[event.type], event.parameters[axis.name]
     kind = " ".join(filter(None, [event.criticality, style.name]))
     members = " and ".join(short_names(event.equilibria).values())
-    note = f"{kind} of {members} at {symbol} = {number(value, 10)}"
+    note = f"{kind} of {members} at {axis.symbol} = {number(value, 10)}"
     x, y = np.array([value]), np.array([event.state[state]])
-    return Marks(x, y, style.colour, WHITE, 8, style.shape, note)
+    return Marks(
+        x, y, style.colour, style.colour if major else WHITE, 8 if major else 6, style.shape, note
+    )
 
 
 def _height(state: str, heights: Floats, events: list[Floats]) -> Span:
@@ -119,9 +127,12 @@ def _keys(cut: Cut, names: list[str]) -> list[Key]:
         keys += [Key("stable", INK, shape="circle", fill=INK), Key("unstable", INK, shape="circle")]
     else:
         keys += [Key("stable", INK, "solid"), Key("unstable", INK, "dashed")]
-    found = {event.type for event in cut.bifurcations}
-    return keys + [
-        Key(style.name, style.colour, shape=style.shape)
+    found = {event.type for event, _ in cut.bifurcations}
+    keys += [
+        Key(style.name, style.colour, shape=style.shape, fill=style.colour)
         for kind, style in STYLES.items()
         if kind in found
     ]
+    if minor := [STYLES[event.type] for event, major in cut.bifurcations if not major]:
+        keys.append(Key(f"hollow: {MINOR}", minor[0].colour, shape=minor[0].shape))
+    return keys

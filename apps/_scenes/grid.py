@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations, islice
+from math import prod
 
 import numpy as np
 import xarray as xr
@@ -25,18 +26,25 @@ class PlotGrid:
     """A point of the grid is a tuple of indices, one for each of `axes`."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
+        if empty := [name for name in dataset.atlas.axes if not dataset.sizes[name]]:
+            raise InputError(f"This slice has no values of {empty[0]}. Select a wider range.")
+        # An axis with one value is a fixed parameter.
+        dataset = dataset.isel({name: 0 for name in dataset.atlas.axes if dataset.sizes[name] == 1})
         names: tuple[str, ...] = dataset.atlas.axes
         if not names:
             raise InputError(
                 "There is nothing to draw, since every parameter is fixed. "
                 "Leave one or two free, or use 'atlas point' for a single point."
             )
+        if "equilibrium" not in dataset.dims or "stability" not in dataset:
+            raise InputError("Drawing needs `stability` along the dimension `equilibrium`.")
         unsorted = [name for name in names if not dataset.indexes[name].is_monotonic_increasing]
         self.data = dataset.sortby(unsorted) if unsorted else dataset
         self.location: str | None = dataset.encoding.get("source")
         self.model: Model = dataset.atlas.model
         self.fixed: dict[str, float] = dict(dataset.atlas.fixed)
         self.axes = {name: self._axis(name) for name in names}
+        self.points = prod(axis.values.size for axis in self.axes.values())
         self.slots = [str(name) for name in dataset["equilibrium"].values]
         self.short_names = short_names(self.slots)
         families = [str(name) for name in dataset["family"].values]
@@ -96,9 +104,14 @@ class Slice:
 
     @property
     def caption(self) -> str:
-        """The model's title, and where the slice lies."""
-        place = assignments(self.grid.model, self.held_values)
-        return self.grid.model.title + (f"\n{place}" if place else "")
+        """The model's title, and the values of the parameters that the model does not imply."""
+        model, swept = self.grid.model, self.grid.data.attrs["swept_parameters"]
+        special = {
+            name: value
+            for name, value in (self.grid.fixed | self.held_values).items()
+            if name in swept or value != model.defaults[name]
+        }
+        return f"{model.title}\n{assignments(model, special)}".strip()
 
     def select(self, indices: Mapping[str, object] | None = None) -> xr.Dataset:
         """The lazy data, at these indices of the free axes or at all of them."""

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atlas.apps._scenes.scene import Floats, Label, Scene
+from atlas.apps._scenes.scene import Floats, Scene
 
 # In pixels.
-_LETTER_WIDTH, _HEIGHT, _GAPS = 6.3, 16.0, (6.0, 20.0)
+_LETTER_WIDTH, _HEIGHT, _GAP = 6.6, 15.0, 6.0
+# A mark this much nearer to a label than the label's own anchor would seem to own it.
+_NEARER = 2.0
+_SMALLEST_OBSTACLE = 3.0
 _DIRECTIONS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-_POINTS_PER_LINE = 80
-_FORBIDDEN = 1e6
+_POINTS_PER_LINE = 120
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class PlacedLabel:
 
 
 def place_labels(scene: Scene, width: float, height: float) -> list[PlacedLabel]:
-    """The labels for which a frame of this size in pixels has room."""
+    """The labels for which a frame of this size in pixels has room, the first served first."""
     if not scene.labels:
         return []
     frame = np.array([width, height])
@@ -31,36 +33,41 @@ def place_labels(scene: Scene, width: float, height: float) -> list[PlacedLabel]
     def pixels(x: Floats, y: Floats) -> Floats:
         return np.column_stack([scene.x.fraction(x), scene.y.fraction(y)]) * frame
 
-    ink = np.concatenate(
-        [np.empty((0, 2)), *(_along(pixels(line.x, line.y)) for line in scene.lines)]
+    nothing = np.empty((0, 2))
+    ink = np.concatenate([nothing, *(_along(pixels(line.x, line.y)) for line in scene.lines)])
+    marks = np.concatenate(
+        [nothing, *(pixels(m.x, m.y) for m in scene.marks if m.size >= _SMALLEST_OBSTACLE)]
     )
-    boxes = [
-        (centre, np.full(2, marks.size / 2))
-        for marks in scene.marks
-        for centre in pixels(marks.x, marks.y)
-    ]
+    boxes: list[tuple[Floats, Floats]] = []
     placed = []
     for label in scene.labels:
         half = np.array([_LETTER_WIDTH * len(label.text) + 6, _HEIGHT]) / 2
-        centres, cost = _candidates(label, pixels(label.x, label.y), half)
-        cost += _FORBIDDEN * ~((centres >= half) & (centres <= frame - half)).all(-1)
-        cost += 3 * (abs(centres[:, None] - ink) < half + 1).all(-1).sum(-1)
+        centres, cost = _candidates(pixels(label.x, label.y), half)
+        cost += 3 * (_clearance(centres, half, ink) < 1).sum(-1)
+        free = ((centres >= half) & (centres <= frame - half)).all(-1)
+        free &= ~(_clearance(centres, half, marks) < _GAP - _NEARER).any(-1)
         for centre, size in boxes:
-            cost += _FORBIDDEN * (abs(centres - centre) < half + size).all(-1)
-        if cost.min() < _FORBIDDEN:
-            best = centres[cost.argmin()]
+            free &= ~(abs(centres - centre) < half + size).all(-1)
+        if free.any():
+            best = centres[free][cost[free].argmin()]
             boxes.append((best, half))
             across, up = best / frame
             placed.append(PlacedLabel(label.text, scene.x.value(across), scene.y.value(up)))
     return placed
 
 
-def _candidates(label: Label, anchors: Floats, half: Floats) -> tuple[Floats, Floats]:
-    """Centres round the anchors, and a cost that grows with the distance from the first choice."""
-    offsets = np.concatenate([_DIRECTIONS * (half + gap) for gap in _GAPS])
-    reluctance = np.arange(len(offsets)) / 4 + 8 * (np.arange(len(offsets)) >= len(_DIRECTIONS))
-    cost = np.arange(label.x.size)[:, None] / 2 + reluctance
-    return (anchors[:, None] + offsets).reshape(-1, 2), cost.ravel()
+def _candidates(anchors: Floats, half: Floats) -> tuple[Floats, Floats]:
+    """Centres all round the anchors, and a cost that grows down the order of preference."""
+    gaps = _GAP / np.hypot(*_DIRECTIONS.T)[:, None]
+    cost = np.arange(len(anchors))[:, None] / 2 + np.arange(len(_DIRECTIONS)) / 4
+    return (anchors[:, None] + _DIRECTIONS * (half + gaps)).reshape(-1, 2), cost.ravel()
+
+
+def _clearance(centres: Floats, half: Floats, points: Floats) -> Floats:
+    """The distance from each box to each point."""
+    outside = np.maximum(abs(centres[:, None] - points) - half, 0)
+    distances: Floats = np.hypot(outside[..., 0], outside[..., 1])
+    return distances
 
 
 def _along(points: Floats) -> Floats:

@@ -105,6 +105,7 @@ class Key:
     dash: Dash | None = None
     shape: Shape | None = None
     fill: str = "#ffffff"
+    width: float = 2.0
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,8 @@ def spectrum_scene(equilibria: Sequence[Equilibrium], families: Families, is_map
         border = Line(circle.real, circle.imag, INK, 1.2)
     else:
         x = Span.around("Re λ", values.real, [-reach / 5, reach / 5])
-        y = Span.around("Im λ", values.imag, [-reach / 5, reach / 5])
+        height = 1.2 * abs(values.imag).max(initial=0.0) or reach
+        y = Span.around("Im λ", [-height, height])
         border = Line(np.zeros(2), np.array(y.limits), INK, 1.2)
     real_axis = Line(np.array(x.limits), np.zeros(2), GUIDE, 0.7)
     return Scene(x, y, "Eigenvalues", lines=[real_axis, border], marks=marks)

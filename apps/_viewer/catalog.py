@@ -31,24 +31,27 @@ def find_atlases(sources: Iterable[Source]) -> Catalog:
 
 
 def check_atlases(sources: Sequence[Source]) -> Catalog:
-    """Like `find_atlases`, but warns of stores that do not open, and fails if none does."""
-    catalog = find_atlases(sources)
-    if not catalog:
-        raise InputError(
-            f"There is no atlas in {', '.join(repr(str(source)) for source in sources)}. "
-            "Build the shipped ones with 'atlas build', or make your own with 'atlas sweep'."
+    """Like `find_atlases`, but warns of what does not open, and fails if nothing does."""
+    failures = [
+        InputError(
+            f"There is no atlas in {source}. Build the shipped ones with 'atlas build', "
+            "or make your own with 'atlas sweep'."
         )
-    failures = {}
-    for name, entry in catalog.items():
+        for source in sources
+        if not _entries(source)
+    ]
+    sound = {}
+    for name, entry in find_atlases(sources).items():
         try:
             opened(entry)
+            sound[name] = entry
         except InputError as error:
-            failures[name] = error
-    if len(failures) == len(catalog):
-        raise next(iter(failures.values()))
-    for failure in failures.values():
+            failures.append(error)
+    if not sound:
+        raise failures[0]
+    for failure in failures:
         warnings.warn(str(failure), AtlasWarning, stacklevel=2)
-    return {name: entry for name, entry in catalog.items() if name not in failures}
+    return sound
 
 
 def _entries(source: Source) -> list[tuple[str, str | xr.Dataset]]:

@@ -11,7 +11,7 @@ from bokeh.core.properties import value
 from panel.viewable import Viewer
 
 from atlas.apps._scenes.colours import GUIDE, INK, WHITE
-from atlas.apps._scenes.scene import Raster, Scene, Span, Window
+from atlas.apps._scenes.scene import Interval, Raster, Scene, Span, Window
 from atlas.apps._viewer.elements import Elements
 
 _FONT = "system-ui, sans-serif"
@@ -29,7 +29,7 @@ return cell.names[value] || `${cell.quantity} = ${shown(cell.values[j * cell.x.l
 class Chart(Viewer):
     """`room` is the frame's usual size in pixels, by which labels are spaced.
 
-    A `fixed` chart has just that size; any other fills the space it is given.
+    The frame has just that size along the sides named in `fixed`, and fills the space along others.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class Chart(Viewer):
         name: str,
         room: tuple[int, int],
         *,
-        fixed: bool = False,
+        fixed: tuple[str, ...] = (),
         on_click: Callable[[float, float], None] | None = None,
         on_zoom: Callable[[Window | None], None] | None = None,
     ) -> None:
@@ -52,7 +52,7 @@ class Chart(Viewer):
             linked_axes=False,
             margin=0,
             css_classes=[f"{name}-chart"],
-            sizing_mode=None if fixed else "stretch_both",
+            sizing_mode=("stretch_both", "stretch_width", None)[len(fixed)],
         )
 
     def __panel__(self) -> pn.pane.HoloViews:
@@ -70,16 +70,16 @@ class Chart(Viewer):
         self.scene = self._pane.object = None
 
     def _overlay(self, data: Scene) -> hv.Overlay:
-        width, height = self.room
-        size = {"frame_width": width, "frame_height": height} if self._fixed else {}
+        size = dict(zip(("width", "height"), self.room, strict=True))
         return self._elements.overlay(data, self.room).opts(
-            **size,
-            responsive=not self._fixed,
+            **{f"frame_{side}": size[side] for side in self._fixed},
+            responsive="width" not in self._fixed,
             logx=data.x.log,
             logy=data.y.log,
             xlim=data.x.limits,
             ylim=data.y.limits,
             active_tools=["box_zoom", "wheel_zoom"] if self._on_zoom else [],
+            toolbar="right" if self._on_zoom else None,
             show_legend=False,
             shared_axes=False,
             hooks=[self._finish],
@@ -92,9 +92,10 @@ class Chart(Viewer):
         assert scene is not None
         if "lookup" not in handles:
             handles["lookup"] = models.ColumnDataSource()
+            handles["limits"] = {}
             _add_hover(figure, handles["lookup"])
             _dress(figure, scene)
-            self._listen(figure)
+            self._listen(figure, handles["limits"])
         if scene.raster is not None and handles.get("raster") is not scene.raster:
             handles["raster"] = scene.raster
             handles["lookup"].data = _lookup(scene, scene.raster)
@@ -105,21 +106,19 @@ class Chart(Viewer):
             # The joiner keeps Bokeh from reading a label between dollar signs as TeX.
             axis.axis_label = span.label and "\N{WORD JOINER}" + span.label
             # Limits that did not change must not undo a zoom that is still on its way here.
-            if handles.get(bounds.id) != span.limits:
-                handles[bounds.id] = span.limits
+            if handles["limits"].get(bounds.id) != span.limits:
+                handles["limits"][bounds.id] = span.limits
                 bounds.update(start=span.limits[0], end=span.limits[1])
 
-    def _listen(self, figure: Any) -> None:
+    def _listen(self, figure: Any, limits: dict[str, Interval]) -> None:
         if (click := self._on_click) is not None:
             figure.on_event("tap", lambda event: click(event.x, event.y))
         if (zoom := self._on_zoom) is not None:
             figure.on_event("rangesupdate", lambda e: zoom(((e.x0, e.x1), (e.y0, e.y1))))
             # A page opened on a zoomed view does not know how large the whole picture is.
             figure.reset_policy = "event_only"
-            figure.on_event("reset", lambda _: zoom(None))
+            figure.on_event("reset", lambda _: limits.clear(), lambda _: zoom(None))
             figure.update(toolbar_inner=True, min_border_left=58)
-        else:
-            figure.toolbar.visible = False
 
 
 def _scales(scene: Scene) -> object:

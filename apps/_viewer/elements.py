@@ -14,13 +14,15 @@ from atlas.apps._scenes.colours import INK
 from atlas.apps._scenes.labels import place_labels
 from atlas.apps._scenes.scene import Line, Marks, Raster, Scene
 
+# Strokes and gaps, in pixels.
+DASHES = {"solid": "1000 0", "dashed": "6 4", "dotted": "2 3", "dashdot": "8 3 2 3"}
 # Stands in for no data, from which HoloViews could not learn the styles.
 _NOWHERE = np.array([np.nan, np.nan])
 _COMMON = {"apply_ranges": False, "default_tools": [], "backend": "bokeh"}
 
 
 class Elements:
-    """Keeps the element of a part that has not changed, which HoloViews then does not send again."""
+    """Keeps the element of an unchanged part, which HoloViews then does not send again."""
 
     def __init__(self, tools: list[str]) -> None:
         self._tools = tools
@@ -49,7 +51,7 @@ def _lines(lines: Sequence[Line]) -> hv.Contours:
     """Lines of one style are joined across gaps, since HoloViews spends time on each path."""
     styles: dict[tuple[str, float, str], list[Line]] = {}
     for line in lines or [Line(_NOWHERE, _NOWHERE, INK)]:
-        styles.setdefault((line.colour, line.width, line.dash), []).append(line)
+        styles.setdefault((line.colour, line.width, DASHES[line.dash]), []).append(line)
     paths = [
         {
             "x": np.concatenate([np.append(line.x, np.nan) for line in alike]),

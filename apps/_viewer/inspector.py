@@ -29,21 +29,21 @@ class Inspector(Viewer):
         super().__init__()
         self._state = state
         self._equilibria: list[Equilibrium] = []
-        self.solving = Job("Solving", solve_point, self._show, after=after)
+        self.solving = Job("Solving", solve_point, self._show, after=after, patience=0.03)
         self._orbit = OrbitPanel(state, after=self.solving)
         self._heading, self._table = html("", "point"), html("", "table")
         self._whose = select("", "inline", lambda name: state.choose(eigenvalues=name))
-        self.chart = Chart("spectrum", (SIDE, SIDE), fixed=True)
+        self.chart = Chart("spectrum", (SIDE, SIDE), fixed=("width", "height"))
         spectrum = pn.Column(
             row(html(markup.text("Eigenvalues", "caption")), self._whose.widget),
             self.chart,
-            **styled("half"),
+            **styled("spectrum"),
         )
         self._layout = pn.Column(
             row(self._heading, progress(self.solving, self._orbit.job)),
             failures(self.solving),
             self._table,
-            row(spectrum, self._orbit.portrait, classes=("halves",)),
+            row(spectrum, self._orbit.portrait, classes=("pair",)),
             self._orbit,
             **styled("card", "inspector"),
         )

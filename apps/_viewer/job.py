@@ -13,10 +13,6 @@ from atlas._errors import InputError
 
 Result = TypeVar("Result")
 
-_POLL_SECONDS = 0.02
-# Lets the urgent job's result leave the server before this job takes the processor.
-_HEAD_START_SECONDS = 0.05
-
 _log = logging.getLogger(__name__)
 
 
@@ -44,9 +40,12 @@ class Job(param.Parameterized, Generic[Result]):
         super().__init__()
         self.activity = activity
         self._work, self._show, self._after, self._patience = work, show, after, patience
-        self._arguments: tuple[Any, ...] | None = None
-        self._requests = 0
+        self._arguments: tuple[Any, ...] = ()
+        # Requests are numbered: the latest one, and the latest that was taken up.
+        self._latest = self._taken = 0
         self._running = False
+        if after is not None:
+            after.param.watch(self._wake, "busy")
 
     def request(self, *arguments: Any) -> bool:
         """Start the work unless these arguments are the last ones. Says whether they were new."""
@@ -57,36 +56,33 @@ class Job(param.Parameterized, Generic[Result]):
         return True
 
     def repeat(self) -> None:
-        self._requests += 1
+        self._latest += 1
         self.busy = True
-        if not self._running:
+        self._wake()
+
+    def cancel(self) -> None:
+        self._latest += 1
+        self._arguments, self._taken = (), self._latest
+        self.param.update(busy=False, error="")
+
+    @property
+    def _due(self) -> bool:
+        return self._taken != self._latest and not (self._after is not None and self._after.busy)
+
+    def _wake(self, *_: object) -> None:
+        if self._due and not self._running:
             self._running = True
             pn.state.execute(self._run)
 
-    def cancel(self) -> None:
-        self._arguments = None
-        self._requests += 1
-        self.param.update(busy=False, error="")
-
     async def _run(self) -> None:
-        try:
-            served = None
-            while served != self._requests and self._arguments is not None:
-                served, arguments = self._requests, self._arguments
-                await self._wait_for_turn()
-                if served == self._requests:
-                    result, error = await asyncio.to_thread(self._attempt, arguments)
-                    # Scheduled, because plots may only change while the document is locked.
-                    pn.state.execute(partial(self._deliver, served, result, error), schedule=True)
-        finally:
-            self._running = False
-
-    async def _wait_for_turn(self) -> None:
-        await asyncio.sleep(self._patience)
-        if self._after is not None and self._after.busy:
-            while self._after.busy:
-                await asyncio.sleep(_POLL_SECONDS)
-            await asyncio.sleep(_HEAD_START_SECONDS)
+        while self._due:
+            request = self._latest
+            await asyncio.sleep(self._patience)
+            if request == self._latest and self._due:
+                self._taken = request
+                result, error = await asyncio.to_thread(self._attempt, self._arguments)
+                _on_the_page(partial(self._deliver, request, result, error))
+        self._running = False
 
     def _attempt(self, arguments: tuple[Any, ...]) -> tuple[Result | None, str]:
         try:
@@ -97,10 +93,15 @@ class Job(param.Parameterized, Generic[Result]):
             _log.exception("%s failed", self.activity)
             return None, f"{self.activity} failed: {type(error).__name__}: {error}"
 
-    def _deliver(self, served: int, result: Result | None, error: str) -> None:
-        if served == self._requests:
+    def _deliver(self, request: int, result: Result | None, error: str) -> None:
+        if request == self._latest:
             try:
                 with pn.io.hold(freeze=True):
                     self._show(result)
             finally:
                 self.param.update(busy=False, error=error)
+
+
+def _on_the_page(change: Callable[[], None]) -> None:
+    """Changes get lost while a page is still loading, and plots need the document's lock."""
+    pn.state.onload(lambda: pn.state.execute(change, schedule=True))

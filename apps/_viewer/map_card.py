@@ -3,7 +3,7 @@
 import panel as pn
 from panel.viewable import Viewer
 
-from atlas.apps._scenes.bifurcations import Curve, find_curves, with_curves
+from atlas.apps._scenes.curves import Curve, find_curves, with_curves
 from atlas.apps._scenes.layers import PENDING
 from atlas.apps._scenes.naming import assignments
 from atlas.apps._scenes.region_map import map_scene
@@ -95,8 +95,7 @@ class MapCard(Viewer):
             self.chart.clear()
             return
         place = assignments(view.grid.model, view.plane.held_values)
-        hint = "click to inspect a point, drag to zoom"
-        self._heading.object = markup.heading(scene.title + (place and f" at {place}"), hint)
+        self._heading.object = markup.heading(scene.title, place and f"at {place}")
         pointed = with_pointer(scene, view.values[view.x], view.values.get(view.y))
         self.chart.show(pointed)
 

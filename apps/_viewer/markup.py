@@ -7,11 +7,12 @@ from math import isnan
 from atlas._engine import Equilibrium
 from atlas._model.model import Model
 from atlas._model.typeset import latex_equations
+from atlas.apps._character import character
 from atlas.apps._scenes.colours import PENDING
 from atlas.apps._scenes.naming import Families, short_names, symbol_of
 from atlas.apps._scenes.scene import ColourBar, Key, Scene, number
+from atlas.apps._viewer.elements import DASHES
 
-_DASHES = {"solid": "none", "dashed": "6 4", "dotted": "2 3", "dashdot": "7 3 2 3"}
 _SHAPES = {
     "circle": "M2 6a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
     "square": "M2 2h8v8h-8z",
@@ -21,6 +22,12 @@ _SHAPES = {
     "star": "M6 1l3 10l-8-6h10l-8 6z",
     "hex": "M3.5 2h5l2.5 4l-2.5 4h-5l-2.5-4z",
 }
+
+GUIDE = """<ul class="guide">
+<li><b>Click</b> the map or the diagram to inspect a point.</li>
+<li><b>Drag</b> or scroll to zoom; ↻ in the plot's corner resets.</li>
+<li>The page's <b>address</b> keeps this view.</li>
+</ul>"""
 
 
 def text(content: str, style: str) -> str:
@@ -72,23 +79,21 @@ def equilibria_table(equilibria: Sequence[Equilibrium], model: Model, families: 
     names = short_names(found.name for found in equilibria)
     states = "".join(f"<th class='number'>{escape(state)}</th>" for state in model.states)
     rows = "".join(_row(found, names[found.name], model, families) for found in equilibria)
-    return (
-        f"<table class='equilibria'><tr><th>equilibrium</th>{states}<th>class</th>"
-        f"<th class='number'>growth rate</th></tr>{rows}</table>"
-    )
+    head = f"<tr><th>equilibrium</th>{states}<th class='class'>class</th></tr>"
+    return f"<table class='equilibria'>{head}{rows}</table>"
 
 
 def _row(found: Equilibrium, name: str, model: Model, families: Families) -> str:
-    verdict = found.stability.name.lower()
-    narrow = len(model.states) <= 2
-    digits = 6 if len(model.states) <= 3 else 4
-    dot = _sample(Key("", colour := families.colour(name), shape="circle", fill=colour))
-    described = escape(families.description(name))
-    states = "".join(_cell(value, digits) for value in found.state.values())
-    return (
-        f"<tr class='{verdict}'><td class='name' title=\"{described}\">{dot}<b>{escape(name)}</b> "
-        f"{described if narrow else ''}</td>{states}<td class='class'>{verdict}</td>{_cell(found.growth_rate, 3)}</tr>"
-    )
+    colour, described = families.colour(name), escape(families.description(name))
+    dot = _sample(Key("", colour, shape="circle", fill=colour))
+    roomy = len(model.states) <= 2
+    cells = [
+        f'<td class="name" title="{described}">{dot}<b>{escape(name)}</b> {described * roomy}</td>',
+        *(_cell(value, 6 if roomy else 4) for value in found.state.values()),
+        f'<td class="class" title="growth rate {number(found.growth_rate)}">',
+        f"{character(model, found)}</td>",
+    ]
+    return f'<tr class="{found.stability.name.lower()}">{"".join(cells)}</tr>'
 
 
 def _cell(value: float, digits: int) -> str:
@@ -100,7 +105,7 @@ def _cell(value: float, digits: int) -> str:
 def _sample(key: Key) -> str:
     stroke = f'stroke="{key.colour}"'
     if key.dash is not None:
-        dashes = f'stroke-width="2" stroke-dasharray="{_DASHES[key.dash]}"'
+        dashes = f'stroke-width="{key.width}" stroke-dasharray="{DASHES[key.dash]}"'
         return f'<svg width="20" height="12"><path d="M0 6h20" {stroke} {dashes}/></svg>'
     if key.shape is not None:
         outline = f'd="{_SHAPES[key.shape]}" fill="{key.fill}" stroke-width="1.3"'

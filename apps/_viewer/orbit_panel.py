@@ -41,7 +41,7 @@ class OrbitPanel(Viewer):
         self._grid: PlotGrid | None = None
         self._starts: list[Control] = []
         self.job = Job("Integrating", run_orbit, self._show, after=after)
-        self.portrait_chart = Chart("portrait", (SIDE, SIDE), fixed=True)
+        self.portrait_chart = Chart("portrait", (SIDE, SIDE), fixed=("height",))
         self.series_chart = Chart("series", (400, 150))
         self.portrait = pn.Column(
             row(
@@ -50,7 +50,7 @@ class OrbitPanel(Viewer):
                 chooser(state, "phase_y", "", states_of, inline=True),
             ),
             self.portrait_chart,
-            **styled("half"),
+            **styled("portrait"),
         )
         self._legend, self._outcome = html(sizing_mode=None), html("", "outcome")
         self._duration = Control(_field("duration", "duration"), self._set_duration)

@@ -24,9 +24,8 @@ class AxisSlider(Viewer):
     def __init__(self, state: State, axis: Axis) -> None:
         super().__init__()
         self._state, self._axis = state, axis
-        last = axis.values.size - 1
         slider = pn.widgets.IntSlider(
-            end=max(last, 1), disabled=not last, show_value=False, tooltips=False, **styled(**_WIDE)
+            end=axis.values.size - 1, show_value=False, tooltips=False, **styled(**_WIDE)
         )
         self._slider = Control(slider, lambda index: state.move({axis.name: axis.values[index]}))
         self._field = Control(pn.widgets.TextInput(**styled("value", width=84)), self._type)
@@ -78,6 +77,7 @@ class Sidebar(Viewer):
             html(markup.section("Model")),
             self._equations,
             self._fixed,
+            html(markup.section("How to use it") + markup.GUIDE),
             **styled("card", "sidebar"),
         )
         state.watch(self._follow)

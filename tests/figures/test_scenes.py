@@ -1,0 +1,178 @@
+"""What the pictures show, against closed forms and published values."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+
+from atlas import equilibria, load_model, simulate
+from atlas._codes import Stability
+from atlas.apps._scenes import colours
+from atlas.apps._scenes.curves import find_curves, with_curves
+from atlas.apps._scenes.diagram import diagram_scene, find_cut
+from atlas.apps._scenes.grid import PlotGrid
+from atlas.apps._scenes.labels import place_labels
+from atlas.apps._scenes.naming import Families
+from atlas.apps._scenes.orbit import portrait_scene, series_scene
+from atlas.apps._scenes.region_map import Colouring, map_scene
+from atlas.apps._scenes.scene import Label, Marks, Scene, Span
+from atlas.apps._scenes.spectrum import spectrum_scene
+from atlas.pipelines import sweep
+from tests.stores import cusp
+from tests.viewer.atlases import harvest, hassell
+
+PLANE = {"r": "0.12:2.02:20", "x": "0.15:1.55:15"}
+ALIVE = "E1 <i>$alive$</i>"
+
+
+def whole(dataset):
+    return PlotGrid(dataset).default_slice()
+
+
+def cell_names(scene):
+    return np.array(scene.raster.names)[scene.raster.codes]
+
+
+def mesh(scene):
+    return np.meshgrid(scene.raster.x, scene.raster.y)
+
+
+@pytest.mark.parametrize(
+    "r", ["0.12:2.02:20", "[2.02,1.3,0.6]", "log:0.01:9:30", "[2,0.12,0.7,0.8]"]
+)
+def test_regions_lie_where_they_should_on_any_axis(r):
+    scene = map_scene(whole(harvest(PLANE | {"r": r})), Colouring(), None, 100)
+    growth, loss = mesh(scene)
+    assert scene.x.log == r.startswith("log")
+    assert (np.diff(scene.raster.x) >= 0).all()
+    np.testing.assert_array_equal(cell_names(scene), np.where(growth > loss, ALIVE, "E0"))
+    assert [key.text for key in scene.keys] == ["E0", ALIVE]
+
+
+def test_the_other_layers():
+    plane = whole(harvest(PLANE))
+    count, classes, rate, position = (
+        map_scene(plane, Colouring(layer, "E1.1", "N"), None, 100)
+        for layer in ("count", "stability", "growth_rate", "position")
+    )
+    r, x = mesh(count)
+    assert (cell_names(count) == np.where(r > x, "2 equilibria", "1 equilibrium")).all()
+    assert (cell_names(classes) == np.where(r > x, "stable", "absent")).all()
+    assert (cell_names(rate) == np.where(r > x, "", "absent")).all()
+    np.testing.assert_allclose(rate.raster.values, np.where(r > x, x - r, np.nan))
+    np.testing.assert_allclose(position.raster.values, np.where(r > x, 1 - x / r, np.nan))
+
+
+def test_growth_rates_are_red_above_zero_and_blue_below():
+    scene = map_scene(whole(harvest(PLANE)), Colouring("growth_rate", "E0.1"), None, 100)
+    r, x = mesh(scene)
+    red, _, blue = np.array([to_rgb(c) for c in scene.raster.colours])[scene.raster.codes].T
+    assert (np.sign(r - x) == np.sign(red - blue).T)[abs(r - x) > 0.05].all()
+    assert scene.bar.ticks[len(scene.bar.ticks) // 2] == "0"
+
+
+@pytest.mark.parametrize("layer", ["regions", "count", "stability", "growth_rate", "position"])
+def test_pending_and_undetermined_cells_look_like_nothing_else(layer):
+    data = harvest(PLANE).compute()
+    data["stability"][0, 0], data["stability"][1, 0, 1] = Stability.PENDING, Stability.UNDETERMINED
+    data["growth_rate"][:2, 0] = data["position"][:2, 0] = np.nan
+    scene = map_scene(whole(data), Colouring(layer, "E1.1", "N"), None, 100)
+    shown = np.array(scene.raster.colours)[scene.raster.codes]
+    assert cell_names(scene)[0, :2].tolist() == ["not computed yet", "undetermined"]
+    assert [(shown == colour).sum() for colour in shown[0, :2]] == [1, 1]
+
+
+def test_several_stable_equilibria_are_named_together():
+    scene = map_scene(whole(sweep(cusp(), {"h": "-1:1:20", "r": "-1:2:20"})), Colouring(), None, 50)
+    h, r = mesh(scene)
+    assert ((cell_names(scene) == "x.1 + x.3") == (4 * r**3 > 27 * h**2)).all()
+
+
+def test_a_region_keeps_its_colour_from_slice_to_slice_and_from_figure_to_figure():
+    data, seen = hassell(), set()
+    for growth in (0.25, 1.25, 11.75):
+        scene = map_scene(whole(data.sel(R=growth)), Colouring(), None, 50)
+        seen |= {(key.text, key.colour) for key in scene.keys}
+    names, shades = zip(*seen, strict=True)
+    assert sorted(names) == ["E0 extinction", "E1 host only", "E2 coexistence", "none stable"]
+    assert len(set(shades)) == 4
+
+
+def test_no_two_regions_share_a_colour():
+    palette = colours.RegionColours([f"E{slot // 2}" for slot in range(24)])
+    regions = [(), *combinations(range(24), 1), *combinations(range(9), 2)]
+    assert len({palette[region] for region in regions}) == len(regions)
+
+
+def test_the_default_plane_has_the_most_regions():
+    assert whole(hassell()).free == ("b", "R")
+
+
+def test_curves_follow_the_closed_forms_and_only_borders_are_major():
+    plane = whole(hassell().sel(c=3.1))
+    curves = {(curve.type, curve.families): curve for curve in find_curves(plane, None)}
+    invasion, flip = curves["transcritical", ("E1", "E2")], curves["flip", ("E1",)]
+    np.testing.assert_allclose(invasion.y, (1 + 1 / 3.1) ** invasion.x, rtol=1e-8)
+    np.testing.assert_allclose(flip.y, (flip.x / (flip.x - 2)) ** flip.x, rtol=1e-8)
+    assert (invasion.major, flip.major) == (True, False)
+    scene = with_curves(map_scene(plane, Colouring(), None, 50), list(curves.values()))
+    assert {"Neimark–Sacker E2", "flip E1"} <= {label.text for label in scene.labels}
+
+
+def test_a_curve_over_an_integer_axis_is_a_staircase():
+    plane = whole(sweep(load_model("delayed-predator-prey"), {"tau": "0.5:1.2:8", "m": "1:5"}))
+    [curve] = (curve for curve in find_curves(plane, None) if curve.major)
+    for m, threshold in ((1, 0.7664974557), (5, 1.0569654572)):
+        assert sorted(curve.y[abs(curve.x - threshold) < 1e-8]) == [m - 0.5, m + 0.5]
+
+
+def test_branches_are_solid_where_stable_and_reach_their_folds():
+    scene = diagram_scene(find_cut(whole(sweep(cusp(), {"h": "-1:1:12"}))), "x")
+    fold = 2 / 27**0.5
+    assert sorted(line.dash for line in scene.lines) == ["dashed", "solid", "solid"]
+    for line in scene.lines:
+        np.testing.assert_allclose(line.x, line.y**3 - line.y, atol=1e-9)
+        assert ((3 * line.y**2 > 1) == (line.dash == "solid")).all()
+        assert abs(abs(line.x) - fold).min() < 1e-4
+    assert sorted(label.text for label in scene.labels) == ["0.3849002", "−0.3849002"]
+
+
+def test_the_vartheta_diagram_leads_with_the_three_published_branch_points():
+    line = whole(sweep(load_model("two-predators"), {"vartheta": "0.05:15:100"}))
+    placed = place_labels(diagram_scene(find_cut(line), "s"), 560, 490)
+    assert [label.text for label in placed[:3]] == ["0.6862197", "9.887403", "12.17884"]
+
+
+def test_a_label_stays_in_the_frame_and_nearest_to_its_own_mark():
+    spots = np.array([[0.01, 0.99], [0.5, 0.5], [0.5, 0.54], [0.53, 0.52]])
+    marks = [Marks(spot[:1], spot[1:], "black", "white") for spot in spots]
+    labels = [Label(str(index), mark.x, mark.y) for index, mark in enumerate(marks)]
+    side = Span("", (0, 1))
+    placed = place_labels(Scene(side, side, marks=marks, labels=labels), 300, 300)
+    centres = np.array([[label.x, label.y] for label in placed])
+    assert ((centres > 0) & (centres < 1)).all()
+    assert np.linalg.norm(centres[:, None] - spots, axis=-1).argmin(1).tolist() == [0, 1, 2, 3]
+
+
+def test_the_spectrum_and_the_orbit_of_a_stable_focus():
+    model = load_model("hassell")
+    found, families = equilibria(model), Families(model, ["E0", "E1", "E2"])
+    spectrum = spectrum_scene(found[-1:], families, is_map=True)
+    moduli = [np.hypot(marks.x, marks.y).item() for marks in spectrum.marks]
+    assert moduli == pytest.approx([0.877670] * 2, abs=1e-6)
+    assert spectrum.x.limits == spectrum.y.limits
+
+    portrait = portrait_scene(simulate(model, duration=300), ("P", "H"), found, families, True)
+    orbit, start, *_, focus = portrait.marks
+    assert (start.x, start.y) == (0.1, 0.3)
+    ends = [orbit.x[-1], orbit.y[-1], focus.x.item(), focus.y.item()]
+    assert ends == pytest.approx([0.025465, 0.325406] * 2, abs=1e-6)
+
+
+def test_a_thinned_series_keeps_its_extremes():
+    orbit = simulate(load_model("hassell"), {"b": 3.5, "c": 7.1, "R": 6}, duration=50_000)
+    hosts = series_scene(orbit, is_map=True).lines[0].y
+    every = orbit["position"].sel(state="H")
+    assert hosts.size < 5000
+    assert (hosts.min(), hosts.max()) == (every.min(), every.max())

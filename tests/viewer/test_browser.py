@@ -1,0 +1,159 @@
+"""The viewer in headless Chromium, served by `atlas serve`."""
+
+import csv
+import os
+from importlib.util import find_spec
+
+import psutil
+import pytest
+
+from tests.stores import block_files
+from tests.viewer.atlases import MARKUP, harvest, hassell
+from tests.viewer.driver import CELLS, Visitor, chromium, find_chromium, serving
+
+pytestmark = pytest.mark.skipif(
+    not (find_chromium() and find_spec("playwright")) and os.getenv("ATLAS_REQUIRE_BROWSER") != "1",
+    reason="the browser tests need Chromium and Playwright: "
+    "apt install chromium; pip install playwright",
+)
+
+PLANE = {"r": "log:0.05:5:1500", "x": "0.15:1.55:15"}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("browser") / "served"
+    hassell(folder / "hassell.zarr", only="stability")
+    harvest(PLANE, folder / "plane.zarr")
+    harvest({"r": "0.12:2.02:20"}, folder / "line.zarr")
+    harvest({"r": "0.12:2.02:20"}, folder.parent / "private.zarr")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def server(folder):
+    with serving(folder) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def visit(server, browser):
+    """Opens pages, and holds each to no console error and no outside request."""
+    visitors = []
+
+    def visit(**query):
+        visitors.append(Visitor(browser, server[1]))
+        visitors[-1].open(**query)
+        return visitors[-1]
+
+    yield visit
+    for visitor in visitors:
+        visitor.page.close()
+    assert [complaint for visitor in visitors for complaint in visitor.complaints] == []
+
+
+def test_a_tour_of_a_three_axis_atlas_and_back_through_its_url(visit):
+    visitor = visit()
+    visitor.settle()
+    assert "E2 coexistence" in visitor.text(".map-legend li")
+    assert visitor.page.locator(".equation math").count() == 3
+    assert visitor.page.evaluate("document.documentElement.scrollHeight") <= 900
+
+    visitor.choose("x", "c")
+    visitor.wait_for(".map .heading", "at b = 1")
+    visitor.slide(6 / 11)
+    visitor.wait_for(".map .heading", "at b = 3.5")
+    visitor.click("map", 7.1, 1.25)
+    visitor.choose("cut", "R")
+    visitor.wait_for(".point .heading", "b = 3.5, c = 7.1, R = 1.25")
+    visitor.wait_for("tr.stable", f"{1.25 ** (1 / 3.5) - 1:.6g}")
+    visitor.wait_for_chart(
+        "cut", "chart.model.renderers.at(-1).data_source.data.Label.includes('3.802291')"
+    )
+    assert visitor.tooltip("map", 2.1, 2.25).split("\n") == ["E1 host only", "c = 2.1", "R = 2.25"]
+
+    start = visitor.page.locator(".start input").first
+    start.fill("3/4")
+    start.press("Enter")
+    visitor.wait_for_query("start", "0.75_0.1")
+    visitor.drag("map", (2, 2), (6, 8))
+    visitor.wait_for_query("zoom")
+    visitor.settle()
+    assert visitor.limits("map") == pytest.approx([2, 6, 2, 8], abs=0.1)
+
+    again = visit(**visitor.query)
+    again.settle()
+    assert again.query == visitor.query
+    assert again.limits("map") == pytest.approx(visitor.limits("map"))
+    assert again.text(".equilibria") == visitor.text(".equilibria")
+    assert again.chart("series", "chart.model.renderers[0].data_source.data.ys[0][0]") == 0.75
+
+    again.choose("atlas", "line")
+    again.wait_for_query("atlas", "line")
+    again.wait_for(".strip .legend", "alive")
+    again.wait_for_chart("cut", "chart.frame.bbox.height > 400")
+    assert visitor.query["atlas"] == "hassell"
+    assert "Hassell" in visitor.text(".title")
+
+
+def test_zooming_reads_finer_and_downloads_follow(visit):
+    visitor = visit(atlas="plane")
+    visitor.settle()
+    assert visitor.text(".title") == f"{MARKUP} title"
+    assert visitor.page.locator("img, .legend i").count() == 0
+    assert visitor.chart("map", f"{CELLS}.shape") == [15, 700]
+    assert visitor.tooltip("map", 0.2, 0.55).startswith("E0\nr = 0.")
+
+    visitor.drag("map", (0.5, 0.4), (1.0, 1.0))
+    visitor.wait_for_chart("map", f"{CELLS}.shape[0] < 15")
+    # A doubling is 1499 * log(2) / log(100) = 226 steps of the axis, every one of them now shown.
+    assert visitor.chart("map", f"{CELLS}.shape[1]") == pytest.approx(226, abs=6)
+    visitor.choose("layer", "Growth rate")
+    visitor.wait_for(".map-legend .bar")
+    rate, r, x = (
+        float(line.split(" = ")[1]) for line in visitor.tooltip("map", 0.9, 0.55).split("\n")
+    )
+    assert rate == pytest.approx(x - r, abs=1e-5)
+
+    rows = list(csv.DictReader(visitor.download("slice-csv").decode().splitlines()))
+    assert rows
+    for row in rows:
+        alive = float(row["r"]) > float(row["x"])
+        assert 0.48 < float(row["r"]) < 1.03
+        assert (row["stability"] == "stable") == (alive == (row["family"] == "E1"))
+    assert b"growth rate" in visitor.download("map-svg")
+    assert visitor.download("diagram-png").startswith(b"\x89PNG")
+    assert b"plane.zarr" in visitor.download("slice-py")
+
+    visitor.reset("map")
+    visitor.wait_for_chart("map", "chart.model.x_range.end > 5")
+
+
+def test_a_sweep_is_watched_as_it_fills_and_damage_is_explained(visit, folder):
+    store, grid = folder / "filling.zarr", {"r": "0.12:2.02:20", "x": "0.15:1.55:15"}
+    harvest(grid, store, chunks={"r": 10, "x": 15})
+    block_files(store)[0].unlink()
+    visitor = visit(atlas="filling", curves="off")
+    visitor.wait_for(".map-legend li", "not computed yet")
+    harvest(grid, store, chunks={"r": 10, "x": 15})
+    visitor.page.locator(".map-legend .hatched").wait_for(state="detached")
+
+    block_files(store)[0].write_bytes(b"not a chunk")
+    visitor.choose("layer", "Number of equilibria")
+    visitor.wait_for(".map .problem", "--verify")
+
+
+def test_only_the_given_stores_are_served_and_only_on_loopback(visit, folder, server):
+    for name in ("../private", str(folder.parent / "private.zarr"), MARKUP):
+        visitor = visit(atlas=name)
+        visitor.wait_for(".problem", f"There is no atlas called '{name}'")
+    visitor.choose("atlas", "line")
+    visitor.wait_for_chart("cut")
+    sockets = psutil.Process(server[0].pid).net_connections()
+    assert {found.laddr.ip for found in sockets if found.status == "LISTEN"} == {"127.0.0.1"}
