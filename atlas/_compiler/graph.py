@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -201,3 +201,11 @@ def in_order(roots: Iterable[Node], done: Container[Node] = ()) -> list[Node]:
         else:
             order[stack.pop()] = None
     return list(order)
+
+
+def substitute(formulas: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    new = dict(replacements)
+    for node in in_order(formulas, done=replacements):
+        if any(argument in new for argument in node.arguments):
+            new[node] = apply(node.operation, *(new.get(a, a) for a in node.arguments))
+    return [new.get(formula, formula) for formula in formulas]

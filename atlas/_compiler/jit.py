@@ -18,7 +18,7 @@ def compiled(function: Function) -> Function:
     """A routine that Python calls: compiled at its first use and cached on disk."""
     routine = numba.njit(**_OPTIONS)(function)
     # Numba notices changes to a routine's own file only, not to the files that it calls into.
-    directory = cache_directory("_compiler", "_roots", "_spectra")
+    directory = cache_directory("_compiler", "_engine", "_roots", "_spectra")
     with _configuration:
         users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
         try:

@@ -15,9 +15,7 @@ from atlas._compiler.lanes import LANES
 # An operation, the places of its arguments in the list, and a constant's value or an input's row.
 Instruction = tuple[str, tuple[int, ...], float]
 
-_WIDTH = 8
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
-_DOUBLES, _INTEGERS = ir.VectorType(_DOUBLE, _WIDTH), ir.VectorType(_INTEGER, _WIDTH)
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 _LOGIC = {"and": "and_", "or": "or_", "not": "not_", "where": "select"}
 _COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
@@ -30,7 +28,10 @@ _LAST_BITS = 2.0**52
 class _Emitter:
     """Builds `void name(double *inputs, double *outputs, int64 count)`; a row is LANES long."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, width: int) -> None:
+        self._width = width
+        self._doubles = ir.VectorType(_DOUBLE, width)
+        self._integers = ir.VectorType(_INTEGER, width)
         self.module = ir.Module()
         signature = ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 2 + [_INTEGER])
         self._function = ir.Function(self.module, signature, name)
@@ -50,12 +51,12 @@ class _Emitter:
             if operation == "input":
                 values.append(builder.load(self._row(source, int(value)), align=8))
             elif operation == "constant":
-                values.append(_DOUBLES([value] * _WIDTH))
+                values.append(self._doubles([value] * self._width))
             else:
                 values.append(self._operate(operation, *(values[place] for place in places)))
         for row, place in enumerate(outputs):
             builder.store(values[place], self._row(target, row), align=8)
-        following = builder.add(lane, _INTEGER(_WIDTH))
+        following = builder.add(lane, _INTEGER(self._width))
         lane.add_incoming(_INTEGER(0), entry)
         lane.add_incoming(following, body)
         builder.cbranch(builder.icmp_signed("<", following, self._function.args[2]), body, end)
@@ -64,7 +65,7 @@ class _Emitter:
 
     def _row(self, rows: Any, row: int) -> Any:
         start = self._builder.gep(rows, [_INTEGER(row * LANES)])
-        return self._builder.bitcast(start, _DOUBLES.as_pointer())
+        return self._builder.bitcast(start, self._doubles.as_pointer())
 
     def _declare(self, name: str, kind: Any) -> Any:
         declared = self.module.globals.get(name)
@@ -79,14 +80,14 @@ class _Emitter:
         if operation in _COMPARISONS:
             return builder.fcmp_ordered(_COMPARISONS[operation], *arguments)
         if operation in _INTRINSICS:
-            name = f"llvm.{_INTRINSICS[operation]}.v{_WIDTH}f64"
-            return builder.call(self._declare(name, _DOUBLES), arguments)
+            name = f"llvm.{_INTRINSICS[operation]}.v{self._width}f64"
+            return builder.call(self._declare(name, self._doubles), arguments)
         if operation in _LIBM:
             return self._lane_by_lane(self._declare(f"atlas_{operation}", _DOUBLE), *arguments)
         return self._on_bits(operation, *arguments)
 
     def _lane_by_lane(self, function: Any, vector: Any) -> Any:
-        for lane in map(_INTEGER, range(_WIDTH)):
+        for lane in map(_INTEGER, range(self._width)):
             value = self._builder.call(function, [self._builder.extract_element(vector, lane)])
             vector = self._builder.insert_element(vector, value, lane)
         return vector
@@ -94,13 +95,16 @@ class _Emitter:
     def _on_bits(self, operation: str, vector: Any) -> Any:
         """`two_to` makes a float from its binary exponent, and `exponent` reads that."""
         builder = self._builder
-        shift, biased = _INTEGERS([52] * _WIDTH), _DOUBLES([_LAST_BITS + 1023] * _WIDTH)
+        shift, biased = (
+            self._integers([52] * self._width),
+            self._doubles([_LAST_BITS + 1023] * self._width),
+        )
         if operation == "two_to":
-            bits = builder.bitcast(builder.fadd(vector, biased), _INTEGERS)
-            return builder.bitcast(builder.shl(bits, shift), _DOUBLES)
-        bits = builder.lshr(builder.bitcast(vector, _INTEGERS), shift)
-        frame = builder.bitcast(_DOUBLES([_LAST_BITS] * _WIDTH), _INTEGERS)
-        return builder.fsub(builder.bitcast(builder.or_(bits, frame), _DOUBLES), biased)
+            bits = builder.bitcast(builder.fadd(vector, biased), self._integers)
+            return builder.bitcast(builder.shl(bits, shift), self._doubles)
+        bits = builder.lshr(builder.bitcast(vector, self._integers), shift)
+        frame = builder.bitcast(self._doubles([_LAST_BITS] * self._width), self._integers)
+        return builder.fsub(builder.bitcast(builder.or_(bits, frame), self._doubles), biased)
 
 
 @functools.cache
@@ -136,7 +140,9 @@ def load(instructions: tuple[Instruction, ...], outputs: tuple[int, ...]) -> int
     """The address of the machine code, which is compiled unless the cache has it."""
 
     def translate() -> bytes:
-        emitter = _Emitter(name)
+        # Wider vectors hide the latency of divisions; without those they only crowd the registers.
+        divides = any(operation == "div" for operation, _, _ in instructions)
+        emitter = _Emitter(name, width=16 if divides else 8)
         emitter.loop(instructions, outputs)
         emitter.module.triple = _processor()[0]
         return bytes(_new_target().emit_object(llvm.parse_assembly(str(emitter.module))))

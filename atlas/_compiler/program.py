@@ -7,7 +7,7 @@ import numpy as np
 
 from atlas._compiler import machine
 from atlas._compiler.elementary import EXPANSIONS
-from atlas._compiler.graph import Node, apply, in_order
+from atlas._compiler.graph import Node, apply, constant, in_order
 from atlas._compiler.lanes import Floats, Integers, Points, input_tile, run_all
 
 _NO_PARAMETERS = Points(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)))
@@ -36,6 +36,16 @@ class Program:
     def address(self) -> int:
         """What `lanes.run` takes."""
         return machine.load(self._instructions, self._outputs)
+
+    def formulas(self, arguments: Sequence[Node]) -> list[Node]:
+        """The outputs with `arguments` as the inputs, to build a larger program from."""
+        nodes: list[Node] = []
+        for operation, places, value in self._instructions:
+            if places:
+                nodes.append(apply(operation, *(nodes[place] for place in places)))
+            else:
+                nodes.append(arguments[int(value)] if operation == "input" else constant(value))
+        return [nodes[place] for place in self._outputs]
 
     def at(self, points: Points, owners: Integers, known: Floats) -> Floats:
         """A column for each of `owners`: its point's parameters and then `known` are the inputs."""

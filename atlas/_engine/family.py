@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
+from atlas._compiler.program import Program
 from atlas._engine.plan import FamilyPlan
+from atlas._engine.shortcut import HARD
 from atlas._roots.finder import Members
 from atlas._roots.ordering import number_members
+from atlas._spectra.linearisation import quick_spectra
 from atlas._spectra.verdict import Spectra
 
 Shape = tuple[int, ...]
@@ -18,11 +21,13 @@ Shape = tuple[int, ...]
 class SolvedFamily(NamedTuple):
     """`members[rank]` has the block's shape, or 1 along an axis that makes no difference.
 
-    It holds columns of `states` and `spectra`, or −1. At the `unsolved` places, given as rank
+    It holds columns of `states` and `spectra`, or −1; later ranks, up to `slots`, are empty.
+    At the `unsolved` places, given as rank
     and flat index, there is or may be a further equilibrium; `crowded` says that there is.
     """
 
     places: tuple[int, ...]
+    slots: int
     members: Integers
     states: Floats
     spectra: Spectra | None
@@ -47,23 +52,31 @@ def solve_family(
     plan: FamilyPlan, values: Sequence[Floats], ndim: int, slots: int | None, modes: int
 ) -> SolvedFamily:
     """With `slots` None there are as many as the roots need."""
+    reads = plan.finder.reads | plan.linearisation.reads
+    if plan.shortcut is not None:
+        return _by_shortcut(plan, plan.shortcut, *subgrid(values, reads, ndim), slots, modes)
     points, shape = subgrid(values, plan.finder.reads, ndim)
     found = plan.finder.find(points)
-    spectra = None
+    further = (row for row in reads - plan.finder.reads if row < len(values))
+    if len(found.owners) and any(values[row].size != 1 for row in further):
+        points, full = subgrid(values, reads, ndim)
+        found, shape = _spread(found, shape, full), full
+    return _into_slots(plan, points, shape, found, slots, modes)
+
+
+def _into_slots(
+    plan: FamilyPlan, points: Points, shape: Shape, found: Members, slots: int | None, modes: int
+) -> SolvedFamily:
+    count, spectra = math.prod(shape), None
     if len(found.owners):
-        wider = plan.finder.reads | plan.linearisation.reads
-        if any(values[row].size != 1 for row in wider - plan.finder.reads if row < len(values)):
-            points, full = subgrid(values, wider, ndim)
-            found, shape = _spread(found, shape, full), full
         spectra = plan.linearisation.spectra(
             points, found.owners, found.states, found.singular, modes
         )
-    count = math.prod(shape)
-    if slots is None:
-        slots = int((np.bincount(found.owners, minlength=count) + found.unsolved).max(initial=1))
-    members, counts = np.full((slots, count), -1), np.zeros(count, np.int64)
-    number_members(found.owners, members, counts)
+    counts = np.bincount(found.owners, minlength=count)
     most = int(counts.max(initial=0))
+    slots = slots or int((counts + found.unsolved).max(initial=1))
+    members = np.full((min(slots, most + 1), count), -1)
+    number_members(found.owners, members)
     open_points = np.flatnonzero(
         found.unsolved | (counts > slots) if most > slots else found.unsolved
     )
@@ -71,12 +84,59 @@ def solve_family(
     members[ranks, open_points] = -1
     return SolvedFamily(
         places=plan.places,
-        members=members.reshape(slots, *shape),
+        slots=slots,
+        members=members.reshape(len(members), *shape),
         states=found.states,
         spectra=spectra,
         unsolved=(ranks, open_points),
         crowded=counts[open_points] >= slots,
         most_roots=most,
+    )
+
+
+def _by_shortcut(
+    plan: FamilyPlan, program: Program, points: Points, shape: Shape, slots: int | None, modes: int
+) -> SolvedFamily:
+    count = math.prod(shape)
+    members = np.arange(count)
+    table = program.at(points, members, np.empty((0, count)))
+    split = len(table) - len(plan.places)
+    spectra = quick_spectra(table[:split])
+    absent = spectra.unstable_dimension < 0
+    hard = np.flatnonzero(spectra.unstable_dimension == HARD)
+    members[absent] = -1
+    easy = SolvedFamily(
+        places=plan.places,
+        slots=slots or 1,
+        members=members.reshape(1, *shape),
+        states=table[split:],
+        spectra=spectra,
+        unsolved=(hard[:0], hard[:0]),
+        crowded=absent[:0],
+        most_roots=int(not absent.all()),
+    )
+    if not len(hard):
+        return easy
+    few = points._replace(columns=points.columns.take(hard, axis=1))
+    return _patched(
+        easy, _into_slots(plan, few, hard.shape, plan.finder.find(few), slots, modes), hard
+    )
+
+
+def _patched(easy: SolvedFamily, patch: SolvedFamily, places: Integers) -> SolvedFamily:
+    """`easy`, with the solution of `patch` at these flat places."""
+    assert easy.spectra is not None
+    count, shape = easy.members.size, easy.members.shape[1:]
+    members = np.full((len(patch.members), count), -1)
+    members[0] = easy.members.ravel()
+    members[:, places] = np.where(patch.members < 0, -1, patch.members + count)
+    parts = zip(easy.spectra, *filter(None, [patch.spectra]), strict=True)
+    return patch._replace(
+        members=members.reshape(len(members), *shape),
+        states=np.hstack([easy.states, patch.states]),
+        spectra=Spectra(*(np.concatenate(part, axis=-1) for part in parts)),
+        unsolved=(patch.unsolved[0], places[patch.unsolved[1]]),
+        most_roots=max(easy.most_roots, patch.most_roots),
     )
 
 

@@ -45,6 +45,9 @@ class Kernel:
     def __init__(self, model: Model, plan: Plan) -> None:
         self._model, self._plan = model, plan
         self.families = tuple(family.family for family in plan.families)
+        # Once glibc has freed an array this large, it keeps freed memory for the next block,
+        # which then costs no page faults.
+        np.empty(31 << 20, np.uint8)
 
     def layout(
         self, grid: Mapping[str, ArrayLike], slots: int | None = None, modes: int = DEFAULT_MODES
@@ -99,7 +102,7 @@ class Kernel:
                 )
                 for plan in self._plan.families
             }
-        layout = Layout({name: len(family.members) for name, family in solved.items()}, modes)
+        layout = Layout({name: family.slots for name, family in solved.items()}, modes)
         return Solution(list(solved.values()), layout, shape, len(self._model.states)), layout
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from atlas._compiler.program import Program
 from atlas._roots.finder import Finder
 from atlas._spectra.linearisation import Linearisation
 
@@ -25,6 +26,7 @@ class FamilyPlan:
     most_roots: int | None
     finder: Finder
     linearisation: Linearisation
+    shortcut: Program | None
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from atlas._codes import Existence, Stability
-from atlas._compiler.jit import compiled, inner
+from atlas._compiler.jit import compiled
 from atlas._compiler.lanes import Floats, Integers
 from atlas._engine.family import Shape, SolvedFamily
 from atlas._engine.plan import Layout
+from atlas._spectra.verdict import Complexes
 
 # Each variable's type, and its value where there is no equilibrium.
 _EMPTY: dict[str, Any] = {
@@ -29,9 +30,9 @@ class Solution:
     def __init__(
         self, families: Sequence[SolvedFamily], layout: Layout, shape: Shape, states: int
     ) -> None:
-        self._slots = [(family, rank) for family in families for rank in range(len(family.members))]
+        self._slots = [(family, rank) for family in families for rank in range(family.slots)]
         self._shape = shape
-        self._widths = {"position": (states,), "eigenvalues": (layout.modes,)}
+        self._widths = {"position": states, "eigenvalues": layout.modes}
         self.overflow = {
             name: family.most_roots
             for (name, slots), family in zip(layout.slots.items(), families, strict=True)
@@ -39,73 +40,80 @@ class Solution:
         }
 
     def __getitem__(self, variable: str) -> NDArray[Any]:
-        """The whole variable, as a view of an array in which each slot is contiguous."""
-        slots = np.empty((len(self._slots), *self._slot_shape(variable)), _EMPTY[variable].dtype)
-        for index, (family, rank) in enumerate(self._slots):
-            self._lay_out(variable, family, rank, slots[index, ...])
-        return np.moveaxis(slots, 0, len(self._shape))
+        """The whole variable: a view of an array that has the grid's axes innermost."""
+        width = self._widths.get(variable, 1)
+        planes = np.empty((len(self._slots), width, *self._shape), _EMPTY[variable].dtype)
+        for (family, rank), out in zip(self._slots, planes, strict=True):
+            _lay_out(variable, family, rank, out)
+        values = planes.transpose(*range(2, planes.ndim), 0, 1)
+        return values if variable in self._widths else values[..., 0]
 
     def slot(self, variable: str, index: int) -> NDArray[Any] | None:
         """One slot of a variable, or None if it holds no solved equilibrium anywhere."""
         family, rank = self._slots[index]
         if rank >= family.most_roots:
             return None
-        values = np.empty(self._slot_shape(variable), _EMPTY[variable].dtype)
-        self._lay_out(variable, family, rank, values)
-        return values
+        planes = np.empty((self._widths.get(variable, 1), *self._shape), _EMPTY[variable].dtype)
+        _lay_out(variable, family, rank, planes)
+        return np.stack(list(planes), axis=-1) if variable in self._widths else planes[0, ...]
 
-    def _slot_shape(self, variable: str) -> Shape:
-        return self._shape + self._widths.get(variable, ())
 
-    def _lay_out(self, variable: str, family: SolvedFamily, rank: int, out: NDArray[Any]) -> None:
-        ranks, points = family.unsolved
-        open_here = len(ranks) > 0 and variable in ("stability", "existence")
-        if rank >= family.most_roots and not open_here:
-            out.fill(_EMPTY[variable])
-            return
-        members = family.members[rank, ...]
-        shape = members.shape + self._widths.get(variable, ())
-        values = out if shape == out.shape else np.empty(shape, out.dtype)
-        flat = values.reshape(members.size, -1)
-        _fill(variable, family, members.ravel(), flat)
-        if open_here:
-            codes = np.where(family.crowded[ranks == rank], Existence.EXISTS, Existence.UNKNOWN)
-            flat[points[ranks == rank], 0] = (
-                codes if variable == "existence" else Stability.UNDETERMINED
-            )
-        if values is not out:
-            out[...] = values
+def _lay_out(variable: str, family: SolvedFamily, rank: int, out: NDArray[Any]) -> None:
+    """`out` has one plane of the block's shape for each state or mode."""
+    ranks, points = family.unsolved
+    has_unsolved = variable in ("stability", "existence") and rank in ranks
+    if rank >= family.most_roots and not has_unsolved:
+        # As floats, complex numbers are filled with vector instructions.
+        (out.view(float) if out.dtype.kind == "c" else out).fill(_EMPTY[variable].real)
+        return
+    members = family.members[rank, ...]
+    planes = (
+        out if members.shape == out.shape[1:] else np.empty((len(out), *members.shape), out.dtype)
+    )
+    flat = planes.reshape(len(out), members.size)
+    _fill(variable, family, members.ravel(), flat)
+    if has_unsolved:
+        existence = np.where(family.crowded[ranks == rank], Existence.EXISTS, Existence.UNKNOWN)
+        flat[0, points[ranks == rank]] = (
+            existence if variable == "existence" else Stability.UNDETERMINED
+        )
+    if planes is not out:
+        out[...] = planes
 
 
 def _fill(variable: str, family: SolvedFamily, members: Integers, out: NDArray[Any]) -> None:
-    """`out` has a row for each of `members`."""
+    """`out` has a column for each of `members`."""
     if variable == "existence" or family.spectra is None:
-        np.greater_equal(members, 0, out=out[:, 0].view(bool))
+        np.greater_equal(members, 0, out=out[0].view(bool))
     elif variable == "position":
-        rows = np.full(out.shape[1], -1)
+        rows = np.full(len(out), -1)
         rows[list(family.places)] = np.arange(len(family.places))
         _gather(family.states, rows, members, out)
-    elif out.dtype.kind == "i":
-        table = np.append(getattr(family.spectra, variable), _EMPTY[variable])
-        table.take(members, out=out[:, 0], mode="wrap")
+    elif variable == "growth_rate":
+        _gather(family.spectra.growth_rate[None], np.zeros(1, np.int64), members, out)
+    elif variable == "eigenvalues":
+        _gather_complex(family.spectra.eigenvalues, members, out)
     else:
-        table = np.atleast_2d(getattr(family.spectra, variable))
-        _gather(table, np.arange(len(table)), members, out.view(float))
+        table = np.append(getattr(family.spectra, variable), _EMPTY[variable])
+        table.take(members, out=out[0], mode="wrap")
 
 
 @compiled
 def _gather(table: Floats, rows: Integers, members: Integers, out: Floats) -> None:
-    """out[point, column] = table[rows[column], members[point]]; 0 for row −1, NaN for member −1."""
-    for start in range(0, len(members), 256):
-        for column in range(len(rows)):
-            _gather_column(table, rows[column], members[start : start + 256], out[start:], column)
+    """out[plane, point] = table[rows[plane], members[point]]; 0 for row −1, NaN for member −1."""
+    for plane in range(len(rows)):
+        row = rows[plane]
+        for point in range(len(members)):
+            member = members[point]
+            out[plane, point] = np.nan if member < 0 else 0.0 if row < 0 else table[row, member]
 
 
-@inner
-def _gather_column(table: Floats, row: int, members: Integers, out: Floats, column: int) -> None:
-    for point in range(len(members)):
-        member = members[point]
-        if member < 0:
-            out[point, np.uint64(column)] = np.nan
-        else:
-            out[point, np.uint64(column)] = table[row, np.uint64(member)] if row >= 0 else 0.0
+@compiled
+def _gather_complex(parts: Floats, members: Integers, out: Complexes) -> None:
+    for mode in range(len(out)):
+        for point in range(len(members)):
+            member = members[point]
+            if member < 0:
+                out[mode, point] = complex(np.nan, np.nan)
+            else:
+                out[mode, point] = complex(parts[2 * mode, member], parts[2 * mode + 1, member])

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from atlas._engine.plan import Family, FamilyPlan, Plan
+from atlas._engine.shortcut import shortcut
 from atlas._errors import InputError
 from atlas._model.model import Model, NamedFamily
 from atlas._model.symbolic import Expr, symbolic_system
@@ -16,7 +17,7 @@ from atlas._planning.faces import Faces, Zeros, per_capita
 from atlas._planning.jacobian import Jacobians
 from atlas._planning.routes import Problem, build_finder, leads_to_smaller_face
 from atlas._planning.steps import Derivation, SolveLinear, SolvePolynomial, SolveScan
-from atlas._planning.trials import generic_points, with_short_ladders
+from atlas._planning.trials import generic_points
 from atlas._roots.finder import Finder
 
 _SEARCH = "numerical search from many starts"
@@ -72,6 +73,7 @@ class _Analysis:
         groups = self._faces.next_smaller(zeros)
         states = self._system.states
         return Problem(
+            model=self._model,
             parameters=self._system.parameters,
             states=[states[index] for index in present],
             equations=[
@@ -98,12 +100,13 @@ class _Analysis:
                 return None
         present = self._present(zeros)
         name = named.name if named else "+".join(present) or "origin"
-        finder = with_short_ladders(self._model, build_finder(problem, derivations))
+        finder = build_finder(problem, derivations)
         cases = [case for case in derivations or () if not case.empty]
         scans = any(isinstance(step, SolveScan) for case in cases for step in case.steps)
         exact = derivations is not None and not scans
         if not exact:
             self._refuse_continuum(name, finder)
+        linearisation = self._jacobians.linearisation(zeros)
         return FamilyPlan(
             Family(
                 name=name,
@@ -115,7 +118,8 @@ class _Analysis:
             places=tuple(self._model.states.index(state) for state in present),
             most_roots=sum(map(_most_roots, cases)) if exact else None,
             finder=finder,
-            linearisation=self._jacobians.linearisation(zeros),
+            linearisation=linearisation,
+            shortcut=shortcut(finder, linearisation, len(problem.parameters)),
         )
 
     def _refuse_continuum(self, name: str, finder: Finder) -> None:

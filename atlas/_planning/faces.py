@@ -24,8 +24,10 @@ def is_undefined(expression: Expr) -> bool:
 class Faces:
     def __init__(self, model: Model, system: System) -> None:
         self._system = system
-        self._domain = list(model.domain[state] for state in model.states)
-        self._defaults = dict(zip(system.parameters, model.defaults.values(), strict=True))
+        self._domain = [model.domain[state] for state in model.states]
+        self._defaults = dict(
+            zip(system.parameters, map(sympy.Float, model.defaults.values()), strict=True)
+        )
         self._zeroed = functools.cache(self._set_to_zero)
         self.invariant = self._enumerate()
 

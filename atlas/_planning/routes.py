@@ -18,10 +18,12 @@ from atlas._compiler.graph import (
     in_order,
     inputs,
     is_finite,
+    substitute,
     where,
 )
 from atlas._compiler.program import Program
 from atlas._compiler.translate import Translator
+from atlas._model.model import Model
 from atlas._model.symbolic import Expr
 from atlas._planning.signs import Bounds
 from atlas._planning.steps import (
@@ -32,11 +34,13 @@ from atlas._planning.steps import (
     SolvePolynomial,
     SolveScan,
 )
+from atlas._planning.trials import never_turns
 from atlas._roots import finder
 from atlas._roots.candidates import Stage
 from atlas._roots.face import Face
 from atlas._roots.ladder import ladder
 from atlas._roots.linear import LinearStage
+from atlas._roots.monotone import MonotoneStage, Sample, monotone_solver
 from atlas._roots.newton import Box
 from atlas._roots.polynomial import PolynomialStage
 from atlas._roots.scan import ScanStage
@@ -52,6 +56,7 @@ _RESIDUAL = 5 * NOISE
 class Problem:
     """A family's equations in its present `states`; `leftover` are those of the absent ones."""
 
+    model: Model
     parameters: Sequence[Expr]
     states: Sequence[Expr]
     equations: Sequence[Expr]
@@ -172,8 +177,8 @@ class _RouteBuilder:
         values = [self._translate(expression) for expression in expressions]
         return Program([*values, *map(Magnitude(self._known), values)])
 
-    def _scan(self, state: Expr, equation: Expr) -> ScanStage:
-        magnitude = Magnitude(self._known)
+    def _scan(self, state: Expr, equation: Expr) -> Stage:
+        problem, magnitude, is_first = self._problem, Magnitude(self._known), not self._known
         x = self._learn(state)
         value = self._translate(equation)
         slope, size = Derivative(x)(value), magnitude(value)
@@ -181,10 +186,25 @@ class _RouteBuilder:
         step = value / slope
         root = where(abs(step) <= _PRECISE * abs(x), x - step, x)
         spread = where(equal(size, 0), 0, abs(size / slope))
-        sound = _trustworthy([value], magnitude)
-        domain = *self._problem.bounds[state], state in self._problem.nonzero
-        program = Program([where(sound, shown, NAN), slope, root, spread])
-        return ScanStage(program, ladder(*domain, dense=True), ladder(*domain, dense=False))
+        program = Program(
+            [where(_trustworthy([value], magnitude), shown, NAN), slope, root, spread]
+        )
+        scan = ScanStage(program, ladder(*problem.bounds[state], state in problem.nonzero))
+        box = never_turns(problem.model, scan) if is_first else None
+        if box is None:
+            return scan
+        tried = all_of(
+            (parameter >= lowest) & (parameter <= highest)
+            for row, (parameter, lowest, highest) in enumerate(
+                zip(inputs(len(box[0])), *box, strict=True)
+            )
+            if row in program.reads
+        )
+
+        def sample(at: Node) -> Sample:
+            return Sample(at, *substitute([value, slope, size], {x: at}))
+
+        return MonotoneStage(monotone_solver(sample, scan.rungs, tried), scan)
 
     def _settle(self, derivation: Derivation) -> Program:
         """Fill in the other states, and hold the result against the original equations."""

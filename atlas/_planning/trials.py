@@ -1,13 +1,10 @@
 """Trying a plan at parameters round the defaults, for what algebra does not show."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from atlas._compiler.lanes import Floats, Points
 from atlas._model.model import Model
-from atlas._roots.finder import Finder, Route
-from atlas._roots.scan import VALUE, Monotone, ScanStage
+from atlas._roots.scan import VALUE, ScanStage
 from atlas._roots.starts import scattered
 
 _GENERIC_POINTS = 12
@@ -40,24 +37,14 @@ def generic_points(model: Model) -> Points:
     return _points_in(model, *_box(model, 1.2), _GENERIC_POINTS)
 
 
-def with_short_ladders(model: Model, finder: Finder) -> Finder:
-    """An equation that never turns, far round the defaults, needs only a few rungs there."""
-
-    def shortened(route: Route) -> Route:
-        stage = route.stages[0] if route.stages else None
-        if not isinstance(stage, ScanStage):
-            return route
-        lowest, highest = _box(model, _MONOTONE_FACTOR)
-        if not _never_turns(stage, _points_in(model, lowest, highest, _MONOTONE_POINTS)):
-            return route
-        monotone = Monotone(lowest, highest)
-        return replace(route, stages=(replace(stage, monotone=monotone), *route.stages[1:]))
-
-    return replace(finder, routes=finder.routes and tuple(map(shortened, finder.routes)))
+def never_turns(model: Model, stage: ScanStage) -> tuple[Floats, Floats] | None:
+    """A wide box round the defaults, if the scanned equation is monotone at every trial in it."""
+    box = _box(model, _MONOTONE_FACTOR)
+    return box if _is_monotone(stage, _points_in(model, *box, _MONOTONE_POINTS)) else None
 
 
-def _never_turns(stage: ScanStage, points: Points) -> bool:
-    count, rungs = points.columns.shape[1], stage.dense
+def _is_monotone(stage: ScanStage, points: Points) -> bool:
+    count, rungs = points.columns.shape[1], stage.rungs
     owners = np.repeat(np.arange(count), len(rungs))
     values = stage.equation.at(points, owners, np.tile(rungs, count)[None])[VALUE].reshape(
         count, -1

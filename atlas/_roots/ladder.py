@@ -6,8 +6,7 @@ from atlas._compiler.lanes import Floats
 
 # An odd factor keeps the rungs off the round numbers at which models tend to have roots.
 _OFFSET = 1.0372
-_SPARSE = _OFFSET * 10.0 ** np.array([-30, -5, -2, -1, 0, 1, 3, 8, 30])
-_DENSE = _OFFSET * 10.0 ** np.concatenate(
+_STEPS = _OFFSET * 10.0 ** np.concatenate(
     [
         [-100, -60, -40],
         np.arange(-30, -10, 2),
@@ -19,14 +18,15 @@ _DENSE = _OFFSET * 10.0 ** np.concatenate(
 )
 
 
-def ladder(lower: float, upper: float, skip_zero: bool, dense: bool) -> Floats:
+def ladder(lower: float, upper: float, skip_zero: bool) -> Floats:
     """Rungs crowd towards zero and towards each finite bound."""
-    steps = _DENSE if dense else _SPARSE
-    parts = [steps, -steps, np.array([0.0, lower, upper])]
+    parts = [_STEPS, -_STEPS, np.array([0.0, lower, upper])]
     for bound, inwards in ((lower, 1), (upper, -1)):
         if np.isfinite(bound) and bound:
-            parts.append(bound + inwards * abs(bound) * steps[(steps > 1e-9) & (steps < 10)][::3])
-    if dense and np.isfinite(upper - lower):
+            parts.append(
+                bound + inwards * abs(bound) * _STEPS[(_STEPS > 1e-9) & (_STEPS < 10)][::3]
+            )
+    if np.isfinite(upper - lower):
         parts.append(lower + (upper - lower) * np.arange(1, 64) / (64 * _OFFSET))
     rungs = np.unique(np.concatenate(parts)) + 0.0
     inside = np.isfinite(rungs) & (rungs >= lower) & (rungs <= upper)

@@ -56,10 +56,10 @@ def _compare(states: Floats, radii: Floats, one: int, other: int) -> int:
 
 
 @compiled
-def number_members(owners: Integers, members: Integers, counts: Integers) -> None:
-    """Fill `members[rank, point]` with the index of that root, and count each point's roots."""
+def number_members(owners: Integers, members: Integers) -> None:
+    """Fill `members[rank, point]` with the index of that root, given the roots in order."""
+    rank = 0
     for root in range(len(owners)):
-        point = np.uint64(owners[root])
-        if counts[point] < len(members):
-            members[counts[point], point] = root
-        counts[point] += 1
+        rank = rank + 1 if root and owners[root] == owners[root - 1] else 0
+        if rank < len(members):
+            members[rank, owners[root]] = root

@@ -36,22 +36,6 @@ _DEEPEST = 200
 End = tuple[float, float, float]  # x, value, slope
 
 
-@dataclass(frozen=True)
-class Monotone:
-    """A box of parameters in which the equation never turned, so that a few rungs are enough."""
-
-    lowest: Floats
-    highest: Floats
-
-    def holds(self, points: Points, owners: Integers) -> Flags:
-        fixed = (self.lowest <= points.fixed) & (points.fixed <= self.highest)
-        fixed[points.varying] = True
-        inside = np.full(points.columns.shape[1], fixed.all())
-        for row, column in zip(points.varying, points.columns, strict=True):
-            inside &= (self.lowest[row] <= column) & (column <= self.highest[row])
-        return inside[owners]
-
-
 class _Found(NamedTuple):
     count: Integers
     parents: Integers
@@ -62,33 +46,19 @@ class _Found(NamedTuple):
 @dataclass(frozen=True)
 class ScanStage:
     equation: Program
-    dense: Floats
-    sparse: Floats
-    monotone: Monotone | None = None
+    rungs: Floats
 
     def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
-        if self.monotone is None:
-            return self._scan(points, partial, doubtful, self.dense)
-        easy = self.monotone.holds(points, partial.owners)
-        if easy.all():
-            return self._scan(points, partial, doubtful, self.sparse)
-        parts = (
-            self._scan(points, partial.select(np.flatnonzero(chosen)), doubtful, rungs)
-            for chosen, rungs in ((easy, self.sparse), (~easy, self.dense))
-        )
-        return Partial(*(np.concatenate(fields, axis=-1) for fields in zip(*parts, strict=True)))
-
-    def _scan(self, points: Points, partial: Partial, doubtful: Flags, rungs: Floats) -> Partial:
         size = len(partial.owners)
         tile = input_tile(points, len(partial.known) + 1)
-        stack = np.empty((LANES * (len(rungs) + _DEEPEST + 2), 8))
-        known, wary = np.ascontiguousarray(partial.known), rungs is self.dense
-        room = (4 if wary else 1) * size + 64
+        stack = np.empty((LANES * (len(self.rungs) + _DEEPEST + 2), 8))
+        known = np.ascontiguousarray(partial.known)
+        room = 4 * size + 64
         while True:
             arrays = np.zeros(1, np.int64), np.empty(room, np.int64), np.empty((2, room))
             found = _Found(*arrays, np.zeros(size, bool))
             address = self.equation.address
-            _scan_all(address, points, partial.owners, known, tile, rungs, wary, stack, found)
+            _scan_all(address, points, partial.owners, known, tile, self.rungs, stack, found)
             count = int(found.count[0])
             if count <= room:
                 doubtful[partial.owners[found.unsure]] = True
@@ -104,7 +74,6 @@ def _scan_all(
     known: Floats,
     tile: Floats,
     rungs: Floats,
-    wary: bool,
     stack: Floats,
     found: _Found,
 ) -> None:
@@ -117,7 +86,7 @@ def _scan_all(
             for lane in range(count):
                 tile[-1, lane] = rungs[rung]
             run(address, tile, outputs, count)
-            height = _climb(rungs, rung, outputs, taken, start, count, wary, stack, height, found)
+            height = _climb(rungs, rung, outputs, taken, start, count, stack, height, found)
         for lane in range(count):
             spent[0, lane] = 0
         while height:
@@ -125,7 +94,7 @@ def _scan_all(
             height -= count
             _choose_splits(points, owners, known, tile, stack[height:], taken, count)
             run(address, tile, outputs, count)
-            height = _split(tile[-1], outputs, taken, count, spent[0], wary, stack, height, found)
+            height = _split(tile[-1], outputs, taken, count, spent[0], stack, height, found)
 
 
 @inner
@@ -136,7 +105,6 @@ def _climb(
     below: Floats,
     start: int,
     count: int,
-    wary: bool,
     stack: Floats,
     height: int,
     found: _Found,
@@ -149,7 +117,7 @@ def _climb(
         below[lane, 1], below[lane, 2] = right[1], right[2]
         if right[1] == 0 and (x == 0 or ((rung == 0 or left[1] != 0) and abs(x) < 1e8)):
             _record(found, start + lane, x, outputs[SPREAD, lane])
-        if rung and _may_hold_root(left, right, wary):
+        if rung and _may_hold_root(left, right):
             height = _push(stack, height, left, right, start + lane, 0.0)
     return height
 
@@ -182,7 +150,6 @@ def _split(
     taken: Floats,
     count: int,
     spent: Floats,
-    wary: bool,
     stack: Floats,
     height: int,
     found: _Found,
@@ -203,7 +170,7 @@ def _split(
             if split[1] == 0:
                 _record(found, item, outputs[ROOT, lane], outputs[SPREAD, lane])
             for low, high in ((left, split), (split, right)):
-                if _may_hold_root(low, high, wary):
+                if _may_hold_root(low, high):
                     height = _push(stack, height, low, high, item, depth + 1)
     return height
 
@@ -216,7 +183,7 @@ def _is_wide(left: float, right: float) -> bool:
 
 
 @inner
-def _may_hold_root(left: End, right: End, wary: bool) -> bool:
+def _may_hold_root(left: End, right: End) -> bool:
     width = right[0] - left[0]
     sign = math.copysign(1.0, left[1] + right[1])
     low, high = sign * left[1], sign * right[1]
@@ -234,10 +201,11 @@ def _may_hold_root(left: End, right: End, wary: bool) -> bool:
     rise = high - low
     if min(first, last) <= 0:
         return True
-    if max(first, last) <= 2.5 * rise:
-        return False
-    # Ever steeper, like a power: only a wiggle close to the lower end could reach zero.
-    return min(first, last) > rise or (wary and first > 8 * low)
+    if max(first, last) <= 2.5 * rise:  # a cubic through both ends would not turn
+        return first + 2 * low < 0.4 * rise
+    # Steeper than that, it must grow steadily, like a power or an exponential.
+    slow, fast = min(first / low, last / high), max(first / low, last / high)
+    return not (fast <= 3 * slow and math.log(high / low) >= 0.9 * slow)
 
 
 @inner

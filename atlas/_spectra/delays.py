@@ -15,10 +15,10 @@ from atlas._spectra.lags import reciprocal, rough_size
 from atlas._spectra.verdict import MARGIN, BlockRoots
 from atlas._spectra.winding import count_right_of, evaluate, root_bound
 
-_ROUNDS = 9
-_ITERATIONS = 60
-# Roots in the upper half plane that are kept; more unstable ones than this are only counted.
-_ROOM = 600
+_ROUNDS = 11
+_ITERATIONS = 40
+# Roots that are kept beyond those asked for, so that Newton's method does not find them again.
+_ROOM = 60
 
 
 def delay_roots(terms: Floats, powers: Integers, modes: int) -> BlockRoots:
@@ -69,37 +69,50 @@ def _seek(
 ) -> int:
     """One round: starts on the scale of the rates, then up the chains of roots that delays add."""
     rate = root_bound(terms, powers, degree, 0.0)
-    local, chained = degree << min(number, 3), ((wanted + 1) // 2 + 1) << number
-    reach = rate
-    if number and count:
-        reach = root_bound(terms, powers, degree, found[0, min(count, wanted) - 1])
+    local, chained = degree << min(number, 3), ((wanted + 1) // 2 + degree) << number
+    line = found[0, min(count, wanted // 2 + 1) - 1] if count else 0.0
+    reach = root_bound(terms, powers, degree, line)
     for index in range(local + (chained if longest else 0)):
-        uneven = ((index + 1 + 7 * number) * 0.6180339887) % 1
-        if index < local:
+        uneven, place = ((index + 1 + 7 * number) * 0.6180339887) % 1, index - local
+        if place < 0:
             angle = 0.3 + 2.5 * uneven
             start = rate * 0.5 ** (1 + index) * complex(math.cos(angle), math.sin(angle))
         else:
             spacing = 2 * math.pi / longest
-            height = spacing * (index - local + (0.25 if number == 0 else uneven - 0.01))
-            if number % 2 == 0 and number:  # every other round covers all that is left to find
-                height = min(reach, 1e6 * spacing) * (index - local + uneven) / chained
-            start = _on_chain(terms, powers, longest, abs(height))
-        if count < found.shape[1] and (longest or _weight(found, count) < degree):
+            height = spacing * (place + 0.25)
+            if number:  # ever denser, in turn near the axis and as high as a missing root can be
+                top = spacing * (wanted if number % 2 else min(reach / spacing + 1, 1e6))
+                height = top * (place + uneven) / chained
+            start = _on_chain(terms, powers, longest, height, place % degree)
+            # From the left Newton's method walks up to a chain; from the right it runs away.
+            start -= (0.5 + number * ((7 * uneven) % 1)) / longest
+            if number and place % 4 == 1:  # a real root belongs to no chain
+                start = complex(line * (1.2 - uneven) - uneven / longest, 0.1 * spacing * uneven)
+        if longest or _weight(found, count) < degree:
             count = _add_root(terms, powers, longest, rate, start, found, count)
     return count
 
 
 @inner
-def _on_chain(terms: Floats, powers: Integers, longest: float, height: float) -> complex:
-    """The point at this height at which a delayed term first grows as large as the rest."""
-    prompt, real = 0.0, -math.inf
-    for term in range(len(powers)):
-        if terms[2, term] == 0:
-            prompt = max(prompt, abs(terms[0, term]) * height ** powers[term])
-    for term in range(len(powers)):
-        if terms[2, term] > 0 and terms[0, term] != 0:
-            size = abs(terms[0, term]) * height ** powers[term]
-            real = max(real, math.log(size / prompt) / terms[2, term])
+def _on_chain(
+    terms: Floats, powers: Integers, longest: float, height: float, chain: int
+) -> complex:
+    """Going left at this height, terms of ever longer delay take over: roots lie where they do."""
+    real = 0.0
+    for _ in range(3):
+        modulus, leading, delay = math.hypot(real, height), 0.0, 0.0
+        for term in range(len(powers)):
+            if terms[2, term] == 0:
+                leading = max(leading, abs(terms[0, term]) * modulus ** powers[term])
+        for _ in range(chain + 1):
+            best, rival, longer = -math.inf, leading, delay
+            for term in range(len(powers)):
+                if terms[2, term] > delay and terms[0, term] != 0:
+                    size = abs(terms[0, term]) * modulus ** powers[term]
+                    crossing = math.log(size / leading) / (terms[2, term] - delay)
+                    if crossing > best:
+                        best, rival, longer = crossing, size, terms[2, term]
+            real, leading, delay = best if longer > delay else real, rival, longer
     return complex(min(real, 5 / longest), height)
 
 
@@ -119,9 +132,10 @@ def _add_root(
         size += rough_size(slope) * rough_size(z)
         push = 0j
         for root in range(count):
-            push += reciprocal(z - complex(found[0, root], found[1, root]))
-            if found[1, root] != 0:
-                push += reciprocal(z - complex(found[0, root], -found[1, root]))
+            for sign in (1.0, -1.0):
+                gap = z - complex(found[0, root], sign * found[1, root])
+                if sign > 0 or found[1, root] != 0:
+                    push += reciprocal(gap)
         scale = 1 / max(rough_size(slope), rough_size(value))
         step = (value * scale) * reciprocal((slope - value * push) * scale)
         if not size < math.inf:
@@ -130,7 +144,7 @@ def _add_root(
             limit = 1e-6 * (rough_size(z) + rate)
             tolerance = min(MARGIN * size / (rough_size(slope) + 1e-300), limit)
             z -= step if rough_size(step) <= tolerance else 0j
-            return _insert(found, count, z.real, abs(z.imag), tolerance)
+            return _insert(found, min(count, found.shape[1] - 1), z.real, abs(z.imag), tolerance)
         length = rough_size(step) * longest
         z -= step * (3 / length) if length > 3 else step
     return count

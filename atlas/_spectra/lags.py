@@ -15,10 +15,15 @@ from atlas._compiler.lanes import Floats, Integers
 from atlas._spectra.verdict import MARGIN, BlockRoots
 
 _SWEEPS = 150
+# Conjugates move as one for this many sweeps; a pair that has not settled may be two real roots.
+_PAIRED_SWEEPS = 14
 
 
 class _Work(NamedTuple):
-    """Each is as long as the degree; `real`, `imag` and `tolerance` describe the roots."""
+    """Each is as long as the degree; the first three, and `mirror`, describe the roots.
+
+    `mirror` is the index of the conjugate that follows a root, or else the root's own.
+    """
 
     real: Floats
     imag: Floats
@@ -26,6 +31,7 @@ class _Work(NamedTuple):
     coefficients: Floats
     sizes: Floats
     hull: Integers
+    mirror: Integers
 
 
 def lag_roots(terms: Floats, powers: Integers, modes: int) -> BlockRoots:
@@ -35,7 +41,7 @@ def lag_roots(terms: Floats, powers: Integers, modes: int) -> BlockRoots:
     by_lag = np.argsort(terms[:, 2], axis=1, kind="stable")
     terms = np.ascontiguousarray(np.take_along_axis(terms, by_lag[:, None], axis=2))
     length = int(powers.max() + terms[:, 2].max(initial=0)) + 1
-    work = _Work(*np.empty((5, length)), np.empty(length, np.int64))
+    work = _Work(*np.empty((5, length)), *np.empty((2, length), np.int64))
     _solve_all(terms, np.ascontiguousarray(powers[by_lag]), work, result)
     return result
 
@@ -94,10 +100,13 @@ def _spread_on_circles(work: _Work, lowest: int, degree: int) -> None:
     for corner in range(1, corners):
         a, b = hull[corner - 1], hull[corner]
         radius = math.exp((heights[a] - heights[b]) / (b - a))
-        for power in range(a, b):
-            angle = 2 * math.pi * (power - a + 0.27) / (b - a) + 0.4 * (corner - 1)
-            work.real[power - lowest] = radius * math.cos(angle)
-            work.imag[power - lowest] = radius * math.sin(angle)
+        for place in range(b - a):
+            root, opposite = a + place - lowest, b - 1 - place - lowest
+            # Those next to the real axis stay single, and off symmetry, so they can become real.
+            single = place == 0 or place == b - a - 1 or abs(root - opposite) <= 2
+            angle = 2 * math.pi * (place + (0.27 + 0.1 * corner if single else 0.5)) / (b - a)
+            work.real[root], work.imag[root] = radius * math.cos(angle), radius * math.sin(angle)
+            work.mirror[root] = root if single else opposite
 
 
 @inner
@@ -167,27 +176,67 @@ def _iterate(terms: Floats, powers: Integers, shift: int, work: _Work, count: in
     """A root's tolerance is −1 until it has converged."""
     for root in range(count):
         work.tolerance[root] = -1.0
-    remaining = count
-    for _ in range(_SWEEPS):
+    released = False
+    for sweep in range(_SWEEPS):
+        settled = True
         for root in range(count):
-            if work.tolerance[root] >= 0:
+            if sweep == _PAIRED_SWEEPS:
+                work.mirror[root] = root
+            mirror = work.mirror[root]
+            if work.tolerance[root] >= 0 or mirror < root:
                 continue
-            z = complex(work.real[root], work.imag[root])
-            value, slope, size = _evaluate(terms, powers, z)
-            scale = 1 / max(rough_size(slope), rough_size(value))
-            push = _repulsion(work.real, work.imag, count, z) - shift * reciprocal(z)
-            step = (value * scale) * reciprocal((slope - value * push) * scale)
-            size += rough_size(slope) * rough_size(z)
-            if rough_size(value) <= NOISE * size:
-                tolerance = MARGIN * size / rough_size(slope)
-                work.tolerance[root] = tolerance if tolerance < 1e-6 else 1e-6
-                remaining -= 1
-                if not rough_size(step) <= 1e-9:
-                    continue
-            work.real[root], work.imag[root] = z.real - step.real, z.imag - step.imag
-        if remaining == 0:
+            z, tolerance = _step(terms, powers, shift, work, count, root)
+            work.real[mirror], work.imag[mirror], work.tolerance[mirror] = (
+                z.real,
+                -z.imag,
+                tolerance,
+            )
+            if mirror != root and abs(z.imag) < 1e-5:
+                tolerance = work.tolerance[mirror] = -1.0  # the pair may sit on one real root
+                work.mirror[root], work.mirror[mirror] = root, mirror
+                work.imag[mirror] = 0.01 * z.real
+            work.real[root], work.imag[root], work.tolerance[root] = z.real, z.imag, tolerance
+            settled &= tolerance >= 0
+        if settled and (released or not _release_doubles(work, count)):
             return True
+        released |= settled
     return False
+
+
+@inner
+def _release_doubles(work: _Work, count: int) -> bool:
+    """A conjugate may have followed its leader onto a root that a single one had taken."""
+    found = False
+    for root in range(count):
+        if work.mirror[root] == root:
+            z = complex(work.real[root], work.imag[root])
+            nudged = z * (1 + 1e-5j)
+            if rough_size((nudged - z) * _repulsion(work.real, work.imag, count, nudged)) > 1.5:
+                z *= 0.97 + 0.02j
+                work.real[root], work.imag[root] = z.real, z.imag
+                work.tolerance[root], found = -1.0, True
+    for root in range(count):
+        work.mirror[root] = root
+    return found
+
+
+@inner
+def _step(
+    terms: Floats, powers: Integers, shift: int, work: _Work, count: int, root: int
+) -> tuple[complex, float]:
+    """The root's next value, and its tolerance if that is final."""
+    z = complex(work.real[root], work.imag[root])
+    value, slope, size = _evaluate(terms, powers, z)
+    scale = 1 / max(rough_size(slope), rough_size(value))
+    push = _repulsion(work.real, work.imag, count, z) - shift * reciprocal(z)
+    step = (value * scale) * reciprocal((slope - value * push) * scale)
+    size += rough_size(slope) * rough_size(z)
+    tolerance = MARGIN * size / rough_size(slope)
+    tolerance = tolerance if tolerance < 1e-6 else 1e-6
+    # Convergence is at least quadratic, so after so short a step nothing is left to gain.
+    if rough_size(step) * (rough_size(push) + count) <= 1e-7 and rough_size(value) <= 1e-6 * size:
+        return z - step, tolerance
+    return (z, tolerance) if rough_size(value) <= NOISE * size else (z - step, -1.0)
 
 
 @inner

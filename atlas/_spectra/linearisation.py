@@ -79,11 +79,8 @@ class Linearisation:
     ) -> Spectra:
         if self.quick is None:
             return self._carefully(points, owners, states, singular, modes)
-        table = self.quick.at(points, owners, states)
-        dimension = table[0].astype(np.int16)
-        stability = (dimension > 0).view(np.int8) + np.int8(Stability.STABLE)
-        spectra = Spectra(stability, dimension, table[1], table[2:])
-        hard = np.flatnonzero((dimension < 0) | singular)
+        spectra = quick_spectra(self.quick.at(points, owners, states))
+        hard = np.flatnonzero((spectra.unstable_dimension < 0) | singular)
         if len(hard):
             careful = self._carefully(points, owners[hard], states[:, hard], singular[hard], modes)
             for field, values in zip(spectra, careful, strict=True):
@@ -104,6 +101,13 @@ class Linearisation:
         if self.is_map:
             blocks.append(_zero_roots(blocks, table[1], modes))
         return judge(blocks, defined, singular, self.is_map, modes)
+
+
+def quick_spectra(table: Floats) -> Spectra:
+    """From the outputs of `spectrum_formulas`."""
+    dimension = table[0].astype(np.int16)
+    stability = (dimension > 0).view(np.int8) + np.int8(Stability.STABLE)
+    return Spectra(stability, dimension, table[1], table[2:])
 
 
 def _among(block: BlockRoots, chosen: Flags) -> BlockRoots:

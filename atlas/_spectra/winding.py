@@ -83,7 +83,7 @@ def count_right_of(terms: Floats, powers: Integers, degree: int, line: float) ->
             rest = value * complex(math.cos(heading), -math.sin(heading))
             # From here on the phase is that of z^degree, but for less than a quarter turn.
             angle += degree * math.pi / 2 - heading - math.atan2(rest.imag, rest.real)
-            return int(math.floor(degree / 2 - angle / math.pi + 0.5))
+            return math.floor(degree / 2 - angle / math.pi + 0.5)
         speed, bend = abs(slope), _curvature(terms, powers, line, abs(z) + 4 * stride)
         stride = min(4 * stride, 2 * room / (speed + math.sqrt(speed * speed + 2 * bend * room)))
         z += complex(0.0, stride)

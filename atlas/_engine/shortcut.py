@@ -1,0 +1,26 @@
+"""A family in closed form, from parameters to spectrum in one program."""
+
+from atlas._compiler.graph import equal, inputs, where
+from atlas._compiler.program import Program
+from atlas._roots.finder import ACCEPTED, REGULAR, REJECTED, Finder
+from atlas._spectra.linearisation import Linearisation
+
+# In place of the unstable dimension: the point needs the full treatment, or has no equilibrium.
+HARD, ABSENT = -1, -2
+
+
+def shortcut(finder: Finder, linearisation: Linearisation, parameter_count: int) -> Program | None:
+    """Its outputs are those of `linearisation.quick`, followed by the states."""
+    if not finder.routes or len(finder.routes) > 1 or finder.stays or linearisation.beside:
+        return None
+    (route,) = finder.routes
+    if route.stages or route.settle is None or linearisation.quick is None:
+        return None
+    parameters = inputs(parameter_count)
+    (status,) = finder.guard.formulas(parameters)
+    verdict, *states = route.settle.formulas(parameters)
+    dimension, *spectrum = linearisation.quick.formulas([*parameters, *states])
+    outcome = where(
+        equal(verdict, ACCEPTED), dimension, where(equal(verdict, REJECTED), ABSENT, HARD)
+    )
+    return Program([where(equal(status, REGULAR), outcome, HARD), *spectrum, *states])
