@@ -60,8 +60,13 @@ class Census:
             self._fingerprints[rows] += conditions.astype(np.uint64) * weight
             here, before = (block.position(slot - k) if member else None for k in (0, 1))
             if here is not None and before is not None:
-                blank = np.full(self._fingerprints.shape, np.nan)
-                self._gaps.setdefault((family, member), blank)[rows] = abs(here - before).sum(-1)
+                self._gaps_of(family, member)[rows] = abs(here - before).sum(axis=-1)
+
+    def _gaps_of(self, family: int, member: int) -> Array:
+        if (gaps := self._gaps.get((family, member))) is not None:
+            return gaps
+        # Another thread may get here too, and both must end up with the same array.
+        return self._gaps.setdefault((family, member), np.full(self._fingerprints.shape, np.nan))
 
     def changed(self, axis: int) -> tuple[Array, Array]:
         """The line and the first node of each cell along an axis whose ends differ."""

@@ -5,6 +5,7 @@ families. Among such pairs the most alike are linked first. Along an integer axi
 between the lines, so the whole strip between two of them takes the place of a square.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,8 +19,6 @@ from atlas._bifurcations.events import Event
 
 Square = tuple[int, ...]
 _ON_NODE = 1e-9
-# A curve may leave a square by the side that it came in by, but only with little change.
-_TURNING = 0.25
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def join_curves(
     kept = _distinct(points, indices, typical)
     for number in kept:
         event = points[number].event
-        for square in _squares(indices[number].tolist(), whole):
+        for square in _squares(indices[number].tolist(), axes, whole):
             squares[square, event.type].append(number)
     shared: dict[tuple[int, int], list[Square]] = defaultdict(list)
     for (square, _), numbers in squares.items():
@@ -79,10 +78,11 @@ def _distinct(points: Sequence[Placed], indices: Array, typical: Array) -> list[
     return sorted(kept)
 
 
-def _squares(index: Sequence[float], whole: Sequence[bool]) -> list[Square]:
+def _squares(index: Sequence[float], axes: Sequence[Array], whole: Sequence[bool]) -> list[Square]:
+    """The squares or the strips that a point is on the border of."""
     spans = [
-        (int(at) - 1, int(at)) if at.is_integer() else (int(at),)
-        for at, is_whole in zip(index, whole, strict=True)
+        range(max(math.ceil(at) - 1, 0), min(int(at) + 1, len(axis) - 1))
+        for at, axis, is_whole in zip(index, axes, whole, strict=True)
         if is_whole or not any(whole)
     ]
     return list(product(*spans))
@@ -108,8 +108,13 @@ def _ranked(
     else:
         is_on_line = indices[first] % 1 == 0
         turns = ((apart == 0) & is_on_line).any(axis=1) & ~is_on_line.all(axis=1)
-        cost = unlike + 1e-3 * apart.sum(axis=1) + 10 * turns
-        allowed = apart.any(axis=1) & ~(turns & (unlike > _TURNING))
+        members = [(events[one].members, events[other].members) for one, other in pairs]
+        renamed = np.array([one != other for one, other in members], bool)
+        unrelated = np.array([one.isdisjoint(other) for one, other in members], bool)
+        hints = 0.1 * renamed + 0.05 * (beyond[first] != beyond[second]) + 1e-3 * apart.sum(axis=1)
+        cost = unlike + hints + 10 * turns
+        # A curve may leave a square by the side that it came in by, as it does round a cusp.
+        allowed = apart.any(axis=1) & ~(turns & unrelated)
     return [pairs[k] for k in np.argsort(cost, kind="stable") if allowed[k]]
 
 
@@ -121,11 +126,11 @@ def _link(
     used: set[tuple[int, Square]] = set()
     curves = DisjointSet(numbers)
     for (first, second), squares in pairs.items():
-        needed = set(product((first, second), squares))
+        is_free = any({(first, square), (second, square)}.isdisjoint(used) for square in squares)
         is_full = max(len(neighbours[first]), len(neighbours[second])) == 2
         is_sliver = curves.connected(first, second) and curves.subset_size(first) < 4
-        if not (is_full or is_sliver or needed & used):
-            used |= needed
+        if is_free and not (is_full or is_sliver):
+            used.update(product((first, second), squares))
             curves.merge(first, second)
             neighbours[first].append(second)
             neighbours[second].append(first)

@@ -106,6 +106,17 @@ def domain_edge(points: Points, guess: Guess, _: Borders) -> Linearisation:
     return system
 
 
+def kink(points: Points, guess: Guess, _: Borders) -> Linearisation:
+    """The equilibrium is on the nearest kink of the equations."""
+    switches = points.switches(points.coordinates())
+    steepness = dot(abs(switches[1]).transpose(1, 2, 0), np.c_[guess.size, guess.scale][:, None])
+    nearness = np.nan_to_num(abs(switches[0]) / steepness, nan=np.inf)
+    rows, index = np.arange(len(guess)), nearness.argmin(axis=1)
+    system = Linearisation(points.expand(points.coordinates()), guess.absent)
+    system.require(-2, switches[0][rows, index], switches[1][:, rows, index])
+    return system
+
+
 def nearest_edge(points: Points, absent: Array, size: Array) -> tuple[Array, Array]:
     """Which state of the face is nearest to an end of its domain, and by how much it differs."""
     excess = points.state[:, :, None] - domain_of(points)
@@ -130,13 +141,17 @@ def refine(system: System, points: Points, start: Guess, borders: Borders) -> tu
     """The solutions from `start`, and which of them have converged within their range."""
     active = np.arange(len(start))
     guess, converged = start[active], np.zeros(len(start), bool)
+    previous = np.zeros(len(start))
     for _ in range(_MOST_STEPS):
         now = guess[active]
         step = system(points[active].moved(now.state, now.value), now, borders[active]).step()
         now.state[:] += step[:, :-2]
         now.value[:] += step[:, -2]
-        done = (abs(step[:, :-2]) <= _STATE_TOLERANCE * now.size).all(axis=1)
-        done &= abs(step[:, -2]) <= _VALUE_TOLERANCE * now.scale
+        tolerances = np.c_[_STATE_TOLERANCE * now.size, _VALUE_TOLERANCE * now.scale]
+        length = (abs(step[:, :-1]) / tolerances).max(axis=1)
+        # Beside an infinite slope the steps are tiny too, but they grow.
+        done = length <= np.minimum(1.2 * previous[active], 1)
+        previous[active] = length
         if system is complex_crossing:
             now.frequency[:] += step[:, -1]
             done &= abs(step[:, -1]) <= _STATE_TOLERANCE * now.frequency

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from atlas._bifurcations import jets
 from atlas._bifurcations.arrays import Array
 from atlas._bifurcations.jets import Jet
+from atlas._model.evaluation import parts
 from atlas._model.model import Model
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
 
@@ -64,12 +66,19 @@ class Points:
 
     def expand(self, *directions: Direction) -> dict[int, Array]:
         """The residual and its derivatives, keyed like a jet, each (..., point, state)."""
-        residuals = _Evaluation(self, directions).residuals()
+        return self._as_arrays(_Evaluation(self, directions).residuals(), directions)
+
+    def switches(self, *directions: Direction) -> dict[int, Array]:
+        """Like `expand`, for the expressions that are zero at a kink of the equations."""
+        evaluation = _Evaluation(self, directions)
+        return self._as_arrays([evaluation(switch) for switch in kinks(self.model)], directions)
+
+    def _as_arrays(self, values: list[Jet], directions: tuple[Direction, ...]) -> dict[int, Array]:
         expansion = {}
         for mask in range(1 << len(directions)):
             chosen = (d for k, d in enumerate(directions) if mask >> k & 1)
             shape = np.broadcast_shapes(self.state.shape, *(d.vector.shape for d in chosen))
-            terms = [np.broadcast_to(jet.get(mask, 0.0), shape[:-1]) for jet in residuals]
+            terms = [np.broadcast_to(jet.get(mask, 0.0), shape[:-1]) for jet in values]
             expansion[mask] = np.stack(terms, axis=-1)
         return expansion
 
@@ -84,16 +93,29 @@ class Points:
         return np.where(absent[:, None] & ~np.isfinite(matrix), unit, matrix)
 
 
+def kinks(model: Model) -> list[Expression]:
+    """The expressions that change sign where `abs`, `min` or `max` changes its formula."""
+    switches: list[Expression] = []
+    for part in (part for side in model._right_sides for part in parts(side)):
+        match part:
+            case Call("abs", arguments):
+                switches += arguments
+            case Call("min" | "max", arguments):
+                pairs = combinations(arguments, 2)
+                switches += (Call("+", (one, Call("neg", (other,)))) for one, other in pairs)
+    return list(dict.fromkeys(switches))
+
+
 class _Evaluation:
     def __init__(self, points: Points, directions: tuple[Direction, ...]) -> None:
         self._points = points
         self._directions = {1 << k: direction for k, direction in enumerate(directions)}
-        self._known: dict[int, Jet] = {}
+        self._known: dict[int, tuple[Expression, Jet]] = {}
 
     def residuals(self) -> list[Jet]:
         model = self._points.model
         return [
-            jets.add(self._evaluate(side), jets.call("neg", self._left_side(state)))
+            jets.add(self(side), jets.call("neg", self._left_side(state)))
             for state, side in zip(model.states, model._right_sides, strict=True)
         ]
 
@@ -125,13 +147,13 @@ class _Evaluation:
             jet |= {mask: d.drift for mask, d in self._directions.items() if d.drift is not None}
         return jet
 
-    def _evaluate(self, expression: Expression) -> Jet:
+    def __call__(self, expression: Expression) -> Jet:
         # A definition is one object wherever it is used.
         if id(expression) not in self._known:
-            self._known[id(expression)] = self._evaluate_anew(expression)
-        return self._known[id(expression)]
+            self._known[id(expression)] = expression, self._evaluate(expression)
+        return self._known[id(expression)][1]
 
-    def _evaluate_anew(self, expression: Expression) -> Jet:
+    def _evaluate(self, expression: Expression) -> Jet:
         match expression:
             case Number(value):
                 return {0: np.float64(value)}
@@ -140,6 +162,6 @@ class _Evaluation:
             case Name(name):
                 return self._history(name)
             case Delayed(state, delay):
-                return self._history(state, jets.call("neg", self._evaluate(delay)))
+                return self._history(state, jets.call("neg", self(delay)))
             case Call(function, arguments):
-                return jets.call(function, *map(self._evaluate, arguments))
+                return jets.call(function, *map(self, arguments))

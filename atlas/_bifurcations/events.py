@@ -56,6 +56,9 @@ class Event:
 
     def coincides_with(self, other: "Event", typical: Array) -> bool:
         """Whether two events at the same parameters are of the same equilibrium and mode."""
+        # A continuum of equilibria is one event, wherever the branches touch it.
+        if other.type == "degenerate" and self.type in ("degenerate", "domain-edge"):
+            return True
         same_mode = abs(self.frequency - other.frequency) <= self.blur.state * self.frequency
         is_near = distance(self.state, other.state, typical) <= self.blur.state
         return bool(is_near and (same_mode or "degenerate" in (self.type, other.type)))
@@ -68,7 +71,8 @@ class Event:
 def merged(events: Iterable[Event], typical: Array) -> list[Event]:
     """One event for each bifurcation, however many equilibria and cells it was seen from."""
     result: list[Event] = []
-    ordered = sorted(events, key=lambda event: (event.line, event.evidence, event.value))
+    # The sighting from the smallest face has the exact zeros.
+    ordered = sorted(events, key=lambda e: (e.line, e.evidence, np.count_nonzero(e.state), e.value))
     for _, on_line in groupby(ordered, key=lambda event: event.line):
         kept: list[Event] = []
         for event in on_line:
@@ -83,9 +87,5 @@ def merged(events: Iterable[Event], typical: Array) -> list[Event]:
 
 
 def _is_same(kept: Event, new: Event, typical: Array) -> bool:
-    if abs(kept.value - new.value) > new.blur.value * max(kept.scale, new.scale):
-        return False
-    # A continuum of equilibria is one event, wherever the branches touch it.
-    if kept.type == "degenerate" and new.type in ("degenerate", "domain-edge"):
-        return True
-    return new.coincides_with(kept, typical)
+    reach = new.blur.value * max(kept.scale, new.scale)
+    return abs(kept.value - new.value) <= reach and new.coincides_with(kept, typical)

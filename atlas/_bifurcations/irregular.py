@@ -1,6 +1,6 @@
 """Changes that no defining equation explains, judged once their cell is as narrow as it can be.
 
-These are kinks, multiple eigenvalues and continua, which are degenerate; equilibria that leave the
+These are multiple eigenvalues and continua, which are degenerate; equilibria that leave the
 set where the equations are defined; and equilibria that escape to infinity, which is no event.
 """
 

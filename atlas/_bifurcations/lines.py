@@ -11,8 +11,8 @@ from atlas._bifurcations.dynamics import Points
 from atlas._model.evaluation import delayed_in, names_in
 from atlas._model.model import Model
 
-# A single line is cheap, so it is examined at this many cells or more, however coarse its grid.
-_LEAST_CELLS = 600
+# However coarse its grid, a line is examined at this many cells where that is cheap.
+FINE_CELLS = 600
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,9 @@ def is_whole(model: Model, name: str) -> bool:
     return model.parameters[name].integer or name in names_in(*lags)
 
 
-def subdivided(nodes: Array) -> Array:
-    """Ascending nodes with others between them, in even ratios where a cell spans a decade."""
-    parts = -(-_LEAST_CELLS // max(len(nodes) - 1, 1))
+def subdivided(nodes: Array, cells: int = FINE_CELLS) -> Array:
+    """At least so many cells: of even widths, and of even ratios too where one spans a decade."""
+    parts = -(-cells // max(len(nodes) - 1, 1))
     low, high, share = nodes[:-1, None], nodes[1:, None], np.arange(parts) / parts
     ratio = high / np.where(low == 0, np.inf, low)
     wide = ((ratio >= 10) | ((ratio > 0) & (ratio <= 0.1)))[:, 0]

@@ -10,6 +10,7 @@ from atlas._bifurcations.arrays import Array, Table, distance
 from atlas._bifurcations.bordering import Borders
 from atlas._bifurcations.changes import Changes
 from atlas._bifurcations.defining import Guess, System
+from atlas._bifurcations.dynamics import kinks
 from atlas._bifurcations.lines import Cells, Lines
 from atlas._bifurcations.normal_forms import Reduction, cubic_coefficient
 from atlas._bifurcations.snapshots import Solver
@@ -27,6 +28,7 @@ class Found(IntEnum):
     BRANCH_POINT = 1
     CROSSING = 2
     DOMAIN_EDGE = 3
+    KINK = 4
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Locator:
         attempts.oscillating(is_simple & is_complex, defining.complex_crossing)
         attempts.oscillating(is_simple & is_flip, defining.real_crossing)
         attempts.steady(is_simple & (changes.frequency == 0))
+        if kinks(self.lines.model):
+            attempts.on_kink(~changes.unknown & (changes.lone | (changes.jump > 0)))
         return attempts.best
 
     def classify(self, cells: Cells, changes: Changes, located: Located) -> tuple[Array, Array]:
@@ -60,9 +64,9 @@ class Locator:
         cells = cells[changes.cell]
         points = self.lines.points(cells.line, located.value, located.state)
         absent, size = self.solver.absent[changes.family], abs(located.state) + self.typical
-        types = np.full(len(located), "domain-edge", dtype=object)
+        types = np.where(located.found == Found.KINK, "degenerate", "domain-edge").astype(object)
         coefficients = np.full(len(located), np.nan)
-        is_steady = (located.frequency == 0) & (located.found != Found.DOMAIN_EDGE)
+        is_steady = (located.frequency == 0) & (located.found < Found.DOMAIN_EDGE)
         if (rows := np.flatnonzero(is_steady)).size:
             reduction = Reduction(points[rows], absent[rows], size[rows], cells.scale[rows])
             types[rows] = reduction.types(located.found[rows] == Found.BRANCH_POINT)
@@ -118,6 +122,10 @@ class _Attempts:
             if (unexplained := possible & (self._miss[rows] > 0)).any():
                 self._try(system, found, rows[unexplained], borders[unexplained])
 
+    def on_kink(self, wanted: Array) -> None:
+        if (rows := np.flatnonzero(wanted & (self._miss > 0))).size:
+            self._try(defining.kink, Found.KINK, rows, self._borders(rows, is_real=True))
+
     def _borders(self, rows: Array, is_real: bool) -> Borders:
         matrices = defining.critical_matrices(self._points[rows], self._guess[rows])
         return Borders.of(matrices.real if is_real else matrices, self._guess.size[rows])
@@ -140,9 +148,8 @@ class _Attempts:
         good &= 2 * miss < self._miss[rows]
         self._miss[rows[good]] = miss[good]
         end = replace(end, state=inside)[good]
-        self.best[rows[good]] = Located(
-            np.full(len(end), found), end.state, end.value, end.frequency
-        )
+        frequency = end.frequency * (found is Found.CROSSING)
+        self.best[rows[good]] = Located(np.full(len(end), found), end.state, end.value, frequency)
 
     def _still_oscillates(self, start: Array, end: Array) -> Array:
         """A real eigenvalue on the border solves the same equations, with frequency 0 or π."""

@@ -160,6 +160,13 @@ def test_a_jump_at_a_kink_is_degenerate():
     assert_events(found, "a", [("degenerate", 0.5)])
 
 
+def test_stommel_has_a_fold_and_a_corner():
+    sides = {"T": "3 - T*(1 + abs(T - S))", "S": "e - S*(0.3 + abs(T - S))"}
+    corner, fold = events(model_of("ode", sides, e=1), e="0.5:1.5:4")
+    assert_events([corner], "e", [("degenerate", 0.9)], rel=1e-13)
+    assert (corner.equilibria, fold.type) == (["T+S.2", "T+S.3"], "fold")
+
+
 def test_folds_over_twelve_decades():
     model = model_of("ode", {"x": "(a - 1e-9)*(1e3 - a) - (x - 1)^2"}, a=1)
     assert_events(events(model, a="log:1e-12:1e6:4"), "a", [("fold", 1e-9), ("fold", 1e3)])

@@ -69,6 +69,17 @@ def test_a_hopf_curve_ends_on_a_fold_curve():
     assert (np.diff(b) < 0).all()
 
 
+def test_folds_closer_than_a_cell_join_into_a_cusp():
+    model = model_of("ode", {"x": "a - b/3 + b*x - x^3"}, a=0, b=0)
+    [(kind, points)] = curves(events(model, a="-1:1.1:8", b="-0.3:1:9"), "a", "b")
+    a, b = points.T
+    assert kind == "fold"
+    assert 27 * (a - b / 3) ** 2 == pytest.approx(4 * b**3, rel=1e-9)
+    assert b[[0, -1]].tolist() == [1, 1]
+    assert a[0] < a[-1]
+    assert b.min() == pytest.approx(0.025, abs=0.025)
+
+
 def test_crossing_curves_of_one_type_pass_through_each_other():
     sides = {"x": "x*(a - b - x)", "y": "y*(a + b - y)"}
     found = curves(
@@ -81,15 +92,16 @@ def test_crossing_curves_of_one_type_pass_through_each_other():
 
 def test_the_answer_does_not_depend_on_what_the_atlas_holds(tmp_path):
     model = load_model("delayed-predator-prey-dde")
-    grid = {"tau": np.linspace(0.5, 2, 7), "r1": np.linspace(0.1, 2, 6)}
-    stored = sweep(model, grid, store=tmp_path / "a.zarr")
+    # A coarser plane would be solved anew on finer lines, and not read at all.
+    grid = {"tau": np.linspace(0.5, 2, 50), "r1": np.linspace(0.1, 2, 45)}
+    stored = sweep(model, grid, modes=2, store=tmp_path / "a.zarr")
     expected = boundaries(stored)
     assert {point.type for point in expected} == {"hopf", "transcritical"}
     pending = stored.compute()
     pending["stability"][3:] = pending["unstable_dimension"][3:] = -1
     for other in (
         stored[["stability"]],
-        stored.isel(tau=[3, 1, 0, 6, 5, 2, 4], r1=slice(None, None, -1)),
+        stored.isel(tau=np.random.default_rng(0).permutation(50), r1=slice(None, None, -1)),
         stored.transpose("equilibrium", "r1", ...),
         stored.isel(equilibrium=0),
         pending,

@@ -1,0 +1,109 @@
+"""Finds the cells of a grid that may hold a bifurcation."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array
+from atlas._bifurcations.census import Block, Census
+from atlas._bifurcations.changes import Changes
+from atlas._bifurcations.lines import FINE_CELLS, Cells, Lines, is_whole, subdivided
+from atlas._bifurcations.snapshots import Snapshots, Solver, typical_sizes
+
+# Gives the results for some rows of a plane, or None if they have to be computed.
+Reader = Callable[[slice], Block | None]
+
+_SAMPLE = 48
+_READ_POINTS = 250_000
+# The points spent on making the lines of a coarse plane finer: a fraction of a second's work.
+_SPARE_POINTS = 40_000
+_SPARE_SLOW_POINTS = 2_000
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The lines along axis `number` of a census."""
+
+    solver: Solver
+    census: Census
+    number: int
+    lines: Lines
+
+    def changed_cells(self) -> Cells:
+        line, node = self.census.changed(self.number)
+        return self.lines.cells(line, node, node + 1)
+
+    def meetings(self) -> Iterator[tuple[Cells, Changes]]:
+        """Members that come close, each as if it had a zero eigenvalue midway between the two."""
+        last = len(self.lines.nodes) - 1
+        for family, member, line, node in self.census.dips(self.number):
+            pair = self._at(line, node).state[:, family, member - 1 : member + 1]
+            if pair.shape[1] < 2:  # A store's results may be older than the engine.
+                continue
+            cell = np.repeat(np.arange(len(line)), 2)
+            no, zero = np.zeros(len(cell), bool), np.zeros_like(cell)
+            changes = Changes(
+                cell=cell,
+                family=zero + family,
+                member=np.tile([member - 1, member], len(line)),
+                state=pair.mean(axis=1)[cell],
+                value=self.lines.nodes[node][cell],
+                lone=no,
+                unknown=no,
+                jump=zero,
+                beyond=zero,
+                frequency=np.zeros(len(cell)),
+            )
+            yield self.lines.cells(line, (node - 1).clip(0), (node + 1).clip(0, last)), changes
+
+    def typical_sizes(self) -> Array:
+        """From points all over the grid, and next to changes, lest a rare family be left out."""
+        random = np.random.default_rng(0)
+        line, node = self.census.changed(self.number)
+        chosen = random.permutation(len(line))[: _SAMPLE // 4]
+        counts = math.prod(map(len, self.lines.across.values())), len(self.lines.nodes)
+        any_line, any_node = (random.integers(count, size=_SAMPLE) for count in counts)
+        line = np.r_[line[chosen], line[chosen], any_line]
+        node = np.r_[node[chosen], node[chosen] + 1, any_node]
+        return typical_sizes(self._at(line, node).state)
+
+    def _at(self, line: Array, node: Array) -> Snapshots:
+        return self.solver.snapshots(self.lines.parameters(line, self.lines.nodes[node]))
+
+
+def scan_grid(
+    solver: Solver, fixed: Mapping[str, float], axes: Mapping[str, Array], read: Reader
+) -> list[Scan]:
+    """A scan along each axis that is not whole."""
+    scans, shared = [], None
+    spare = _SPARE_SLOW_POINTS if solver.is_slow else _SPARE_POINTS
+    for number, (name, nodes) in enumerate(axes.items()):
+        if is_whole(solver.model, name):
+            continue
+        across = {other: values for other, values in axes.items() if other != name}
+        cells = min(FINE_CELLS, spare // math.prod(map(len, across.values())))
+        if cells >= len(nodes) or not across:
+            nodes = subdivided(nodes, cells)
+            census = _take_census(solver, fixed, {**axes, name: nodes}, None)
+        else:
+            # Reading beats solving only where the engine iterates for roots or eigenvalues.
+            shared = shared or _take_census(solver, fixed, axes, read if solver.is_slow else None)
+            census = shared
+        scans.append(Scan(solver, census, number, Lines(solver.model, name, nodes, fixed, across)))
+    return scans
+
+
+def _take_census(
+    solver: Solver, fixed: Mapping[str, float], axes: Mapping[str, Array], read: Reader | None
+) -> Census:
+    count, *others = shape = tuple(map(len, axes.values()))
+    census, step = Census(solver, shape), max(_READ_POINTS // math.prod(others), 1)
+    for start in range(0, count, step):
+        rows = slice(start, start + step)
+        if read and (block := read(rows)):
+            census.add(rows, block)
+        else:
+            census.solve(fixed, axes, range(count)[rows])
+    return census
