@@ -5,23 +5,22 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from atlas._model.model import Model
 from atlas._model.names import shortened
 from atlas.pipelines._axes import describe_axis
 from atlas.pipelines._request import Request
-from atlas.store._schema import VARIABLES, Grid
+from atlas.store._schema import Grid, Schema
 
 # Two machines may round a log axis differently.
 _AXIS_ROUNDING = 1e-14
 
 
-def differences(stored: xr.Dataset, request: Request) -> list[str]:
+def differences(stored: Schema, request: Request) -> list[str]:
     """One phrase for each difference that would change a result. Titles and comments do not."""
-    if in_model := list(_in_model(stored.atlas.model, request.model)):
+    if in_model := list(_in_model(stored.model, request.model)):
         return in_model
-    return [*_in_grid(Grid.of(stored), request.grid), *_in_settings(stored, request)]
+    return [*_in_grid(stored.grid, request.grid), *_in_settings(stored, request)]
 
 
 def _in_model(old: Model, new: Model) -> Iterator[str]:
@@ -49,7 +48,7 @@ def _families(model: Model) -> dict[str, str]:
 
 
 def _in_grid(old: Grid, new: Grid) -> Iterator[str]:
-    before, after = {**old.fixed, **old.axes}, {**new.fixed, **new.axes}
+    before, after = old.values, new.values
     for name in before | after:
         first, second = before.get(name), after.get(name)
         if first is None or second is None or np.shape(first) != np.shape(second):
@@ -70,10 +69,9 @@ def _values(values: Any) -> str | None:
     return None if values is None else repr(values).removesuffix(".0")
 
 
-def _in_settings(stored: xr.Dataset, request: Request) -> Iterator[str]:
-    yield from _in_table("the setting", stored.attrs["solver_settings"], asdict(request.settings))
-    old = ",".join(name for name in VARIABLES if name in stored)
-    new = ",".join(variable.name for variable in request.variables)
+def _in_settings(stored: Schema, request: Request) -> Iterator[str]:
+    yield from _in_table("the setting", asdict(stored.settings), asdict(request.settings))
+    old, new = (",".join(v.name for v in side.variables) for side in (stored, request))
     if old != new:
         yield _phrase("the list of variables", old, new)
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from rich.filesize import decimal
 
+from atlas._engine import load_kernel
 from atlas._errors import InputError
 from atlas.pipelines._blocking import STORED_POINTS, block_shape, choose_blocks
 from atlas.pipelines._differences import differences
@@ -113,20 +114,25 @@ def plan_sweep(
         schema = request.schema()
         return Plan(folder, schema, choose_blocks(schema, STORED_POINTS, chunks), root)
     existing = open_store(folder)
-    if found := differences(existing.dataset, request):
+    # The store's own model, layout and blocks hold, whatever a new survey would choose.
+    schema = Schema.of(existing.dataset)
+    if found := differences(schema, request):
         raise InputError(
             f"{folder} holds another atlas: {'; '.join(found)}. "
             "Name another store, or replace this one with --overwrite."
         )
-    # The store's own layout and blocks hold, whatever a new survey would choose.
-    schema = request.schema(existing.dataset.atlas.layout)
     plan = Plan(folder, schema, existing.stability.blocks, root, True, existing.finished_blocks())
-    if not plan.is_finished and not schema.layout.slots.keys() <= schema.found_by.keys():
+    if not plan.is_finished and not _has_the_kernels_families(schema):
         raise InputError(
             f"{folder} was begun by {existing.dataset.attrs.get('source')}, which found other "
             "families. Finish it with that version, or start afresh with --overwrite."
         )
     return plan
+
+
+def _has_the_kernels_families(schema: Schema) -> bool:
+    families = load_kernel(schema.model).families
+    return list(schema.layout.slots) == [family.name for family in families]
 
 
 def _spread(blocks: Blocks) -> list[Index]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from atlas._engine import Layout, load_kernel
+from atlas._engine import load_kernel
 from atlas._errors import InputError
 from atlas._model.limits import MAX_MODES
 from atlas._model.model import Model
@@ -49,12 +49,9 @@ class Request:
         )
         return cls(model, build_grid(model, grid, preset), settings, select_variables(only))
 
-    def schema(self, layout: Layout | None = None) -> Schema:
-        """Loads the kernel and, unless a layout is given, surveys the grid for one."""
+    def schema(self) -> Schema:
+        """Loads the kernel and surveys the grid for a layout."""
         kernel = load_kernel(self.model)
-        if layout is None:
-            axes = {name: axis.astype(float) for name, axis in self.grid.axes.items()}
-            values = {**self.grid.fixed, **axes}
-            layout = kernel.layout(values, slots=self.settings.slots, modes=self.settings.modes)
+        layout = kernel.layout(self.grid.values, self.settings.slots, self.settings.modes)
         found_by = {family.name: family.found_by for family in kernel.families}
         return Schema(self.model, self.grid, self.settings, layout, found_by, self.variables)

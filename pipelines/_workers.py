@@ -112,7 +112,7 @@ def _active_client() -> Any:
 def _on_cluster(client: Any) -> Iterator[Workers]:
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     def count_threads() -> int:
         if client.status != "running":

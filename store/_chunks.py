@@ -6,7 +6,7 @@ decoded here, on the calling thread: zarr's asynchronous pipeline takes several 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +15,11 @@ import numpy as np
 from numcodecs import Blosc
 from numpy.typing import NDArray
 
+from atlas._codes import Stability
 from atlas._errors import InputError
 from atlas.store._blocks import Blocks, Index
 from atlas.store._folder import Folder, reporting
-from atlas.store._schema import Variable
+from atlas.store._schema import STABILITY, Variable
 
 _CHECKSUM_BYTES = 4
 _BLOSC_HEADER_BYTES = 16
@@ -26,7 +27,7 @@ _LARGEST_TYPESIZE = 255
 
 
 class DamagedChunkError(InputError):
-    """A chunk that does not match its checksum."""
+    """A chunk that is missing or does not match its checksum."""
 
 
 @dataclass(frozen=True)
@@ -93,20 +94,24 @@ class ChunkedVariable:
         compressed: bytes = codec.encode(np.ascontiguousarray(values, self.dtype))
         return compressed + _checksum(compressed)
 
-    def read(self, index: Index, slot: int = 0) -> NDArray[Any] | None:
-        """The values of one chunk without its padding, or None if it is not written."""
+    def read(
+        self, index: Index, slot: int = 0, stability: NDArray[np.int8] | None = None
+    ) -> NDArray[Any] | None:
+        """The values of one chunk without its padding, or None if it is not written.
+
+        Given the `stability` of the finished block, a chunk that it calls for must be there.
+        """
         key = self.key(index, slot)
         with reporting(self.folder, "read"):
             content = self.folder.read(key)
         if content is None:
+            if stability is not None and self._is_called_for(stability[..., slot]):
+                raise self._damaged(key, "is missing")
             return None
         values = np.empty(self.chunk_shape, self.dtype)
         compressed = content[:-_CHECKSUM_BYTES]
         if _checksum(compressed) != content[-_CHECKSUM_BYTES:] or not _fills(compressed, values):
-            raise DamagedChunkError(
-                f"{self.folder} is damaged: its chunk {key} cannot be read. Run `atlas info "
-                f"{self.folder} --verify`, then the same sweep again to recompute what is lost."
-            )
+            raise self._damaged(key, "cannot be read")
         Blosc().decode(compressed, values)
         return values[tuple(map(slice, self.blocks.extent(index)))]
 
@@ -125,28 +130,46 @@ class ChunkedVariable:
                 ranges.append(range(first, np.max(part) + 1))
                 rest.append(np.subtract(part, first))
         ranges += map(range, self.shape[len(ranges) :])
-        if not all(ranges):
-            return np.empty(list(map(len, ranges)), self.dtype)[tuple(rest)]
-        return self._select(ranges)[tuple(rest)]
+        values = self._select(ranges) if all(ranges) else np.empty([*map(len, ranges)], self.dtype)
+        return np.asarray(values[tuple(rest)])
 
     def _select(self, ranges: list[range]) -> NDArray[Any]:
         axes = len(self.blocks.shape)
         index = tuple(r.start // edge for r, edge in zip(ranges, self.blocks.shape, strict=False))
         origin = [part.start for part in self.blocks.window(index)] + [0] * len(self.point_shape)
-        within = [_as_slice(part, start) for part, start in zip(ranges, origin, strict=True)]
+        within = tuple(_as_slice(part, start) for part, start in zip(ranges, origin, strict=True))
         lengths = list(map(len, ranges))
+        stability = self._stability_within(index, within[:axes])
         if not self.variable.by_slot:
-            chunk = self.read(index)
+            chunk = self.read(index, 0, stability)
             if chunk is None:
                 return np.full(lengths, self.variable.fill, self.dtype)
-            return np.ascontiguousarray(chunk[tuple(within)])
+            return np.ascontiguousarray(chunk[within])
         # With the slots outermost in memory, each chunk is copied in one piece.
         by_slot = np.empty([lengths.pop(axes), *lengths], self.dtype)
-        in_chunk = (*within[:axes], 0, *within[axes + 1 :])
+        in_chunk: tuple[slice | int, ...] = (*within[:axes], 0, *within[axes + 1 :])
         for row, slot in enumerate(ranges[axes]):
-            chunk = self.read(index, slot)
+            chunk = self.read(index, slot, stability)
             by_slot[row] = self.variable.fill if chunk is None else chunk[in_chunk]
         return np.moveaxis(by_slot, 0, axes)
+
+    def _stability_within(self, index: Index, part: tuple[slice, ...]) -> NDArray[np.int8] | None:
+        """Read before the block's other chunks, since a running sweep writes it after them."""
+        if self.variable == STABILITY:
+            return None
+        codes = replace(self, variable=STABILITY, point_shape=self.point_shape[:1]).read(index)
+        return None if codes is None else codes[part]
+
+    def _is_called_for(self, codes: NDArray[np.int8]) -> bool:
+        """A slot without a solved equilibrium anywhere in the block has no chunks of its own."""
+        solved = (codes > Stability.ABSENT.value) & (codes < Stability.UNDETERMINED.value)
+        return not self.variable.by_slot or bool(solved.any())
+
+    def _damaged(self, key: str, fault: str) -> DamagedChunkError:
+        return DamagedChunkError(
+            f"{self.folder} is damaged: its chunk {key} {fault}. Run `atlas info {self.folder} "
+            "--verify`, then the same sweep again to recompute what is lost."
+        )
 
 
 def _checksum(content: bytes) -> bytes:

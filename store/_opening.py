@@ -22,11 +22,11 @@ class Store:
     folder: Folder
     dataset: xr.Dataset
     chunked: dict[str, ChunkedVariable]
-    """The variables whose chunks are as a sweep writes them: none in a copy saved by xarray."""
+    """Empty unless the chunks are as a sweep writes them, unlike in a copy saved by xarray."""
 
     @property
     def stability(self) -> ChunkedVariable:
-        if self.chunked.keys() != VARIABLES.keys() & self.dataset.keys():
+        if not self.chunked:
             raise InputError(
                 f"{self.folder} was saved by another program than `atlas sweep`, "
                 "so it can be read but not resumed or verified."
@@ -58,7 +58,7 @@ def open_store(folder: Folder) -> Store:
     _check_dataset(folder, dataset)
     chunked = _chunked_variables(folder, dataset, nodes(root))
     lazy = {
-        name: variable.copy(data=_as_dask(chunked[name]))
+        name: xr.Variable(variable.dims, _as_dask(chunked[name]), variable.attrs)
         if name in chunked
         else variable.chunk(variable.encoding.get("preferred_chunks", {}))
         for name, variable in _data_variables(dataset).items()
@@ -112,10 +112,18 @@ def _check_dataset(folder: Folder, dataset: xr.Dataset) -> None:
     fixed = dataset.attrs["fixed_parameters"].values()
     if not all(isinstance(value, int | float) and math.isfinite(value) for value in fixed):
         raise damaged(folder, "its fixed parameters are not all numbers")
-    match dataset.attrs["layout"]:
-        case {"families": [*families], "modes": int()} if all(isinstance(f, str) for f in families):
-            return
-    raise damaged(folder, "its attribute layout cannot be read")
+    if not _has_settings(dataset.attrs):
+        raise damaged(folder, "its solver settings or its layout cannot be read")
+
+
+def _has_settings(attributes: dict[Any, Any]) -> bool:
+    match attributes:
+        case {
+            "solver_settings": {"slots": int() | None, "modes": int(), **others},
+            "layout": {"families": [*families], "modes": int()},
+        }:
+            return not others and all(isinstance(name, str) for name in families)
+    return False
 
 
 def _repeats(axis: np.typing.NDArray[Any]) -> bool:
@@ -134,7 +142,7 @@ def _chunked_variables(
     stability = dataset[STABILITY.name]
     blocks = Blocks(stability.shape[:-1], tuple(stability.encoding["chunks"][:-1]))
     found = {}
-    for name in VARIABLES.keys() & dataset.keys():
+    for name in filter(dataset.data_vars.__contains__, VARIABLES):
         array, variable = dataset[name], VARIABLES[name]
         if array.dims != (*stability.dims[:-1], "equilibrium", *variable.inner):
             continue
@@ -145,7 +153,7 @@ def _chunked_variables(
             and array.dtype == chunked.dtype
         ):
             found[name] = chunked
-    return found
+    return found if found.keys() == VARIABLES.keys() & dataset.keys() else {}
 
 
 def _as_dask(chunked: ChunkedVariable) -> da.Array:

@@ -99,6 +99,11 @@ class Grid:
     def points(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def values(self) -> dict[str, Any]:
+        """Every parameter's number or axis."""
+        return {**self.fixed, **self.axes}
+
     def mesh(self, window: tuple[slice, ...]) -> dict[str, Any]:
         """Every parameter over one window of the grid, the axes as a sparse mesh."""
         parts = (axis[part] for axis, part in zip(self.axes.values(), window, strict=True))
@@ -124,6 +129,17 @@ class Schema:
     layout: Layout
     found_by: Mapping[str, str]
     variables: tuple[Variable, ...]
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> Schema:
+        return cls(
+            dataset.atlas.model,
+            Grid.of(dataset),
+            SolverSettings(**dataset.attrs["solver_settings"]),
+            dataset.atlas.layout,
+            dict(zip(dataset["family"].values, dataset["found_by"].values, strict=True)),
+            tuple(variable for name, variable in VARIABLES.items() if name in dataset),
+        )
 
     def dimensions(self, variable: Variable) -> tuple[str, ...]:
         return (*self.grid.axes, "equilibrium", *variable.inner)

@@ -5,9 +5,9 @@ import random
 from collections import Counter
 from dataclasses import dataclass
 
+from atlas.store._blocks import Index, in_threads
 from atlas.store._opening import Store
 from atlas.store._regions import PENDING, as_shares, count_regions, short_names
-from atlas.store._schema import STABILITY
 
 # Beyond this, reading every block would keep the user waiting for digits that are not shown.
 MOST_BLOCKS_READ = 4000
@@ -25,14 +25,17 @@ class Summary:
 
 
 def summarise(store: Store) -> Summary:
-    if STABILITY.name not in store.chunked:
+    if not store.chunked:
         return Summary(store.dataset.atlas.region_shares())
     stability, labels = store.stability, short_names(store.dataset)
     finished = sorted(store.finished_blocks())
-    counts: Counter[str] = Counter()
-    for index in random.Random(0).sample(finished, min(len(finished), MOST_BLOCKS_READ)):
-        if (values := stability.read(index)) is not None:
-            counts += count_regions(values, labels)
+
+    def count(index: Index) -> Counter[str]:
+        values = stability.read(index)
+        return Counter() if values is None else count_regions(values, labels)
+
+    sample = random.Random(0).sample(finished, min(len(finished), MOST_BLOCKS_READ))
+    counts: Counter[str] = sum(in_threads(count, sample), Counter())
     done = sum(map(stability.blocks.points, finished)) / math.prod(stability.blocks.grid_shape)
     pending = {PENDING: 1 - done} if done < 1 else {}
     return Summary(as_shares(counts, done) | pending, sampled=len(finished) > MOST_BLOCKS_READ)

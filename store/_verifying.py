@@ -1,18 +1,15 @@
 """Finding damaged blocks and marking them as pending again."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-
-from atlas._codes import Stability
-from atlas.store._blocks import Index
-from atlas.store._chunks import ChunkedVariable, DamagedChunkError
+from atlas.store._blocks import Index, in_threads
+from atlas.store._chunks import DamagedChunkError
 from atlas.store._folder import reporting
 from atlas.store._locking import claimed
 from atlas.store._opening import Store
-
-_ANSWERED = (Stability.STABLE, Stability.UNSTABLE, Stability.MARGINAL)
 
 
 @dataclass(frozen=True)
@@ -23,9 +20,10 @@ class Damage:
 
 def find_damage(store: Store, advance: Callable[[], None]) -> list[Damage]:
     """Read every chunk of every finished block. `advance` is called after each block."""
-    found = []
-    for index in sorted(store.finished_blocks()):
-        if chunks := _damaged_chunks(store, index):
+    finished, found = sorted(store.finished_blocks()), []
+    checked = in_threads(partial(_damaged_chunks, store), finished)
+    for index, chunks in zip(finished, checked, strict=True):
+        if chunks:
             found.append(Damage(index, chunks))
         advance()
     return found
@@ -40,24 +38,13 @@ def discard(store: Store, damages: list[Damage]) -> None:
 
 
 def _damaged_chunks(store: Store, index: Index) -> list[str]:
-    try:
+    stability, damaged = None, []
+    with suppress(DamagedChunkError):  # listed below with the others
         stability = store.stability.read(index)
-    except DamagedChunkError:
-        stability = None
-    # A slot that is empty throughout the block has no chunks of its own.
-    needed = np.zeros(store.stability.point_shape, bool)
-    if stability is not None:
-        needed = np.isin(stability, _ANSWERED).reshape(-1, len(needed)).any(axis=0)
-    return [
-        chunked.key(index, slot)
-        for chunked in store.chunked.values()
-        for slot in range(chunked.chunks_per_block)
-        if not _is_sound(chunked, index, slot, needed[slot] or not chunked.variable.by_slot)
-    ]
-
-
-def _is_sound(chunked: ChunkedVariable, index: Index, slot: int, needed: bool) -> bool:
-    try:
-        return chunked.read(index, slot) is not None or not needed
-    except DamagedChunkError:
-        return False
+    for chunked in store.chunked.values():
+        for slot in range(chunked.chunks_per_block):
+            try:
+                chunked.read(index, slot, stability)
+            except DamagedChunkError:
+                damaged.append(chunked.key(index, slot))
+    return damaged

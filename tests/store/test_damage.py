@@ -52,6 +52,8 @@ def error_of(*arguments):
 )
 def test_verify_finds_damage_and_the_next_run_mends_it(store, chunk, harm):
     harm(store / chunk)
+    with pytest.raises(InputError, match=f"{chunk}.*--verify"):
+        open_atlas(store).load()
     assert f"1 of 12 blocks, first in the chunk {chunk}" in error_of("info", store, "--verify")
     assert (open_atlas(store).stability == -1).all("equilibrium").sum() == 24
     assert "Computed 24 points" in run_atlas("sweep", *ARGUMENTS, "-o", store).stderr
@@ -91,6 +93,7 @@ def test_damaged_metadata_or_coordinates(store, file, harm):
         ("swept_parameters", ["R", "b"]),
         ("fixed_parameters", {"a": "x"}),
         ("layout", {}),
+        ("solver_settings", {"slots": None, "modes": 6, "tolerance": 1}),
     ],
 )
 def test_damaged_attributes(store, name, value):

@@ -105,7 +105,10 @@ def test_the_same_grid_and_model_may_be_written_differently(tmp_path, solved):
     store, copy = tmp_path / "a.zarr", tmp_path / "copy.toml"
     small_atlas(store)
     block_files(store)[5].unlink()
-    copy.write_text("# with a remark\n" + load_model(MODEL).text, encoding="utf-8")
+    lines = load_model(MODEL).text.splitlines()
+    first = lines.index("[families]") + 1
+    lines[first : first + 2] = lines[first + 1], lines[first], "# in another order"
+    copy.write_text("\n".join(lines), encoding="utf-8")
     solved.clear()
     grid = {"R": np.linspace(0.15, 8, 23), "a": list(np.linspace(0.1, 3, 10))}
     resumed = sweep(load_model(copy), grid, store=store)
