@@ -32,7 +32,7 @@ def compiled(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A helper of compiled routines. It may not allocate, and so counts no references."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -13,7 +13,7 @@ from atlas._model.model import Model, NamedFamily
 from atlas._model.symbolic import Expr, symbolic_system
 from atlas._planning.conservation import continuum_message
 from atlas._planning.elimination import derive
-from atlas._planning.faces import Faces, Zeros, per_capita
+from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
 from atlas._planning.jacobian import Jacobians
 from atlas._planning.routes import Problem, build_finder, leads_to_smaller_face
 from atlas._planning.steps import Derivation, SolveLinear, SolvePolynomial, SolveScan
@@ -31,7 +31,7 @@ def analyse(model: Model) -> Plan:
 class _Analysis:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._system = system = symbolic_system(model)
+        self._system = system = without_inner_poles(symbolic_system(model))
         self._faces = Faces(model, system)
         ranges = [(parameter.min, parameter.max) for parameter in model.parameters.values()]
         ranges += [model.domain[state] for state in model.states]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import sympy
 
@@ -158,3 +159,26 @@ class Faces:
 def per_capita(equation: Expr, state: Expr) -> Expr:
     """The equation without its trivial root at 0."""
     return sympy.Add(*(term / state for term in sympy.Add.make_args(equation)))
+
+
+def without_inner_poles(system: System) -> System:
+    """A Hill term written 1/(1 + (K/x)^n) as one that has a value and a slope at x = 0."""
+    variables = {*system.states, *(past.symbol for past in system.past)}
+
+    def is_upside_down(part: Expr) -> bool:
+        return bool(part.is_Pow and not part.exp.is_Integer and sympy.denom(part.base) in variables)
+
+    def cleared(fraction: Expr) -> Expr:
+        poles = sorted(filter(is_upside_down, fraction.base.atoms(sympy.Pow)), key=str)
+        dummies = {pole: sympy.Dummy() for pole in poles}
+        joined = sympy.together(fraction.xreplace({p: 1 / dummy for p, dummy in dummies.items()}))
+        return joined.xreplace({dummy: (1 / p.base) ** p.exp for p, dummy in dummies.items()})
+
+    def holds_pole(part: Expr) -> bool:
+        return bool(
+            part.is_Pow and part.exp == -1 and any(map(is_upside_down, part.base.atoms(sympy.Pow)))
+        )
+
+    return replace(
+        system, right_sides=tuple(s.replace(holds_pole, cleared) for s in system.right_sides)
+    )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from atlas._compiler.calculus import NOISE, UNDERFLOW, Derivative, Magnitude
+from atlas._compiler.calculus import NOISE, UNDERFLOW, Derivative, Magnitude, Rounding
 from atlas._compiler.graph import (
     NAN,
     Node,
@@ -79,7 +79,9 @@ def build_finder(problem: Problem, derivations: Sequence[Derivation] | None) -> 
     equations = [translate(equation) for equation in problem.equations]
     lower, upper = np.array([problem.bounds[x] for x in problem.states]).reshape(-1, 2).T.copy()
     box = Box(lower, upper, np.array([x in problem.nonzero for x in problem.states], bool))
-    face = Face(_newton_program(equations, states), box, problem.smaller)
+    rounding = Rounding()
+    solved = Program([flag(all_of(rounding.vanishes(value, 1e-9) for value in equations))])
+    face = Face(_newton_program(equations, states), solved, box, problem.smaller)
     routes = None
     if derivations is not None:
         built = (_RouteBuilder(problem).build(derivation) for derivation in derivations)

@@ -52,5 +52,6 @@ def _is_monotone(stage: ScanStage, points: Points) -> bool:
     rises = np.diff(values, axis=1)
     rises[np.abs(rises) <= 1e-9 * np.abs(values[:, 1:])] = 0
     turns = (rises > 0).any(axis=1) & (rises < 0).any(axis=1)
-    stretches = (np.diff(np.isnan(values), axis=1, prepend=True) & ~np.isnan(values)).sum(axis=1)
-    return bool(not turns.any() and (stretches <= 1).all() and np.isfinite(values).mean() > 0.3)
+    moderate = (np.abs(rungs) > 0.1) & (np.abs(rungs) < 1)
+    gaps = (np.diff(np.isnan(values), axis=1, prepend=True) & ~np.isnan(values)).sum(axis=1) > 1
+    return bool(not (turns | gaps).any() and np.isfinite(values[:, moderate]).all())

@@ -17,9 +17,13 @@ _BLUR = 1e-4
 
 @dataclass(frozen=True)
 class Face:
-    """A root at which all states of one of the `smaller` groups vanish is another family's."""
+    """A root at which all states of one of the `smaller` groups vanish is another family's.
+
+    `solved` flags the states that satisfy the equations as they stand, with no nudge.
+    """
 
     equations: Program
+    solved: Program
     box: Box
     smaller: tuple[tuple[int, ...], ...]
 
@@ -31,26 +35,23 @@ class Face:
     def assess(self, points: Points, owners: Integers, states: Floats) -> Roots:
         """Measure how well each root is known, and keep those that belong to this family."""
         inverse, noise = self._sensitivity(points, owners, states)
-        shifts = inverse * noise
-        radii = np.abs(shifts).sum(axis=1)
+        radii = np.abs(inverse * noise).sum(axis=1)
         # A root is multiple if the Jacobian changes much within the distance that rounding allows.
-        reach = (np.abs(shifts) / np.where(states == 0, np.inf, np.abs(states))[:, None]).max(
-            axis=0
-        )
-        worst = reach.argmax(axis=0)[None]
-        shift = np.take_along_axis(shifts, worst[None], axis=1)[:, 0]
-        moved = states + shift * np.minimum(4, _BLUR / np.take_along_axis(reach, worst, axis=0))
+        moved = states + _largest_shift(inverse * noise, states)
         jacobian = self._linearise(points, owners, moved)[0]
         change = (inverse * jacobian.swapaxes(0, 1)).sum(axis=(0, 1)) - len(states)
         singular = np.abs(change) > 0.25
-        blur = radii.copy()
+        blur = np.nan_to_num(radii)
         if singular.any():
             inverse, noise = self._sensitivity(points, owners[singular], moved[:, singular])
-            beside = np.abs(inverse * noise).sum(axis=1)
-            blur[:, singular] = np.fmin(np.fmin(radii[:, singular], beside), _BLUR / 8)
-        states = self._snap(states, 8 * np.nan_to_num(blur))
-        radii = np.fmin(4 * radii, _BLUR * np.abs(states))
-        return Roots(owners, states, radii, singular).select(np.flatnonzero(self._holds(states)))
+            blur[:, singular] = np.fmin(blur[:, singular], np.abs(inverse * noise).sum(axis=1))
+        # Where a huge term drowns the rest of an equation, anything passes for a root.
+        believable = (blur <= 100 * _BLUR * np.abs(states) + _BLUR).all(axis=0)
+        vague = np.flatnonzero(~believable)
+        believable[vague] = self.solved.at(points, owners[vague], states[:, vague])[0] != 0
+        states = self._snap(states, np.where(singular, np.minimum(8 * blur, _BLUR), 8 * blur))
+        roots = Roots(owners, states, np.fmin(4 * radii, _BLUR * np.abs(states)), singular)
+        return roots.select(np.flatnonzero(believable & self._holds(states)))
 
     def _linearise(self, points: Points, owners: Integers, states: Floats) -> tuple[Floats, Floats]:
         size = len(states)
@@ -74,3 +75,10 @@ class Face:
         for group in self.smaller:
             held &= states[list(group)].any(axis=0)
         return held
+
+
+def _largest_shift(shifts: Floats, states: Floats) -> Floats:
+    """Of the shifts that noise in each equation causes, the largest, within the blur."""
+    reach = (np.abs(shifts) / np.where(states == 0, np.inf, np.abs(states))[:, None]).max(axis=0)
+    worst, each = reach.argmax(axis=0), np.arange(states.shape[1])
+    return np.asarray(shifts[:, worst, each] * np.minimum(4, _BLUR / reach[worst, each]))

@@ -11,7 +11,9 @@ _STEPS = _OFFSET * 10.0 ** np.concatenate(
         [-100, -60, -40],
         np.arange(-30, -10, 2),
         np.arange(-10, -4, 1 / 4),
-        np.arange(-4, 6, 1 / 10),
+        np.arange(-4, -1, 1 / 10),
+        np.arange(-1, 2, 1 / 20),
+        np.arange(2, 6, 1 / 10),
         np.arange(6, 12, 1 / 4),
         np.arange(12, 31, 2),
     ]

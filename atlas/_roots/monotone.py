@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from atlas._compiler.calculus import NOISE
-from atlas._compiler.graph import NAN, Node, all_of, constant, where
+from atlas._compiler.graph import NAN, Node, all_of, constant, equal, where
 from atlas._compiler.lanes import Flags, Floats, Points
 from atlas._compiler.program import Program
 from atlas._roots.candidates import Partial
@@ -57,12 +57,13 @@ def monotone_solver(sample: Callable[[Node], Sample], domain: Floats, applies: N
         applies,
         *((abs(e.value) > 100 * NOISE * e.size) | (abs(e.value) > 1e300) for e in (low, high)),
     ]
+    checks += [_agrees(end, direction) for end in (low, high)]
     crosses = (low.value * direction < 0) & (high.value * direction > 0)
     above: list[Node] = []
     for _ in range(math.ceil(math.log2(len(rungs) + 1))):
         probe = sample(_bisect(rungs, above))
         above.append(probe.value * direction < 0)
-        checks.append(probe.slope * direction * abs(probe.x) > -1e-9 * abs(probe.value))
+        checks.append(_agrees(probe, direction) & equal(probe.value, probe.value))
         low, high = _choose(above[-1], probe, low), _choose(above[-1], high, probe)
     for _ in range(_INTERPOLATIONS):
         probe = sample(_interpolate(low, high))
@@ -72,6 +73,10 @@ def monotone_solver(sample: Callable[[Node], Sample], domain: Floats, applies: N
     reached = (abs(step) <= 1e-8 * abs(probe.x)) & (probe.slope * direction > 0)
     size = where(crosses, where(reached, abs(probe.size / probe.slope), NAN), -1)
     return Program([probe.x - step, where(all_of(checks), size, NAN)])
+
+
+def _agrees(sample: Sample, direction: Node) -> Node:
+    return ~(sample.slope * direction * abs(sample.x) < -1e-9 * abs(sample.value))
 
 
 def _bisect(rungs: Sequence[float], above: Sequence[Node]) -> Node:

@@ -86,8 +86,8 @@ def _walk(
         if count == 0:
             return
         run(address, tile, outputs, count)
-        _measure(systems, sizes, errors[0], count)
-        _measure(systems, walkers.sizes, errors[1], count)
+        _measure(systems, sizes, sizes, errors[0], count)
+        _measure(systems, walkers.sizes, sizes, errors[1], count)
         eliminate(systems, count, jitter)
         for lane in range(count):
             item = walkers.item[lane]
@@ -101,14 +101,14 @@ def _walk(
 
 
 @inner
-def _measure(systems: Floats, sizes: Floats, errors: Floats, count: int) -> None:
+def _measure(systems: Floats, sizes: Floats, present: Floats, errors: Floats, count: int) -> None:
     """The sum of squares of the equations' values, each as a share of its size."""
     for lane in range(count):
         errors[lane] = 0.0
     for row in range(len(systems)):
-        values, size = systems[row, len(systems)], sizes[row]
+        values, size, now = systems[row, len(systems)], sizes[row], present[row]
         for lane in range(count):
-            share = values[lane] / (size[lane] + 1e-300)
+            share = values[lane] / (max(size[lane], 1e-3 * now[lane]) + 1e-300)
             errors[lane] += share * share
 
 
@@ -152,7 +152,7 @@ def _move(
         here = walkers.base[state, lane] = x[state, lane]
         walkers.sizes[state, lane] = sizes[state, lane]
         there = here - systems[state, size, lane]
-        if abs(there) <= 1e-5 * abs(here) and not box.nonzero[state]:
+        if abs(there) <= 1e-5 * abs(here) + 1e-15 * length and not box.nonzero[state]:
             there = 0.0  # only there can every term of an equation vanish
         bound = min(max(there, box.lower[state]), box.upper[state])
         if bound != there or (there == 0 and box.nonzero[state]):

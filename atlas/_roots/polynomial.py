@@ -31,7 +31,7 @@ def real_roots(table: Floats, lower: float, upper: float) -> tuple[Integers, Flo
     """The roots within the bounds of the polynomial in each column of `table`.
 
     Returns each root's column, the roots above their magnitudes, and the columns that have a
-    multiple root (listed once), vanish altogether or overflowed.
+    multiple root (listed once) or an ill-conditioned one, vanish altogether or overflowed.
     """
     degree, columns = len(table) // 2 - 1, table.shape[1]
     parents, roots = np.empty(degree * columns, np.int64), np.empty((2, degree * columns))
@@ -71,6 +71,7 @@ def _solve_columns(
             parents[count], roots[0, count] = column, found[index]
             size = _magnitude(sizes, degree, found[index])
             roots[1, count] = size / abs(slope) if size else 0.0
+            unsure[column] |= NOISE * size > 1e-7 * abs(slope * found[index])
             count += 1
     return count
 

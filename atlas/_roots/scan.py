@@ -2,7 +2,8 @@
 
 The equation and its slope are evaluated on a ladder across the domain. A piece between two points
 is split for as long as its ends leave room for a root: a change of sign, a dip towards zero, a
-wiggle, or the edge of where the equation is defined.
+wiggle, or the edge of where the equation is defined. One that merely looks harmless is split once
+more, to see that both halves do too.
 """
 
 import math
@@ -32,6 +33,9 @@ VALUE, SLOPE, ROOT, SPREAD = range(4)
 # Evaluations for one grid point, after which it has more roots than anyone wants listed.
 _BUDGET = 20_000
 _DEEPEST = 200
+
+# What the ends of a piece say about the inside.
+_CLEAR, _STEADY, _SUSPECT = range(3)
 
 End = tuple[float, float, float]  # x, value, slope
 
@@ -117,7 +121,7 @@ def _climb(
         below[lane, 1], below[lane, 2] = right[1], right[2]
         if right[1] == 0 and (x == 0 or ((rung == 0 or left[1] != 0) and abs(x) < 1e8)):
             _record(found, start + lane, x, outputs[SPREAD, lane])
-        if rung and _may_hold_root(left, right):
+        if rung and _outlook(left, right) != _CLEAR:
             height = _push(stack, height, left, right, start + lane, 0.0)
     return height
 
@@ -169,8 +173,9 @@ def _split(
         else:
             if split[1] == 0:
                 _record(found, item, outputs[ROOT, lane], outputs[SPREAD, lane])
+            enough = _STEADY if _outlook(left, right) == _STEADY else _CLEAR
             for low, high in ((left, split), (split, right)):
-                if _may_hold_root(low, high):
+                if _outlook(low, high) > enough:
                     height = _push(stack, height, low, high, item, depth + 1)
     return height
 
@@ -183,29 +188,37 @@ def _is_wide(left: float, right: float) -> bool:
 
 
 @inner
-def _may_hold_root(left: End, right: End) -> bool:
+def _outlook(left: End, right: End) -> int:
     width = right[0] - left[0]
     sign = math.copysign(1.0, left[1] + right[1])
     low, high = sign * left[1], sign * right[1]
     first, last = sign * left[2] * width, sign * right[2] * width
-    if low + min(first, 0.0) > 0 and high - max(last, 0.0) > 0:
-        return False  # not even the tangents reach zero
+    if min(low, high) > abs(first) + abs(last) + abs(high - low):
+        return _CLEAR  # it changes by less than its distance from zero
     if math.isnan(low) or math.isnan(high):
-        return not (math.isnan(low) and math.isnan(high))
+        return _CLEAR if math.isnan(low) and math.isnan(high) else _SUSPECT
     if low < 0 or high < 0 or low == high == 0:
-        return True
-    if math.isnan(first) or math.isnan(last):  # a kink or a root's infinite slope, at the end
-        return width > 1e-9 * max(abs(left[0]), abs(right[0]), 1e-30)
+        return _SUSPECT
+    if math.isnan(first) or math.isnan(last):  # a kink at one end
+        return _SUSPECT if width > 1e-9 * max(abs(left[0]), abs(right[0]), 1e-30) else _CLEAR
+    if low + min(first, 0.0) > 0 and high - max(last, 0.0) > 0:
+        return _STEADY  # not even the tangents reach zero
     if high < low:
         low, high, first, last = high, low, -last, -first
+    return _STEADY if _rises_steadily(low, high, first, last) else _SUSPECT
+
+
+@inner
+def _rises_steadily(low: float, high: float, first: float, last: float) -> bool:
+    """`first` and `last` are the rises of the tangents at the lower and the higher end."""
     rise = high - low
     if min(first, last) <= 0:
-        return True
+        return False
     if max(first, last) <= 2.5 * rise:  # a cubic through both ends would not turn
-        return first + 2 * low < 0.4 * rise
-    # Steeper than that, it must grow steadily, like a power or an exponential.
+        return first + 2 * low >= 0.4 * rise
+    # Steeper than that, it must grow like a power or an exponential.
     slow, fast = min(first / low, last / high), max(first / low, last / high)
-    return not (fast <= 3 * slow and math.log(high / low) >= 0.9 * slow)
+    return fast <= 3 * slow and math.log(high / low) >= 0.9 * slow
 
 
 @inner

@@ -1,4 +1,4 @@
-"""The general search: Newton from many starts, in rounds, until a round finds nothing new."""
+"""The general search: Newton from many starts, in rounds, until they find nothing new."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from atlas._roots.ordering import distinct
 from atlas._roots.starts import across_domain, around_roots
 
 _STARTS_PER_STATE = 32
-_ROUNDS = 12
+_ROUNDS = 20
 _POINTS_AT_ONCE = 128
 # So many multiple roots at one grid point are samples of a continuum.
 _CONTINUUM = 5
@@ -36,24 +36,26 @@ def _in_rounds(face: Face, points: Points, count: int) -> tuple[Roots, Flags, Fl
     size = len(face.box.lower)
     per_round = _STARTS_PER_STATE * max(size, 2)
     roots = Roots.simple(np.empty(0, np.int64), np.empty((size, 0)))
-    active, new = np.ones(count, bool), np.empty(0, np.int64)
+    active, quiet = np.ones(count, bool), np.zeros(count, np.int64)
     for number in range(_ROUNDS):
-        near_owners, near = around_roots(face.box, roots, new)
+        near_owners, near = around_roots(
+            face.box, roots, np.flatnonzero(active[roots.owners]), number
+        )
         far = across_domain(face.box, per_round, skip=number * per_round)
         owners = np.concatenate([np.repeat(np.flatnonzero(active), per_round), near_owners])
         starts = np.hstack([np.tile(far, int(active.sum())), near])
         jitter = _JITTER if number == 0 else 0.0
         arrived, states = newton(face.equations, face.box, points, owners, starts, jitter)
         roots, new = _admit(face, points, roots, Roots.simple(owners[arrived], states), count)
+        quiet += 1
+        quiet[roots.owners[new] if number else ...] = 0
+        found = np.bincount(roots.owners, minlength=count)
         continuum = np.bincount(roots.owners[roots.singular], minlength=count) >= _CONTINUUM
-        crowded = np.bincount(roots.owners, minlength=count) > _MOST_ROOTS
-        if number > 0:
-            active = np.bincount(roots.owners[new], minlength=count) > 0
-        active &= ~(continuum | crowded)
-        new = new[active[roots.owners[new]]]
+        # The more roots there are, the likelier that one more hides between them.
+        active &= (quiet <= np.minimum(found // 6, 3)) & ~continuum & (found <= _MOST_ROOTS)
         if not active.any():
             break
-    return roots, continuum, active | crowded
+    return roots, continuum, active | (found > _MOST_ROOTS)
 
 
 def _admit(

@@ -34,16 +34,16 @@ def across_domain(box: Box, count: int, skip: int) -> Floats:
     return _into_box(box, np.where(signs < 0.5, -sizes, sizes), uniform)
 
 
-def around_roots(box: Box, roots: Roots, new: Integers) -> tuple[Integers, Floats]:
-    """Starts near each new root, and between it and the others of its grid point.
+def around_roots(box: Box, roots: Roots, chosen: Integers, seed: int) -> tuple[Integers, Floats]:
+    """Starts near each chosen root, and between it and the others of its grid point.
 
     Roots are born in pairs and share their scale, so a found one is the best guide to the rest.
     """
     size = len(box.lower)
     count = 12 + 4 * size
-    numbers = scattered(3 * size + 1, count, skip=1 << 30)
+    numbers = scattered(3 * size + 1, count, skip=(1 << 30) + seed * count)
     spread, signs, uniform = numbers[1:].reshape(3, size, 1, count)
-    owners, here = roots.owners[new], roots.states[:, new, None]
+    owners, here = roots.owners[chosen], roots.states[:, chosen, None]
     first, end = (
         np.searchsorted(roots.owners, owners, side)[:, None] for side in ("left", "right")
     )

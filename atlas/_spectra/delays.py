@@ -75,8 +75,8 @@ def _seek(
     for index in range(local + (chained if longest else 0)):
         uneven, place = ((index + 1 + 7 * number) * 0.6180339887) % 1, index - local
         if place < 0:
-            angle = 0.3 + 2.5 * uneven
-            start = rate * 0.5 ** (1 + index) * complex(math.cos(angle), math.sin(angle))
+            angle = 0.1 + 2.8 * uneven if index else 0.3
+            start = rate * 0.5**index * complex(math.cos(angle), math.sin(angle))
         else:
             spacing = 2 * math.pi / longest
             height = spacing * (place + 0.25)
@@ -145,7 +145,8 @@ def _add_root(
             tolerance = min(MARGIN * size / (rough_size(slope) + 1e-300), limit)
             z -= step if rough_size(step) <= tolerance else 0j
             return _insert(found, min(count, found.shape[1] - 1), z.real, abs(z.imag), tolerance)
-        length = rough_size(step) * longest
+        # Where the delayed terms count, a long step would leap over roots.
+        length = rough_size(step) * longest if (z - step).real * longest < 5 else 0.0
         z -= step * (3 / length) if length > 3 else step
     return count
 

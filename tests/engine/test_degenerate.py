@@ -1,0 +1,171 @@
+"""Continua, vanishing coefficients, poles, kinks and multiple roots."""
+
+import math
+
+import pytest
+
+from atlas import InputError
+from atlas._codes import Stability
+from atlas._engine import load_kernel
+from atlas._model.reading import parse_model
+from tests.engine.support import POSITIVE, assert_equilibria, equilibria, model
+
+SIR = {"S": "-beta*S*I/N", "I": "beta*S*I/N - gamma*I", "R": "gamma*I"}
+SIRS = {"S": "-beta*S*I + w*R", "I": "beta*S*I - gamma*I", "R": "gamma*I - w*R"}
+BIRTHS = {"S": "w*(S+I+R) - beta*S*I - w*S", "I": "beta*S*I - (gamma+w)*I", "R": "gamma*I - w*R"}
+
+
+def classes(found):
+    return [equilibrium.stability for equilibrium in found]
+
+
+@pytest.mark.parametrize("equations", [SIR, SIRS, BIRTHS])
+def test_a_conserved_total_is_named_with_its_mend(equations):
+    system = model(equations, {"beta": 2, "gamma": 1, "N": 10, "w": 0.1}, domain=POSITIVE)
+    with pytest.raises(InputError, match=r'S \+ I \+ R is conserved.*\[definitions\]: R = "N - S - I"'):
+        load_kernel(system)
+
+
+def test_a_weighted_total():
+    system = model({"A": "-2*k*A^2 + 2*B", "B": "k*A^2 - B"}, {"k": 1}, domain=POSITIVE)
+    with pytest.raises(InputError, match=r'A \+ 2\*B is conserved.*B = "\(N - A\)/\(2\)"'):
+        load_kernel(system)
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        {"x": "y*(a - x^2 - y^2)", "y": "-x*(a - x^2 - y^2)"},
+        {"x": "a*x*y", "y": "-y"},
+        {"x": "max(0, x - a) + min(0, x + a)"},
+    ],
+)
+def test_another_continuum_is_refused(equations):
+    with pytest.raises(InputError, match="continuum"):
+        load_kernel(model(equations, {"a": 1.5}))
+
+
+def test_a_continuum_at_one_value_is_undetermined_there_only():
+    rivals = model({"x": "x*(1 - x - a*y)", "y": "y*(1 - y - a*x)"}, {"a": 1}, domain=POSITIVE)
+    assert Stability.UNDETERMINED in classes(equilibria(rivals))
+    assert_equilibria(equilibria(rivals, a=3), [((0, 0), 2), ((1, 0), 0), ((0, 1), 0), ((0.25, 0.25), 1)])
+
+
+@pytest.mark.parametrize(
+    ("side", "a", "expected"),
+    [
+        ("a*x^2 + x - 2", 0, [([2], 1)]),
+        ("a*x^2 + x - 2", 1e-12, [([2], 1), ([-1e12], 0)]),
+        ("a*x^3 + x^2 - 4", 0, [([2], 1), ([-2], 0)]),
+        ("a*x - 1", 0, []),
+        ("a*exp(x) - 1", 0, []),
+        ("a*exp(x) - 1", -1, []),
+        ("a*exp(x) + x - 1", 0, [([1], 1)]),
+        ("a - x^2", 4, [([2], 0), ([-2], 1)]),
+        ("a - sqrt(x)", -2, []),
+        ("a - sqrt(x)", 2, [([4], 0)]),
+        ("x^a - 4", 2, [([2], 1), ([-2], 0)]),
+        ("1/(x - a) - 1", 2, [([3], 0)]),
+        ("1/(x - a)", 2, []),
+        ("(x^2 - 4)/(x - a)", 2, [([-2], 1)]),
+        ("exp(x)/(x - a) + 1/(x - a)", 2, []),
+        ("x + 1/(x - a) - a", 2, []),
+        ("a - abs(x)", 2, [([2], 0), ([-2], 1)]),
+        ("min(x, a - x) - 0.5", 2, [([0.5], 1), ([1.5], 0)]),
+        ("log(x - a) + x - 3", 2, [([3], 1)]),
+        ("x*exp(-x^2) - a*x", math.exp(-4), [([0], 1), ([2], 0), ([-2], 0)]),
+        ("(x - a)*exp(-x)/(1 + exp(-x^2))", 2, [([2], 1)]),
+    ],
+)
+def test_one_equation(side, a, expected):
+    assert_equilibria(equilibria(model({"x": side}, {"a": 0.7}), a=a), expected)
+
+
+@pytest.mark.parametrize(
+    ("equations", "a", "state"),
+    [
+        ({"x": "a + x^2"}, 0, [0]),
+        ({"x": "a - (x - 0.3)^2"}, 0, [0.3]),
+        ({"x": "a - (x - 0.3)^3"}, 0, [0.3]),
+        ({"x": "a*x - x^3"}, 0, [0]),
+        ({"x": "a*exp(x) - x"}, math.exp(-1), [1]),
+        ({"x": "a*tanh(x) - x"}, 1, [0]),
+        ({"x": "a*x - y - x^3", "y": "x + a*y - y^3"}, 0, [0, 0]),
+        ({"x": "a - x^2 - y^2", "y": "1 - x^3*y^3"}, 2, None),
+    ],
+)
+def test_a_multiple_root_or_neutral_pair_is_listed_once_and_not_stable(equations, a, state):
+    found = equilibria(model(equations, {"a": 0.7}), a=a)
+    expected = [state] if state else [(1, 1), (-1, -1)]
+    assert_equilibria(found, [(root, None) for root in expected], rtol=1e-4)
+    assert Stability.MARGINAL in classes(found)
+    assert Stability.STABLE not in classes(found)
+
+
+def test_a_vanishing_pivot_in_a_system():
+    system = model({"x": "a*y + x - 1", "y": "x^2 + a*x - y^3 + 7"}, {"a": 0.5})
+    assert_equilibria(equilibria(system, a=0), [((1, 2), 1)])
+
+
+@pytest.mark.parametrize(
+    ("n", "expected"),
+    [
+        (2, [([0], 0), ([0.5], 1), ([2], 0)]),
+        (1, [([0], 1), ([1.5], 0)]),
+        (0, [([1.25], 0)]),
+    ],
+)
+def test_hill_exponents(n, expected):
+    hill = model({"x": "2.5*x^n/(K^n + x^n) - x"}, {"K": 1, "n": 2}, domain=POSITIVE)
+    assert_equilibria(equilibria(hill, n=n), expected)
+
+
+def test_an_infinite_slope_is_undetermined():
+    origin, other = equilibria(model({"x": "x^n - x"}, {"n": 0.5}, domain=POSITIVE))
+    assert (origin.state, origin.stability) == ({"x": 0}, Stability.UNDETERMINED)
+    assert (other.state["x"], other.stability) == (pytest.approx(1), Stability.STABLE)
+
+
+def test_a_parameter_at_a_pole_is_undetermined():
+    found = equilibria(model({"x": "1 - x/K"}, {"K": 1}), K=0)
+    assert classes(found) == [Stability.UNDETERMINED]
+
+
+def test_a_face_that_is_a_pole_holds_nothing():
+    leslie = model({"x": "x*(1 - x) - a*x*y", "y": "y*(1 - y/x)"}, {"a": 1}, domain=POSITIVE)
+    assert_equilibria(equilibria(leslie), [((1, 0), 1), ((0.5, 0.5), 0)])
+
+
+def test_a_removable_zero_over_zero():
+    host = model({"x": "x*a*(1 - exp(-x))/x"}, {"a": 0.5}, kind="map", domain=POSITIVE)
+    assert equilibria(host)[0].eigenvalues == pytest.approx([0.5])
+    host = model({"x": "a*(1 - exp(-x))^2/x"}, {"a": 0.5}, kind="map", domain=POSITIVE)
+    assert equilibria(host)[0].eigenvalues == pytest.approx([0.5])
+
+
+def test_stable_axes_do_not_prove_a_kink_stable():
+    births = "b*f*m/(f + m)"
+    sexes = model({"f": f"{births} - f - f^2", "m": f"{births} - m - m^2"}, {"b": 4}, domain=POSITIVE)
+    assert classes(equilibria(sexes)) == [Stability.UNDETERMINED, Stability.STABLE]
+    assert classes(equilibria(sexes, b=1)) == [Stability.STABLE]
+
+
+def test_a_root_on_the_edge_of_the_domain_stays_in_its_family():
+    system = model({"x": "a - x"}, {"a": 0.5}, domain="[0, 1]")
+    for a, expected in [(0, [([0], 0)]), (1, [([1], 0)]), (1 + 1e-9, []), (-1e-20, [])]:
+        assert_equilibria(equilibria(system, a=a), expected)
+
+
+def test_the_margin_follows_the_scale_of_the_model():
+    slow = model({"x": "k*(y - 2*x)", "y": "x - y - 1"}, {"k": 1})
+    for k in (1e-20, 1e-12, 1e12):
+        assert classes(equilibria(slow, k=k)) == [Stability.STABLE]
+    centre = model({"x": "k*x*(0.3 - 0.7*y)", "y": "k*y*(1.1*x - 0.9)"}, {"k": 1}, domain=POSITIVE)
+    for k in (1e-9, 1, 1e9):
+        assert classes(equilibria(centre, k=k)) == [Stability.UNSTABLE, Stability.MARGINAL]
+
+
+def test_a_named_family_must_be_a_face():
+    text = model({"x": "1 - x", "y": "-y"}, {"a": 1}).text + '\n[families]\nE0 = { present = ["y"] }'
+    with pytest.raises(InputError, match="do not keep x at zero"):
+        load_kernel(parse_model(text, "test"))
