@@ -57,16 +57,21 @@ def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], 
 
 class _ProgressLines:
     def __init__(self, label: str, total: int, done: int) -> None:
-        self._label, self._total, self._done_before, self._done = label, total, done, done
-        self._start, self._next_line = time.monotonic(), float(_FIRST_LINE_SECONDS)
+        self._label, self._total, self._done = label, total, done
+        self._next_line = float(_FIRST_LINE_SECONDS)
+        self._first: tuple[float, int] | None = None
 
     def advance(self, amount: int) -> None:
         self._done += amount
-        elapsed = time.monotonic() - self._start
+        if self._first is None:  # the rate counts from here, after any wait for workers
+            self._first = time.monotonic(), self._done
+            return
+        start, done_at_start = self._first
+        elapsed = time.monotonic() - start
         if elapsed < self._next_line:
             return
         self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
-        left = elapsed * (self._total - self._done) / (self._done - self._done_before)
+        left = elapsed * (self._total - self._done) / (self._done - done_at_start)
         share = percent(self._done / self._total)
         stderr.print(f"{self._label}: {share} done, {timedelta(seconds=round(left))} left")
 

@@ -1,8 +1,10 @@
 """An atlas described for the terminal."""
 
+from textwrap import TextWrapper
+
 import xarray as xr
 from rich.console import Console
-from rich.table import Table
+from rich.text import Text
 
 from atlas._model.model import Model
 from atlas.apps._cli.common import new_table, stdout
@@ -17,12 +19,13 @@ _MOST_REGIONS = 30
 
 
 def print_facts(console: Console, facts: list[Fact]) -> None:
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="bold", no_wrap=True)
-    table.add_column(overflow="fold")
+    indent = max(len(label) for label, _ in facts) + 2
+    wrapper = TextWrapper(max(40, console.width - indent), break_long_words=False)
+    wrapper.break_on_hyphens = False  # paths and numbers stay whole
     for label, text in facts:
-        table.add_row(label, text)
-    console.print(table, soft_wrap=False)
+        lines = [line for part in text.splitlines() for line in wrapper.wrap(part)]
+        value = ("\n" + " " * indent).join(lines)
+        console.print(Text.assemble((label.ljust(indent), "bold"), value), soft_wrap=True)
 
 
 def model_fact(model: Model) -> Fact:
