@@ -157,12 +157,3 @@ class Magnitude:
             case operation if operation in _SLOPES:
                 return abs(_SLOPES[operation](x, node)) * size_x + abs(node)
         return ZERO  # a truth value
-
-
-class Rounding(Magnitude):
-    """The magnitude when the inputs are exact, and only the operations round."""
-
-    def _rule(self, node: Node) -> Node:
-        inherited = super()._rule(node) if node.arguments else ZERO
-        rounds = node.operation in ("add", "sub", "mul", "div", "sqrt")
-        return inherited + abs(node) if rounds else inherited

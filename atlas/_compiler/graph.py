@@ -136,6 +136,8 @@ def _identity(operation: str, left: Node, right: Node) -> Node | None:
             return left
         case "mul" if left is ONE:
             return right
+        case "mul" if left.is_constant(-1):
+            return -right
         case "div" if left is ZERO:
             return ZERO
     return None

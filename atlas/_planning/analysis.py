@@ -17,8 +17,7 @@ from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
 from atlas._planning.jacobian import Jacobians
 from atlas._planning.routes import Problem, build_finder, leads_to_smaller_face
 from atlas._planning.steps import Derivation, SolveLinear, SolvePolynomial, SolveScan
-from atlas._planning.trials import generic_points
-from atlas._roots.finder import Finder
+from atlas._planning.trials import is_continuum, search_finds_more
 
 _SEARCH = "numerical search from many starts"
 
@@ -104,8 +103,10 @@ class _Analysis:
         cases = [case for case in derivations or () if not case.empty]
         scans = any(isinstance(step, SolveScan) for case in cases for step in case.steps)
         exact = derivations is not None and not scans
-        if not exact:
-            self._refuse_continuum(name, finder)
+        if not exact and is_continuum(self._model, finder):
+            raise InputError(continuum_message(self._model, self._system, name))
+        if len(present) > 1 and search_finds_more(self._model, finder):
+            finder = replace(finder, searched=True)
         linearisation = self._jacobians.linearisation(zeros)
         return FamilyPlan(
             Family(
@@ -113,7 +114,7 @@ class _Analysis:
                 present=present,
                 description=named.description if named else "",
                 found_by="exact" if exact else "searched",
-                method=_SEARCH if derivations is None else self._method(cases),
+                method=_SEARCH if finder.searched else self._method(cases),
             ),
             places=tuple(self._model.states.index(state) for state in present),
             most_roots=sum(map(_most_roots, cases)) if exact else None,
@@ -121,10 +122,6 @@ class _Analysis:
             linearisation=linearisation,
             shortcut=shortcut(finder, linearisation, len(problem.parameters)),
         )
-
-    def _refuse_continuum(self, name: str, finder: Finder) -> None:
-        if finder.find(generic_points(self._model)).continuum.mean() > 0.25:
-            raise InputError(continuum_message(self._model, self._system, name))
 
     def _method(self, cases: Sequence[Derivation]) -> str:
         phrases = dict.fromkeys(self._phrase(case) for case in cases)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from atlas._compiler.calculus import NOISE, UNDERFLOW, Derivative, Magnitude, Rounding
+from atlas._compiler.calculus import NOISE, UNDERFLOW, Derivative, Magnitude
 from atlas._compiler.graph import (
     NAN,
     Node,
@@ -19,6 +19,7 @@ from atlas._compiler.graph import (
     inputs,
     is_finite,
     substitute,
+    total,
     where,
 )
 from atlas._compiler.program import Program
@@ -79,17 +80,16 @@ def build_finder(problem: Problem, derivations: Sequence[Derivation] | None) -> 
     equations = [translate(equation) for equation in problem.equations]
     lower, upper = np.array([problem.bounds[x] for x in problem.states]).reshape(-1, 2).T.copy()
     box = Box(lower, upper, np.array([x in problem.nonzero for x in problem.states], bool))
-    rounding = Rounding()
-    solved = Program([flag(all_of(rounding.vanishes(value, 1e-9) for value in equations))])
-    face = Face(_newton_program(equations, states), solved, box, problem.smaller)
-    routes = None
-    if derivations is not None:
-        built = (_RouteBuilder(problem).build(derivation) for derivation in derivations)
-        routes = tuple(route for route in built if route is not None)
+    balanced = Program(
+        [flag(all_of(_cancels(e, translate, Magnitude()) for e in problem.equations))]
+    )
+    face = Face(_newton_program(equations, states), balanced, box, problem.smaller)
+    built = (_RouteBuilder(problem).build(derivation) for derivation in derivations or ())
+    routes = tuple(route for route in built if route is not None)
     leftover = [Magnitude().vanishes(translate(e), _RESIDUAL) for e in problem.leftover if e != 0]
     stays = Program([flag(all_of(leftover))]) if leftover else None
     guard = _guard_program(problem, derivations or (), equations, states)
-    return finder.Finder(face, guard, routes, stays)
+    return finder.Finder(face, guard, routes, derivations is None, stays)
 
 
 def _trustworthy(values: Sequence[Node], magnitude: Magnitude) -> Node:
@@ -97,6 +97,19 @@ def _trustworthy(values: Sequence[Node], magnitude: Magnitude) -> Node:
     sizes = [magnitude(value) for value in values]
     in_range = (is_finite(s) & (equal(s, 0) | (s > 1e40 * UNDERFLOW)) for s in sizes)
     return all_of([~magnitude.at_pole(values), *in_range])
+
+
+def _cancels(expression: Expr, translate: Translator, magnitude: Magnitude) -> Node:
+    """Whether it is zero because its terms balance, and not for being lost in one term's noise."""
+    value = translate(expression)
+    if not (expression.is_Add or expression.is_Mul):
+        return magnitude.vanishes(value)
+    parts = [_cancels(part, translate, magnitude) for part in expression.args]
+    if expression.is_Mul:
+        return any_of(parts)
+    return (abs(value) <= 1e-6 * total(abs(translate(term)) for term in expression.args)) | all_of(
+        parts
+    )
 
 
 def _newton_program(equations: Sequence[Node], states: Sequence[Node]) -> Program:

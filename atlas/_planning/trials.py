@@ -1,13 +1,17 @@
 """Trying a plan at parameters round the defaults, for what algebra does not show."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from atlas._compiler.lanes import Floats, Points
 from atlas._model.model import Model
+from atlas._roots.finder import Finder
 from atlas._roots.scan import VALUE, ScanStage
 from atlas._roots.starts import scattered
 
 _GENERIC_POINTS = 12
+_COMPARED_POINTS = 48
 _MONOTONE_POINTS = 1024
 _MONOTONE_FACTOR = 100.0
 
@@ -32,9 +36,19 @@ def _points_in(model: Model, lowest: Floats, highest: Floats, count: int) -> Poi
     return Points(lowest.copy(), np.arange(len(lowest)), columns)
 
 
-def generic_points(model: Model) -> Points:
+def is_continuum(model: Model, finder: Finder) -> bool:
     """Close to the defaults, but on no special value."""
-    return _points_in(model, *_box(model, 1.2), _GENERIC_POINTS)
+    points = _points_in(model, *_box(model, 1.2), _GENERIC_POINTS)
+    return bool(finder.find(points).continuum.mean() > 0.25)
+
+
+def search_finds_more(model: Model, finder: Finder) -> bool:
+    """Elimination can fold so much detail into one equation that a scan steps over roots."""
+    if not any(isinstance(stage, ScanStage) for route in finder.routes for stage in route.stages):
+        return False
+    points = _points_in(model, *_box(model, 2.5), _COMPARED_POINTS)
+    scanned, searched = (f.find(points) for f in (finder, replace(finder, searched=True)))
+    return int((~searched.singular).sum()) > len(scanned.owners)
 
 
 def never_turns(model: Model, stage: ScanStage) -> tuple[Floats, Floats] | None:

@@ -19,11 +19,11 @@ _BLUR = 1e-4
 class Face:
     """A root at which all states of one of the `smaller` groups vanish is another family's.
 
-    `solved` flags the states that satisfy the equations as they stand, with no nudge.
+    `balanced` flags the states at which the terms of every equation cancel each other.
     """
 
     equations: Program
-    solved: Program
+    balanced: Program
     box: Box
     smaller: tuple[tuple[int, ...], ...]
 
@@ -48,8 +48,9 @@ class Face:
         # Where a huge term drowns the rest of an equation, anything passes for a root.
         believable = (blur <= 100 * _BLUR * np.abs(states) + _BLUR).all(axis=0)
         vague = np.flatnonzero(~believable)
-        believable[vague] = self.solved.at(points, owners[vague], states[:, vague])[0] != 0
-        states = self._snap(states, np.where(singular, np.minimum(8 * blur, _BLUR), 8 * blur))
+        believable[vague] = self.balanced.at(points, owners[vague], states[:, vague])[0] != 0
+        scale = np.where(singular, 1, np.abs(states).max(axis=0, initial=1))
+        states = self._snap(states, np.minimum(8 * blur, _BLUR * scale))
         roots = Roots(owners, states, np.fmin(4 * radii, _BLUR * np.abs(states)), singular)
         return roots.select(np.flatnonzero(believable & self._holds(states)))
 

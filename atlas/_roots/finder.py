@@ -50,14 +50,15 @@ class Route:
 
 @dataclass(frozen=True)
 class Finder:
-    """`guard` tells the grid points at which the routes hold. With no routes, all are searched.
+    """`guard` tells the grid points at which the routes hold, unless all are to be `searched`.
 
     `stays` is given if the face is invariant for most parameters only, and flags a true root.
     """
 
     face: Face
     guard: Program
-    routes: tuple[Route, ...] | None
+    routes: tuple[Route, ...]
+    searched: bool
     stays: Program | None
 
     @functools.cached_property
@@ -72,9 +73,9 @@ class Finder:
         doubtful, unsolved = status == SPECIAL, status == UNDEFINED
         continuum = np.zeros(count, bool)
         parts = [Roots.simple(np.empty(0, np.int64), np.empty((len(self.face.box.lower), 0)))]
-        for route in self.routes or ():
+        for route in self.routes:
             parts += self._follow(route, points, everywhere, doubtful)
-        searched = np.flatnonzero(~unsolved if self.routes is None else doubtful & ~unsolved)
+        searched = np.flatnonzero(~unsolved if self.searched else doubtful & ~unsolved)
         if len(searched):
             found, continua, endless = search(self.face, points, searched)
             continuum[continua] = unsolved[continua] = unsolved[endless] = True

@@ -6,6 +6,9 @@ from atlas._compiler.lanes import Floats, Integers
 from atlas._roots.candidates import Roots
 from atlas._roots.newton import Box
 
+# Patterns of starts, so that the roots of one grid point do not all use the same.
+_VARIANTS = 16
+
 
 def scattered(rows: int, count: int, skip: int = 0) -> Floats:
     """Numbers in [0, 1) that look random: the SplitMix64 hash of their place."""
@@ -40,13 +43,14 @@ def around_roots(box: Box, roots: Roots, chosen: Integers, seed: int) -> tuple[I
     Roots are born in pairs and share their scale, so a found one is the best guide to the rest.
     """
     size = len(box.lower)
-    count = 12 + 4 * size
-    numbers = scattered(3 * size + 1, count, skip=(1 << 30) + seed * count)
-    spread, signs, uniform = numbers[1:].reshape(3, size, 1, count)
+    count = 16 + 8 * size
+    numbers = scattered(3 * size + 1, count * _VARIANTS, skip=(1 << 30) + seed * count * _VARIANTS)
     owners, here = roots.owners[chosen], roots.states[:, chosen, None]
     first, end = (
         np.searchsorted(roots.owners, owners, side)[:, None] for side in ("left", "right")
     )
+    numbers = numbers.reshape(-1, _VARIANTS, count)[:, (chosen - first[:, 0]) % _VARIANTS]
+    spread, signs, uniform = numbers[1:].reshape(3, size, len(chosen), count)
     there = roots.states[:, first + (numbers[0] * (end - first)).astype(int)]
     extent = np.maximum(np.abs(here), np.abs(there))
     extent = np.where(extent > 0, extent, extent.max(axis=0))
@@ -57,9 +61,10 @@ def around_roots(box: Box, roots: Roots, chosen: Integers, seed: int) -> tuple[I
         here + (there - here) * (0.2 + 0.6 * spread[0]),
         np.where(signs < 0.5, here, there) * (0.9 + 0.2 * spread),
         extent * (3 * spread - 1.5),
+        here * 1.1 * spread,
+        np.where(signs < 0.5, here, there) * 1.1 * spread,
     )
     starts = np.choose(np.arange(count) % len(kinds), kinds)
-    uniform = np.broadcast_to(uniform, starts.shape)
     return np.repeat(owners, count), _into_box(
         box, *(a.reshape(size, -1) for a in (starts, uniform))
     )

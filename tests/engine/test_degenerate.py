@@ -120,6 +120,11 @@ def test_hill_exponents(n, expected):
     assert_equilibria(equilibria(hill, n=n), expected)
 
 
+def test_a_hill_term_written_upside_down():
+    hill = model({"x": "2.5/(1 + (K/x)^n) - x"}, {"K": 1, "n": 2}, domain=POSITIVE)
+    assert_equilibria(equilibria(hill), [([0], 0), ([0.5], 1), ([2], 0)])
+
+
 def test_an_infinite_slope_is_undetermined():
     origin, other = equilibria(model({"x": "x^n - x"}, {"n": 0.5}, domain=POSITIVE))
     assert (origin.state, origin.stability) == ({"x": 0}, Stability.UNDETERMINED)

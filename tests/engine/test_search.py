@@ -125,6 +125,11 @@ def test_a_search_is_labelled_and_its_members_are_in_order():
     assert found == sorted(found)
 
 
+def bracketed(side, left, right):
+    x = np.linspace(left, right, 100_000)
+    return [brentq(side, x[i], x[i + 1], xtol=1e-14) for i in np.flatnonzero(np.diff(side(x) > 0))]
+
+
 WAVES = model({"x": "sin(x) - k*x + c"}, {"k": 0.5, "c": 0.01})
 
 
@@ -133,9 +138,7 @@ def test_many_roots_of_one_equation(k):
     def side(x):
         return np.sin(x) - k * x + 0.01
 
-    x = np.linspace(-60, 60, 100_000)
-    crossings = np.flatnonzero(np.diff(side(x) > 0))
-    roots = [brentq(side, x[i], x[i + 1], xtol=1e-14) for i in crossings]
+    roots = bracketed(side, -60, 60)
     assert_equilibria(equilibria(WAVES, k=k), [([r], int(math.cos(r) > k)) for r in roots])
 
 
@@ -151,3 +154,25 @@ def test_more_roots_than_slots_is_never_silent():
 
 def test_endless_roots_are_undetermined():
     assert equilibria(WAVES, k=0)[-1].stability == Stability.UNDETERMINED
+
+
+def test_a_huge_term_invents_no_root():
+    """Far out, the reaction term's rounding error is larger than all the other terms."""
+    rate = "D*(1 - x/K)*exp(y + sin(x*y)/1000)"
+    reactor = model({"x": f"{rate} - x", "y": f"14*{rate} - 2*y"}, {"D": 0.06, "K": 1.01})
+
+    def side(x):
+        return 0.06 * (1 - x / 1.01) * np.exp(7 * x + np.sin(7 * x * x) / 1000) - x
+
+    assert_equilibria(equilibria(reactor), [((x, 7 * x), None) for x in bracketed(side, -1, 2)])
+
+
+@pytest.mark.parametrize("b", [0.189, 0.25])
+def test_nested_oscillations(b):
+    thomas = model({"x": "sin(y) - b*x", "y": "sin(z) - b*y", "z": "sin(x) - b*z"}, {"b": 0.2})
+
+    def side(x):
+        return np.sin(np.sin(np.sin(x) / b) / b) / b - x
+
+    found = states(equilibria(thomas, b=b))[:, 0]
+    np.testing.assert_allclose(found, bracketed(side, -6, 6.1), atol=1e-10)
