@@ -80,8 +80,8 @@ def draw_legend(axes: Axes, scene: Scene, *, below: bool = False) -> None:
 
 
 def draw_labels(axes: Axes, scene: Scene) -> None:
-    width, height = axes.bbox.size * 72 / axes.figure.dpi / _POINTS_PER_PIXEL
-    for label in place_labels(scene, width, height):
+    scale = 72 / axes.figure.dpi / _POINTS_PER_PIXEL
+    for label in place_labels(scene, axes.bbox.width * scale, axes.bbox.height * scale):
         axes.text(
             label.x,
             label.y,

@@ -5,6 +5,7 @@ from io import BytesIO
 from pathlib import Path
 from textwrap import fill
 from threading import Lock
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -18,7 +19,7 @@ _DOTS_PER_INCH = 300
 # In inches: the full width of a journal's page.
 _WIDTH = 7.0
 # Journals ask for TrueType fonts; text that stays text can be edited afterwards.
-_TEXT_AS_TEXT = {"pdf.fonttype": 42, "svg.fonttype": "none"}
+_TEXT_AS_TEXT: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 # matplotlib's settings and fonts are shared by all threads.
 _one_at_a_time = Lock()
 

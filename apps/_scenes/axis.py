@@ -51,7 +51,9 @@ class Axis:
         ticks = tuple(map(float, self.values)) if listed else None
         described = 0 < len(self.description) <= _LONGEST_DESCRIPTION
         label = f"{self.symbol}  ({self.description})" if described else self.symbol
-        return Span(label, window or self.extent, self.log, self.integer, ticks, self.symbol)
+        return Span(
+            label, window or self.extent, self.log, self.integer, ticks, self.symbol, self.extent
+        )
 
     def cell(self, value: float) -> int:
         """The index of the cell that holds the value, or of the nearer end."""

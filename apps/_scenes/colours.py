@@ -13,6 +13,8 @@ INK = "#1c2430"
 GUIDE = "#9aa3af"
 WHITE = "#ffffff"
 NOTHING = "#e9eaec"
+# Darker than the white of a zero growth rate.
+ABSENT = "#d5d8dd"
 UNDETERMINED = "#111111"
 # Clear, so that the hatching behind the cells shows.
 PENDING = "#ffffff00"

@@ -18,6 +18,7 @@ _CURVE_GRID = 120
 # From a larger atlas, solving a thinned plane afresh is quicker than reading its positions.
 _MOST_POINTS_READ = 2_000_000
 _MOST_LABELS = 8
+_LONGEST_FAMILIES = 12
 _ANCHORS = (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9)
 _FAINT = "80"
 
@@ -123,7 +124,8 @@ def _labels(curves: Sequence[Curve]) -> list[Label]:
         if not curve.major and curve.type in types:
             continue
         types.add(curve.type)
-        text = f"{STYLES[curve.type].name} {'/'.join(curve.families)}"
+        name, families = STYLES[curve.type].name, "/".join(curve.families)
+        text = f"{name} {families}" if len(families) <= _LONGEST_FAMILIES else name
         anchors = (np.array(_ANCHORS) * curve.x.size).astype(int)
         labels.setdefault(text, Label(text, curve.x[anchors], curve.y[anchors]))
     return list(labels.values())[:_MOST_LABELS]

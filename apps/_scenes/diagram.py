@@ -18,8 +18,6 @@ from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Spa
 from atlas.pipelines import Bifurcation, boundaries, branches
 
 _MOST_POINTS = 600
-# A branch that runs off to infinity may stretch the frame to this many times its usual part.
-_STRETCH = 4
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ def diagram_scene(cut: Cut, state: str, window: Window | None = None) -> Scene:
         for part in draw(x, y, stability, families.colour(name), families.described(name))
     ]
     events = [_mark(event, major, axis, state) for event, major in cut.bifurcations]
-    height = _height(state, heights, [mark.y for mark in events])
+    height = _height(state, heights, classes == Stability.STABLE, [mark.y for mark in events])
     return Scene(
         axis.span(window and window[0]),
         replace(height, limits=window[1]) if window else height,
@@ -108,13 +106,17 @@ def _mark(event: Bifurcation, major: bool, axis: Axis, state: str) -> Marks:
     )
 
 
-def _height(state: str, heights: Floats, events: list[Floats]) -> Span:
-    finite = heights[np.isfinite(heights)]
-    if not finite.size:
-        return Span.around(state)
-    low, high = np.percentile(finite, [5, 95])
-    reach = _STRETCH * (high - low) or np.inf
-    return Span.around(state, finite.clip(low - reach, high + reach), *events)
+def _height(state: str, heights: Floats, stable: NDArray[np.bool_], events: list[Floats]) -> Span:
+    """Room for the stable branches, the bifurcations and the middle of each other branch.
+
+    A branch that runs far beyond these leaves the frame, or it would flatten the rest.
+    """
+    known = [row for row in (row[np.isfinite(row)] for row in heights) if row.size]
+    leading = heights[stable if stable.any() else np.isfinite(heights)]
+    bulk = np.percentile(leading, [2, 98]) if leading.size else leading
+    low, high = Span.around(state, bulk, [np.median(row) for row in known], *events).limits
+    reach = high - low
+    return Span.around(state, *(row.clip(low - reach, high + reach) for row in known), *events)
 
 
 def _keys(cut: Cut, names: list[str]) -> list[Key]:
@@ -124,9 +126,12 @@ def _keys(cut: Cut, names: list[str]) -> list[Key]:
         for name in dict.fromkeys(names)
     ]
     if cut.line.axes[0].integer:
-        keys += [Key("stable", INK, shape="circle", fill=INK), Key("unstable", INK, shape="circle")]
+        keys += [
+            Key("stable", INK, shape="circle", fill=INK),
+            Key("not stable", INK, shape="circle"),
+        ]
     else:
-        keys += [Key("stable", INK, "solid"), Key("unstable", INK, "dashed")]
+        keys += [Key("stable", INK, "solid"), Key("not stable", INK, "dashed")]
     found = {event.type for event, _ in cut.bifurcations}
     keys += [
         Key(style.name, style.colour, shape=style.shape, fill=style.colour)

@@ -31,7 +31,7 @@ def place_labels(scene: Scene, width: float, height: float) -> list[PlacedLabel]
     frame = np.array([width, height])
 
     def pixels(x: Floats, y: Floats) -> Floats:
-        return np.column_stack([scene.x.fraction(x), scene.y.fraction(y)]) * frame
+        return np.column_stack([scene.x.fraction(x) * width, scene.y.fraction(y) * height])
 
     nothing = np.empty((0, 2))
     ink = np.concatenate([nothing, *(_along(pixels(line.x, line.y)) for line in scene.lines)])

@@ -22,7 +22,7 @@ _COUNT_SHADES = 8
 _OUTLIERS = 1.0
 
 _UNKNOWNS = (Stability.UNDETERMINED, Stability.PENDING)
-_ABSENT = Key("absent", colours.NOTHING)
+_ABSENT = Key("absent", colours.ABSENT)
 _UNDETERMINED = Key("undetermined", colours.UNDETERMINED)
 PENDING = Key("not computed yet", colours.PENDING)
 _CLASSES = {
@@ -63,7 +63,7 @@ def _regions(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     settled = ~np.isin(rows, _UNKNOWNS).any(-1, keepdims=True)
     found = [tuple(np.flatnonzero(row).tolist()) for row in (rows == Stability.STABLE) & settled]
     regions = sorted(set(found), key=lambda slots: (not slots, len(slots), slots))
-    names = short_names(compress(grid.slots, (rows > Stability.ABSENT).any(0)))
+    names = short_names(compress(grid.slots, rows.max(0) > Stability.ABSENT))
     keys = [
         Key(_region_name(grid, [names[grid.slots[k]] for k in slots]), grid.region_colours[slots])
         for slots in regions
@@ -106,9 +106,9 @@ def _position(_: PlotGrid, cells: xr.Dataset) -> Painting:
     values = cells["position"].values
     low, high = _usual_range(values)
     if high - low <= 1e-9 * abs(high):
-        high = low + (abs(low) or 1.0)
+        low, high = low - (abs(low) or 1.0) / 2, low + (abs(low) or 1.0) / 2
     ticks = [number(tick, 3) for tick in np.linspace(low, high, 5)]
-    bar = ColourBar(str(cells["state"].item()), colours.ramp("viridis", _SHADES, 0.1), ticks)
+    bar = ColourBar(str(cells["state"].item()), colours.ramp("viridis", _SHADES, 0.2), ticks)
     return _shaded(cells, values, np.interp(values, [low, high], [0, 1]), bar)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from atlas._codes import Stability
 from atlas._engine import Equilibrium
@@ -13,6 +14,8 @@ from atlas.apps._scenes.naming import Families, short_names
 from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Span
 
 _MOST_POINTS = 4000
+# A series that crosses its frame this often would be a solid block as a line, so it is dotted.
+_MOST_TRAVEL = 100
 _ORBIT = "#55606e"
 # Equilibria are brought into a portrait from up to this many times the orbit's own size away.
 _NEIGHBOURHOOD = 3
@@ -28,7 +31,13 @@ def series_scene(orbit: xr.Dataset, is_map: bool) -> Scene:
         keys.append(Key(state, series_colour(index), "solid"))
     across = Span("step" if is_map else "time", (time[0], max(time[-1], time[0] + 1e-12)))
     up = Span.around(keys[0].text if len(keys) == 1 else "state", *(line.y for line in lines))
-    return Scene(across, up, "Time series", lines=lines, keys=keys)
+    if all(_travel(line.y, up) < _MOST_TRAVEL for line in lines):
+        return Scene(across, up, "Time series", lines=lines, keys=keys)
+    dots = [
+        Marks(line.x, line.y, line.colour, line.colour, 0.6, note=key.text)
+        for line, key in zip(lines, keys, strict=True)
+    ]
+    return Scene(across, up, "Time series", marks=dots, keys=keys)
 
 
 def portrait_scene(
@@ -59,11 +68,12 @@ def portrait_scene(
         marks.append(Marks(place[:1], place[1:], colour, fill, 9, note=note))
         labels.append(Label(name, place[:1], place[1:]))
 
+    near = places[_is_near(x, places[:, 0]) & _is_near(y, places[:, 1])]
     stride = -(-x.size // (_MOST_POINTS if is_map else 5 * _MOST_POINTS))
     dots = Marks(x[::stride], y[::stride], _ORBIT, _ORBIT, 1.2, note="orbit")
     return Scene(
-        _frame(states[0], x, places[:, 0]),
-        _frame(label, y, places[:, 1]),
+        Span.around(states[0], x, near[:, 0]),
+        Span.around(label, y, near[:, 1]),
         "Phase portrait",
         lines=[] if is_map else [Line(dots.x, dots.y, _ORBIT, 1.1)],
         marks=[dots, *marks] if is_map else marks,
@@ -80,11 +90,14 @@ def _values(orbit: xr.Dataset, state: str) -> Floats:
     return np.asarray(orbit["position"].sel(state=state).values, dtype=float)
 
 
-def _frame(label: str, orbit: Floats, equilibria: Floats) -> Span:
-    low, high = Span.around(label, orbit).limits
+def _travel(values: Floats, span: Span) -> float:
+    return float(abs(np.diff(span.fraction(values))).sum())
+
+
+def _is_near(orbit: Floats, equilibria: Floats) -> NDArray[np.bool_]:
+    low, high = Span.around("", orbit).limits
     reach = _NEIGHBOURHOOD * (high - low)
-    near = (equilibria > low - reach) & (equilibria < high + reach)
-    return Span.around(label, orbit, equilibria[near])
+    return (equilibria > low - reach) & (equilibria < high + reach)
 
 
 def _extremes(values: Floats) -> Indices:

@@ -1,6 +1,7 @@
 """The map of a slice: one layer's cells, read no finer than they can be shown."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from atlas.apps._scenes.layers import LAYERS
 from atlas.apps._scenes.scene import Raster, Scene, Span, Window
 
 # The map of a line is a strip, whose height means nothing.
-_STRIP = Span("", (0.0, 1.0), ticks=())
+_STRIP = Span("", (0.0, 1.0), ticks=(), extent=(0.0, 1.0))
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def map_scene(plane: Slice, colouring: Colouring, window: Window | None, pixels:
         y=np.zeros(1) if flat else centres[1],
         values=None if painting.values is None else np.atleast_2d(painting.values[spread]),
     )
-    shown = (painting.keys[code] for code in np.flatnonzero(np.bincount(painting.codes.ravel())))
+    shown = compress(painting.keys, np.bincount(painting.codes.ravel()))
     return Scene(
         spans[0],
         _STRIP if flat else spans[1],

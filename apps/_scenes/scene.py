@@ -28,6 +28,8 @@ class Span:
     ticks: tuple[float, ...] | None = None
     # The short name that stands before a value.
     symbol: str = ""
+    # How far there is anything to see.
+    extent: Interval | None = None
 
     @classmethod
     def around(cls, label: str, *samples: ArrayLike) -> Self:

@@ -25,8 +25,8 @@ def spectrum_scene(equilibria: Sequence[Equilibrium], families: Families, is_map
         for value in found.eigenvalues:
             outside = abs(value) > 1 if is_map else value.real > 0
             note = f"{names[found.name]}: {_written(value, is_map)}"
-            x, y = np.array([value.real]), np.array([value.imag])
-            marks.append(Marks(x, y, colour, WHITE if outside else colour, note=note))
+            place = np.array([value.real]), np.array([value.imag])
+            marks.append(Marks(*place, colour, WHITE if outside else colour, note=note))
     values = np.concatenate([np.empty(0), *(found.eigenvalues for found in equilibria)])
     values = values[np.isfinite(values)]
 

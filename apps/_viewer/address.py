@@ -85,7 +85,7 @@ def _numbers(text: str, count: int) -> tuple[float, ...] | None:
 def _window(text: str, axes: list[Axis]) -> Window | None:
     if (ends := _numbers(text, 4)) is None:
         return None
-    window = (ends[0], ends[1]), (ends[2], ends[3])
-    rising = all(low < high for low, high in window)
-    drawable = all(side[0] > 0 or not axis.log for axis, side in zip(axes, window, strict=False))
-    return window if rising and drawable else None
+    sides = [(ends[0], ends[1]), (ends[2], ends[3])]
+    for index, axis in enumerate(axes):
+        sides[index] = max(sides[index][0], axis.extent[0]), min(sides[index][1], axis.extent[1])
+    return (sides[0], sides[1]) if all(low < high for low, high in sides) else None

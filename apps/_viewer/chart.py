@@ -8,6 +8,7 @@ import numpy as np
 import panel as pn
 from bokeh import models
 from bokeh.core.properties import value
+from bokeh.models.annotations.geometry import BoxAnnotation
 from panel.viewable import Viewer
 
 from atlas.apps._scenes.colours import GUIDE, INK, WHITE
@@ -58,7 +59,7 @@ class Chart(Viewer):
     def __panel__(self) -> pn.pane.HoloViews:
         return self._pane
 
-    def show(self, scene: Scene) -> None:
+    def draw(self, scene: Scene) -> None:
         previous, self.scene = self.scene, scene
         if previous is not None and _scales(previous) == _scales(scene):
             self._pipe.send(scene)
@@ -94,7 +95,7 @@ class Chart(Viewer):
             handles["lookup"] = models.ColumnDataSource()
             handles["limits"] = {}
             _add_hover(figure, handles["lookup"])
-            _dress(figure, scene)
+            _dress(figure, scene, self.room)
             self._listen(figure, handles["limits"])
         if scene.raster is not None and handles.get("raster") is not scene.raster:
             handles["raster"] = scene.raster
@@ -118,12 +119,13 @@ class Chart(Viewer):
             # A page opened on a zoomed view does not know how large the whole picture is.
             figure.reset_policy = "event_only"
             figure.on_event("reset", lambda _: limits.clear(), lambda _: zoom(None))
+            figure.select_one(models.WheelZoomTool).maintain_focus = False
             figure.update(toolbar_inner=True, min_border_left=58)
 
 
 def _scales(scene: Scene) -> object:
     """What cannot change without a new plot."""
-    return [(span.log, span.integer, span.ticks) for span in (scene.x, scene.y)]
+    return [(span.log, span.integer, span.ticks, span.extent) for span in (scene.x, scene.y)]
 
 
 def _lookup(scene: Scene, raster: Raster) -> dict[str, Any]:
@@ -155,7 +157,7 @@ def _add_hover(figure: Any, lookup: models.ColumnDataSource) -> None:
     figure.toolbar.update(tools=tools, logo=None, autohide=True)
 
 
-def _dress(figure: Any, scene: Scene) -> None:
+def _dress(figure: Any, scene: Scene, room: tuple[int, int]) -> None:
     figure.update(outline_line_color=GUIDE, output_backend="canvas")
     figure.renderers[-1].glyph.update(
         text_font=value(_FONT),
@@ -166,14 +168,15 @@ def _dress(figure: Any, scene: Scene) -> None:
     )
     if scene.raster is not None:
         # It shows through cells that are not computed yet.
-        hatching = models.BoxAnnotation(level="image", fill_alpha=0, line_alpha=0)
+        hatching = BoxAnnotation(level="image", fill_alpha=0, line_alpha=0)
         hatching.update(hatch_pattern="/", hatch_color=GUIDE, hatch_scale=8, hatch_alpha=1)
         figure.renderers.insert(0, hatching)
-    _dress_axis(figure.xaxis[0], scene.x)
-    _dress_axis(figure.yaxis[0], scene.y)
+    figure.x_range.bounds, figure.y_range.bounds = scene.x.extent, scene.y.extent
+    _dress_axis(figure.xaxis[0], scene.x, ticks=max(3, room[0] // 80))
+    _dress_axis(figure.yaxis[0], scene.y, ticks=max(4, room[1] // 60))
 
 
-def _dress_axis(axis: Any, span: Span) -> None:
+def _dress_axis(axis: Any, span: Span, ticks: int) -> None:
     axis.update(
         axis_label_text_font=_FONT,
         axis_label_text_font_size="12px",
@@ -192,5 +195,5 @@ def _dress_axis(axis: Any, span: Span) -> None:
     if span.ticks is not None:
         axis.update(ticker=list(span.ticks), formatter=models.PrintfTickFormatter(format="%g"))
     elif not span.log:
-        axis.ticker.min_interval = 1 if span.integer else 0
+        axis.ticker.update(desired_num_ticks=ticks, min_interval=1 if span.integer else 0)
         axis.formatter.power_limit_low = -5

@@ -48,9 +48,8 @@ class CutCard(Viewer):
             state,
             "cut",
             "along",
-            lambda view: axes_named(view, view.plane.free if view.y else ()),
+            lambda view: axes_named(view, view.plane.free),
             lambda axis: state.choose(cut=axis, cut_zoom=None),
-            inline=True,
         )
         height = chooser(
             state,
@@ -58,7 +57,6 @@ class CutCard(Viewer):
             "state",
             states_of,
             lambda name: state.choose(cut_state=name, cut_zoom=None),
-            inline=True,
         )
         buttons = figure_buttons(state, "diagram", self._figure, lambda view: view.line)
         self._layout = pn.Column(
@@ -94,4 +92,4 @@ class CutCard(Viewer):
         if view is None or scene is None:
             self.chart.clear()
         else:
-            self.chart.show(with_pointer(scene, view.values[view.cut]))
+            self.chart.draw(with_pointer(scene, view.values[view.cut]))

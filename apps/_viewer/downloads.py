@@ -3,81 +3,118 @@
 import asyncio
 import re
 from collections.abc import Callable
+from functools import partial
 from io import BytesIO, StringIO
 from math import prod
 
+import numpy as np
+import pandas as pd
 import panel as pn
+import xarray as xr
 
+from atlas._codes import Stability
+from atlas._errors import InputError
 from atlas.apps._scenes.grid import Slice
+from atlas.apps._scenes.layers import LAYERS
 from atlas.apps._scenes.scene import Scene
 from atlas.apps._viewer.parts import styled
 from atlas.apps._viewer.state import State
 from atlas.apps._viewer.view import View
-from atlas.store._export import write_csv
+from atlas.store._export import as_text, write_csv
+from atlas.store._tables import unused_name
 
-# A download travels in one message. Larger slices are for `atlas export`.
-_MOST_CSV_POINTS = 300_000
+# By the number of axes. A download travels in one message, and a line's rows are the longer.
+_MOST_CSV_POINTS = {1: 20_000, 2: 500_000}
 
 
 def slice_csv(view: View) -> bytes:
     """The part of the slice that is in sight, at the atlas's full resolution."""
+    plane, most = view.plane, _MOST_CSV_POINTS[len(view.plane.free)]
+    data = plane.thinned(view.zoom, most + 1)
+    if prod(data.sizes[name] for name in plane.free) > most:
+        raise InputError(
+            f"This slice has more than the {most:,} points that a download can hold. "
+            "Zoom in, or write it with 'atlas export'."
+        )
     file = StringIO()
-    write_csv(view.plane.thinned(view.zoom, _MOST_CSV_POINTS), file)
+    if view.y:
+        _map_table(view, data).to_csv(file, index=False, lineterminator="\n")
+    else:
+        write_csv(data, file)
     return file.getvalue().encode()
 
 
-def python_lines(view: View) -> str:
+def python_lines(view: View) -> bytes:
     """Names and paths are written with `repr`, so they stay strings."""
     if store := view.grid.location:
-        opening = f"from atlas.store import open_atlas\n\nds = open_atlas({store!r})\n"
+        lines = ["from atlas.store import open_atlas\n", f"ds = open_atlas({store!r})"]
     else:
-        opening = "# ds is the dataset that was handed to the viewer.\n"
-    held = view.plane.held_values
-    return opening + (f"ds = ds.atlas.slice({held!r})\n" if held else "") + "print(ds)\n"
+        lines = ["# ds is the dataset that was handed to the viewer."]
+    if held := view.plane.held_values:
+        lines.append(f"ds = ds.atlas.slice({held!r})")
+    return "\n".join([*lines, "print(ds)\n"]).encode()
 
 
 def slice_buttons(state: State) -> list[pn.widgets.FileDownload]:
-    def python(view: View) -> bytes:
-        return python_lines(view).encode()
-
-    table = _button(state, "Slice as CSV", "slice.csv", slice_csv)
-
-    def limit(view: View) -> None:
-        sides = zip(view.plane.axes, view.zoom or (None, None), strict=False)
-        points = prod(axis.thinned(side, _MOST_CSV_POINTS).size for axis, side in sides)
-        too_many = points > _MOST_CSV_POINTS
-        table.param.update(
-            disabled=too_many, label="Zoom in for CSV" if too_many else "Slice as CSV"
-        )
-
-    state.watch(limit)
-    return [table, _button(state, "Python lines", "slice.py", python)]
+    return [
+        _button(state, "Slice as CSV", "slice.csv", slice_csv),
+        _button(state, "Python lines", "slice.py", python_lines),
+    ]
 
 
 def figure_buttons(
     state: State, name: str, scene: Callable[[], Scene | None], source: Callable[[View], Slice]
 ) -> list[pn.widgets.FileDownload]:
-    def button(kind: str) -> pn.widgets.FileDownload:
-        def content(view: View) -> bytes:
-            from atlas.apps._figures.paper import lay_out, rendered
+    def figure(kind: str, view: View) -> bytes:
+        from atlas.apps._figures.paper import lay_out, rendered
 
-            shown = scene()
-            return rendered(lay_out([shown] if shown else [], source(view).caption), kind)
+        if (shown := scene()) is None:
+            raise InputError(f"There is no {name} to save yet.")
+        return rendered(lay_out([shown], source(view).caption), kind)
 
-        return _button(state, kind.upper(), f"{name}.{kind}", content)
+    return [
+        _button(state, kind.upper(), f"{name}.{kind}", partial(figure, kind))
+        for kind in ("svg", "png")
+    ]
 
-    return [button("svg"), button("png")]
+
+def _map_table(view: View, data: xr.Dataset) -> pd.DataFrame:
+    """A row for each grid point: its region, each equilibrium's class, and the layer's number."""
+    axes, classes = view.plane.free, data[["stability"]].compute()
+    columns = {
+        name: classes[name].broadcast_like(classes["stability"][..., 0]).transpose(*axes)
+        for name in view.grid.axes
+    }
+    table = pd.DataFrame({name: column.values.ravel() for name, column in columns.items()})
+    regions = pd.Categorical(classes.atlas.regions().transpose(*axes).values.ravel())
+    table[unused_name("region", table)] = regions.map(as_text)
+    words = np.array([code.name.lower() for code in Stability])
+    for slot in view.grid.slots:
+        codes = classes["stability"].sel(equilibrium=slot).transpose(*axes).values.ravel()
+        if (codes != Stability.ABSENT).any():
+            table[slot] = pd.Categorical.from_codes(codes - min(Stability).value, words)
+    if variable := LAYERS[view.layer].variable:
+        values = data[variable].sel(equilibrium=view.equilibrium)
+        if "state" in values.dims:
+            values, variable = values.sel(state=view.state), view.state
+        table[f"{variable} of {view.equilibrium}"] = values.transpose(*axes).values.ravel()
+    return table.rename(columns=as_text)
 
 
 def _button(
     state: State, label: str, suffix: str, content: Callable[[View], bytes]
 ) -> pn.widgets.FileDownload:
     async def file() -> BytesIO:
-        view = state.view
-        assert view is not None
-        button.param.update(loading=True, filename=re.sub(r"\W+", "-", view.atlas) + f"-{suffix}")
+        view, state.notice = state.view, ""
         try:
+            if view is None:
+                raise InputError("There is no open atlas to download from.")
+            stem = re.sub(r"\W+", "-", view.atlas)
+            button.param.update(loading=True, filename=f"{stem}-{suffix}")
             return BytesIO(await asyncio.to_thread(content, view))
+        except InputError as error:
+            state.notice = str(error)
+            raise asyncio.CancelledError from error
         finally:
             button.loading = False
 

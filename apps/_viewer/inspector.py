@@ -32,7 +32,7 @@ class Inspector(Viewer):
         self.solving = Job("Solving", solve_point, self._show, after=after, patience=0.03)
         self._orbit = OrbitPanel(state, after=self.solving)
         self._heading, self._table = html("", "point"), html("", "table")
-        self._whose = select("", "inline", lambda name: state.choose(eigenvalues=name))
+        self._whose = select("", "eigenvalues", lambda name: state.choose(eigenvalues=name))
         self.chart = Chart("spectrum", (SIDE, SIDE), fixed=("width", "height"))
         spectrum = pn.Column(
             row(html(markup.text("Eigenvalues", "caption")), self._whose.widget),
@@ -77,4 +77,4 @@ class Inspector(Viewer):
         names = short_names(found.name for found in self._equilibria)
         options = {short: name for name, short in names.items()} | {"all": EVERY_EQUILIBRIUM}
         self._whose.show(options=options, value=choice if shown else EVERY_EQUILIBRIUM)
-        self.chart.show(spectrum_scene(shown, view.grid.families, view.grid.model.kind == "map"))
+        self.chart.draw(spectrum_scene(shown, view.grid.families, view.grid.model.kind == "map"))

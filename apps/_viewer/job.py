@@ -55,6 +55,11 @@ class Job(param.Parameterized, Generic[Result]):
         self.repeat()
         return True
 
+    def perform(self, *arguments: Any) -> None:
+        """Do the work here and now, as while a page is being put together."""
+        self._arguments = arguments
+        self._deliver(self._latest, *self._attempt(arguments))
+
     def repeat(self) -> None:
         self._latest += 1
         self.busy = True

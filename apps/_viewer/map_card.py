@@ -97,7 +97,7 @@ class MapCard(Viewer):
         place = assignments(view.grid.model, view.plane.held_values)
         self._heading.object = markup.heading(scene.title, place and f"at {place}")
         pointed = with_pointer(scene, view.values[view.x], view.values.get(view.y))
-        self.chart.show(pointed)
+        self.chart.draw(pointed)
 
     def _click(self, x: float, y: float) -> None:
         self._state.update(lambda view: view.moved({view.x: x, view.y: y}))

@@ -79,7 +79,7 @@ def equilibria_table(equilibria: Sequence[Equilibrium], model: Model, families: 
     names = short_names(found.name for found in equilibria)
     states = "".join(f"<th class='number'>{escape(state)}</th>" for state in model.states)
     rows = "".join(_row(found, names[found.name], model, families) for found in equilibria)
-    head = f"<tr><th>equilibrium</th>{states}<th class='class'>class</th></tr>"
+    head = f"<tr><th>equilibrium</th><th>class</th>{states}</tr>"
     return f"<table class='equilibria'>{head}{rows}</table>"
 
 
@@ -88,10 +88,11 @@ def _row(found: Equilibrium, name: str, model: Model, families: Families) -> str
     dot = _sample(Key("", colour, shape="circle", fill=colour))
     roomy = len(model.states) <= 2
     cells = [
-        f'<td class="name" title="{described}">{dot}<b>{escape(name)}</b> {described * roomy}</td>',
-        *(_cell(value, 6 if roomy else 4) for value in found.state.values()),
+        f'<td class="name" title="{escape(name)} {described}">',
+        f"{dot}<b>{escape(name)}</b> {described * roomy}</td>",
         f'<td class="class" title="growth rate {number(found.growth_rate)}">',
         f"{character(model, found)}</td>",
+        *(_cell(value, 6 if roomy else 4) for value in found.state.values()),
     ]
     return f'<tr class="{found.stability.name.lower()}">{"".join(cells)}</tr>'
 

@@ -46,17 +46,17 @@ class OrbitPanel(Viewer):
         self.portrait = pn.Column(
             row(
                 html(markup.text("Phase portrait", "caption")),
-                chooser(state, "phase_x", "", states_of, inline=True),
-                chooser(state, "phase_y", "", states_of, inline=True),
+                chooser(state, "phase_x", "", states_of),
+                chooser(state, "phase_y", "", states_of),
             ),
             self.portrait_chart,
             **styled("portrait"),
         )
-        self._legend, self._outcome = html(sizing_mode=None), html("", "outcome")
+        self._legend, self._outcome = html("", "series-legend"), html("", "outcome")
         self._duration = Control(_field("duration", "duration"), self._set_duration)
         self._editor = row(classes=("editor",))
         self._layout = pn.Column(
-            row(html(markup.text("Time series", "caption")), self._legend),
+            row(html(markup.text("Time series", "caption"), sizing_mode=None), self._legend),
             self.series_chart,
             failures(self.job),
             self._outcome,
@@ -88,7 +88,7 @@ class OrbitPanel(Viewer):
             self.portrait_chart.clear()
             return
         scene = series_scene(orbit, view.grid.model.kind == "map")
-        self.series_chart.show(scene)
+        self.series_chart.draw(scene)
         self._draw_portrait()
         self._legend.object = markup.legend(scene)
         completed = orbit.attrs["outcome"] == "completed"
@@ -102,7 +102,7 @@ class OrbitPanel(Viewer):
         if view is None or self._orbit is None:
             return
         states, grid = (view.phase_x, view.phase_y), view.grid
-        self.portrait_chart.show(
+        self.portrait_chart.draw(
             portrait_scene(
                 self._orbit, states, self.equilibria, grid.families, grid.model.kind == "map"
             )

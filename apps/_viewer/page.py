@@ -21,6 +21,8 @@ from atlas.apps._viewer.view import View
 
 TITLE = "Stability Atlas"
 _WATCH_MILLISECONDS = 1500
+# Every view is a step in the browser's history, which Panel writes but does not read.
+_FOLLOW_HISTORY = "<script>window.onpopstate = () => location.reload()</script>"
 
 
 def load_extensions() -> None:
@@ -46,8 +48,7 @@ class Page(Viewer):
         self.map = MapCard(state)
         self.inspector = Inspector(state, after=self.map.reading)
         self.cut = CutCard(state, after=self.inspector.solving)
-        self._chooser = select("Atlas", "inline", state.open)
-        self._chooser.widget.css_classes = ["inline", "choose-atlas"]
+        self._chooser = select("Atlas", "atlas", state.open)
         self._title = html()
         header = row(
             html(markup.text(TITLE, "brand"), sizing_mode=None),
@@ -57,16 +58,18 @@ class Page(Viewer):
             *slice_buttons(state),
             classes=("header",),
         )
-        self._plots = pn.Column(self.map, self.cut, **styled("plots", sizing_mode="stretch_both"))
+        notice = html()
+        state.param.watch(lambda e: notice.param.update(object=markup.problems([e.new])), "notice")
+        plots = pn.Column(self.map, self.cut, **styled("plots", sizing_mode="stretch_both"))
         self._body = pn.Row(
             Sidebar(state),
-            self._plots,
+            plots,
             self.inspector,
             **styled("body", sizing_mode="stretch_both"),
         )
         size = {"sizing_mode": "stretch_width" if height else "stretch_both", "height": height}
         self._layout = pn.Column(
-            header, failures(state.opening), self._body, **styled("page", **size)
+            header, failures(state.opening), notice, self._body, **styled("page", **size)
         )
         state.watch(self._follow)
         state.opening.param.watch(self._hide_on_failure, "error")
@@ -81,9 +84,10 @@ class Page(Viewer):
         names = list(self.state.catalog)
         self._chooser.show(options=names if atlas in names else ["", *names])
         self._chooser.show(value=atlas if atlas in names else "")
+        self.state.restore(atlas, query)
         if location is not None:
+            self._layout.append(html(_FOLLOW_HISTORY, visible=False))
             self.state.watch(lambda view: location.param.update(search=write_query(view)))
-        self.state.open(atlas, query)
         pn.state.add_periodic_callback(self.map.watch_sweep, _WATCH_MILLISECONDS)
 
     def _follow(self, view: View) -> None:

@@ -1,6 +1,6 @@
 """The small pieces that the viewers are built from."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib.resources import files
 from typing import Any
 
@@ -61,10 +61,10 @@ def failures(*jobs: Job[Any]) -> pn.pane.HTML:
 class Control:
     """A widget that shows a choice. Only the visitor's own changes reach `changed`."""
 
-    def __init__(self, widget: Any, changed: Callable[[Any], None]) -> None:
+    def __init__(self, widget: pn.widgets.Widget, changed: Callable[[Any], None]) -> None:
         self.widget = widget
         self._showing = False
-        widget.param.watch(lambda event: self._showing or changed(event.new), "value")
+        widget.param.watch(lambda event: None if self._showing else changed(event.new), "value")
 
     def show(self, **properties: Any) -> None:
         self._showing = True
@@ -74,8 +74,12 @@ class Control:
             self._showing = False
 
 
-def select(label: str, name: str, changed: Callable[[str], None], **layout: Any) -> Control:
-    return Control(pn.widgets.Select(label=label, **styled(name, **layout)), changed)
+def select(
+    label: str, name: str, changed: Callable[[str], None], size: Mapping[str, Any] | None = None
+) -> Control:
+    """A list with its label above, if it is given a size, and a compact one if not."""
+    look = styled(f"choose-{name}", **size) if size else styled(f"choose-{name}", "inline")
+    return Control(pn.widgets.Select(label=label, **look), changed)
 
 
 def chooser(
@@ -84,27 +88,25 @@ def chooser(
     label: str,
     options: Callable[[View], Mapping[str, str]],
     changed: Callable[[str], None] | None = None,
-    **layout: Any,
-) -> pn.widgets.Select:
-    """A list for one field of the view. It hides while `options` (text to value) has none."""
-    classes = ("inline",) if layout.pop("inline", False) else ()
-    widget = pn.widgets.Select(label=label, **styled(f"choose-{field}", *classes, **layout))
-    control = Control(widget, changed or (lambda value: state.choose(**{field: value})))
+    **size: Any,
+) -> pn.viewable.Viewable:
+    """A list for one field of the view. It hides while `options` (text to value) has no choice."""
+    control = select(label, field, changed or (lambda value: state.choose(**{field: value})), size)
 
     def follow(view: View) -> None:
         offered = dict(options(view))
         shown = {"options": offered, "value": getattr(view, field)} if offered else {}
-        control.show(visible=bool(offered), **shown)
+        control.show(visible=len(offered) > 1, **shown)
 
     state.watch(follow)
-    return widget
+    return control.widget
 
 
 def states_of(view: View) -> dict[str, str]:
     return {name: name for name in view.grid.model.states}
 
 
-def axes_named(view: View, names: Any) -> dict[str, str]:
+def axes_named(view: View, names: Iterable[str]) -> dict[str, str]:
     """Axes under their symbols, with the name too where the two differ."""
     symbols = {name: view.grid.axes[name].symbol for name in names}
     return {name if s == name else f"{s} ({name})": name for name, s in symbols.items()}

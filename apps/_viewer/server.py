@@ -24,7 +24,7 @@ def make_server(sources: Sequence[str], address: str, port: int) -> Server:
         return page.__panel__()
 
     try:
-        return pn.serve(
+        server: Server = pn.serve(
             visit,
             address=address,
             port=port,
@@ -44,6 +44,7 @@ def make_server(sources: Sequence[str], address: str, port: int) -> Server:
             f"Cannot listen on {address}, port {port}: {error.strerror}. "
             "Check --address and --port."
         ) from error
+    return server
 
 
 def _origins(address: str, port: int) -> list[str]:

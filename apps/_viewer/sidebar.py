@@ -1,6 +1,7 @@
 """The controls of the map, and the model that it belongs to."""
 
 from contextlib import suppress
+from typing import Any
 
 import panel as pn
 from panel.viewable import Viewer
@@ -15,7 +16,7 @@ from atlas.apps._viewer.parts import Control, axes_named, chooser, html, row, st
 from atlas.apps._viewer.state import State
 from atlas.apps._viewer.view import View
 
-_WIDE = {"sizing_mode": "stretch_width"}
+_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 
 
 class AxisSlider(Viewer):
@@ -87,7 +88,7 @@ class Sidebar(Viewer):
 
     def _axis_choosers(self) -> pn.Row:
         def options(view: View) -> dict[str, str]:
-            return axes_named(view, view.grid.axes if view.y else ())
+            return axes_named(view, view.grid.axes)
 
         def set_x(name: str) -> None:
             self._state.update(lambda view: view.with_axes(name, view.y))

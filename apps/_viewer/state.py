@@ -17,18 +17,24 @@ from atlas.apps._viewer.view import View
 class State(param.Parameterized):
     # None until an atlas is open.
     view: View | None = param.Parameter(None)  # type: ignore[assignment]
+    # What the visitor should know about the last thing they did, until they do another.
+    notice = param.String("")
 
     def __init__(self, catalog: Catalog) -> None:
         super().__init__()
         self.catalog = catalog
         self.opening = Job("Opening the atlas", self._first_view, self._begin)
 
-    def open(self, atlas: str, query: Mapping[str, str] | None = None) -> None:
-        self.opening.request(atlas, query or {})
+    def open(self, atlas: str) -> None:
+        self.opening.request(atlas, {})
+
+    def restore(self, atlas: str, query: Mapping[str, str]) -> None:
+        """Open an atlas at once, on the view that a URL's query describes."""
+        self.opening.perform(atlas, query)
 
     def update(self, change: Callable[[View], View]) -> None:
         if self.view is not None and (changed := change(self.view)) != self.view:
-            self.view = changed
+            self.param.update(view=changed, notice="")
 
     def choose(self, **fields: Any) -> None:
         self.update(lambda view: replace(view, **fields))
@@ -36,7 +42,7 @@ class State(param.Parameterized):
     def move(self, values: dict[str, float]) -> None:
         self.update(lambda view: view.moved(values))
 
-    def watch(self, follow: Callable[[View], None], *aspects: str) -> None:
+    def watch(self, follow: Callable[[View], object], *aspects: str) -> None:
         """Call `follow` with each new view, or only when the atlas or one of `aspects` changes."""
 
         def notify(event: param.parameterized.Event) -> None:
@@ -53,7 +59,7 @@ class State(param.Parameterized):
         return read_query(View.first(atlas, PlotGrid(opened(self.catalog[atlas]))), query)
 
     def _begin(self, view: View | None) -> None:
-        self.view = view
+        self.param.update(view=view, notice="")
 
 
 def _differ(old: View, new: View, aspects: tuple[str, ...]) -> bool:

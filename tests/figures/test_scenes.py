@@ -172,7 +172,7 @@ def test_the_spectrum_and_the_orbit_of_a_stable_focus():
 
 def test_a_thinned_series_keeps_its_extremes():
     orbit = simulate(load_model("hassell"), {"b": 3.5, "c": 7.1, "R": 6}, duration=50_000)
-    hosts = series_scene(orbit, is_map=True).lines[0].y
+    hosts = series_scene(orbit, is_map=True).marks[0].y
     every = orbit["position"].sel(state="H")
     assert hosts.size < 5000
     assert (hosts.min(), hosts.max()) == (every.min(), every.max())

@@ -100,6 +100,8 @@ def test_a_tour_of_a_three_axis_atlas_and_back_through_its_url(visit):
     again.wait_for_chart("cut", "chart.frame.bbox.height > 400")
     assert visitor.query["atlas"] == "hassell"
     assert "Hassell" in visitor.text(".title")
+    again.page.go_back()
+    again.wait_for(".point .heading", "b = 3.5, c = 7.1, R = 1.25")
 
 
 def test_zooming_reads_finer_and_downloads_follow(visit):
@@ -122,11 +124,13 @@ def test_zooming_reads_finer_and_downloads_follow(visit):
     assert rate == pytest.approx(x - r, abs=1e-5)
 
     rows = list(csv.DictReader(visitor.download("slice-csv").decode().splitlines()))
-    assert rows
+    assert len(rows) > 226 * 6
     for row in rows:
-        alive = float(row["r"]) > float(row["x"])
-        assert 0.48 < float(row["r"]) < 1.03
-        assert (row["stability"] == "stable") == (alive == (row["family"] == "E1"))
+        r, x = float(row["r"]), float(row["x"])
+        assert 0.48 < r < 1.03
+        assert row["E1.1"] == ("stable" if r > x else "absent")
+        assert row["region"].startswith("E1" if r > x else "E0")
+        assert float(row["growth_rate of E1.1"] or 0) == pytest.approx(min(x - r, 0))
     assert b"growth rate" in visitor.download("map-svg")
     assert visitor.download("diagram-png").startswith(b"\x89PNG")
     assert b"plane.zarr" in visitor.download("slice-py")
@@ -147,6 +151,8 @@ def test_a_sweep_is_watched_as_it_fills_and_damage_is_explained(visit, folder):
     block_files(store)[0].write_bytes(b"not a chunk")
     visitor.choose("layer", "Number of equilibria")
     visitor.wait_for(".map .problem", "--verify")
+    visitor.page.locator(".download-map-png button").click()
+    visitor.wait_for(".problem", "There is no map to save")
 
 
 def test_only_the_given_stores_are_served_and_only_on_loopback(visit, folder, server):

@@ -1,10 +1,12 @@
 """The viewer without a browser."""
 
 import asyncio
+import io
 import socket
 import threading
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given, settings
@@ -14,7 +16,7 @@ from atlas import AtlasWarning, InputError, apps
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._viewer.address import parse_query, read_query, write_query
 from atlas.apps._viewer.catalog import check_atlases, find_atlases
-from atlas.apps._viewer.downloads import python_lines
+from atlas.apps._viewer.downloads import python_lines, slice_csv
 from atlas.apps._viewer.job import Job
 from atlas.apps._viewer.view import View
 from tests.command_line import run_atlas
@@ -85,6 +87,24 @@ def test_the_python_lines_load_the_slice(first):
     view, names = first.moved({"c": 5.2}), {}
     exec(python_lines(view), names)
     xr.testing.assert_equal(names["ds"], hassell().sel(c=5.1, method="nearest"))
+
+
+def test_the_csv_of_a_plane_has_a_row_for_each_point(first):
+    table = pd.read_csv(io.BytesIO(slice_csv(replace(first, x="R", y="b", layer="position"))))
+    assert (len(table), set(table["c"].round(9))) == (12 * 24, {3.1})
+    assert ((table["region"] == "E0") == (table["R"] < 1)).all()
+    invaded = table["c"] * (table["R"] ** (1 / table["b"]) - 1) > 1
+    assert (table["H of E2.1"].notna() == invaded).all()
+    assert ((table["E2.1"] != "absent") == invaded).all()
+
+
+def test_the_csv_of_a_line_has_a_row_for_each_equilibrium_unless_it_is_too_long():
+    table = pd.read_csv(io.BytesIO(slice_csv(View.first("", PlotGrid(harvest(LINE))))))
+    alive = table[table["family"] == "E1"]
+    assert len(alive) == 16
+    assert alive["N"].tolist() == pytest.approx((1 - 0.5 / alive["r"]).tolist())
+    with pytest.raises(InputError, match="atlas export"):
+        slice_csv(View.first("", PlotGrid(harvest({"r": "1:2:30000"}))))
 
 
 def test_a_job_shows_only_its_latest_result_and_waits_for_the_urgent_one():
