@@ -128,7 +128,8 @@ def _slots(plan: FamilyPlan, sample: list[Floats], least: int) -> int:
         return max(plan.most_roots, 1)
     found = plan.finder.find(subgrid(sample, plan.finder.reads, ndim=1)[0])
     seen = int(np.bincount(found.owners).max(initial=1))
-    return max(min(seen + _SPARE_SLOTS, _MOST_SURVEYED_SLOTS), least)
+    spare = 0 if seen == 1 and plan.finder.is_monotone else _SPARE_SLOTS
+    return max(min(seen + spare, _MOST_SURVEYED_SLOTS), least)
 
 
 _kernels: dict[str, Kernel] = {}

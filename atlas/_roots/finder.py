@@ -10,6 +10,7 @@ from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
 from atlas._roots.candidates import Partial, Roots, Stage
 from atlas._roots.face import Face
+from atlas._roots.monotone import MonotoneStage
 from atlas._roots.ordering import distinct
 from atlas._roots.search import search
 
@@ -65,6 +66,12 @@ class Finder:
     def reads(self) -> frozenset[int]:
         """The input rows on which the equilibria depend."""
         return self.face.equations.reads | (self.stays.reads if self.stays else frozenset())
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether it all comes down to one equation that was never seen to turn."""
+        stages = [[type(stage) for stage in route.stages] for route in self.routes]
+        return not self.searched and stages == [[MonotoneStage]]
 
     def find(self, points: Points) -> Members:
         count = points.columns.shape[1]
