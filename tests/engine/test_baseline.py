@@ -11,13 +11,19 @@ from benchmarks import baseline
 VARIABLES = "stability", "existence", "unstable_dimension", "growth_rate", "position", "eigenvalues"
 HARVEST = {"alpha": 0.02, "delta": 0.003, "eta1": 0.008, "eta2": 0.03, "mu": 0.032}
 LAGGED = {"r1": 1, "r2": 0.6, "a11": 1, "a12": 1, "a21": 2, "a22": 1}
-OTHERS = {"harvested-predator": HARVEST, "delayed-predator-prey": LAGGED, "two-predators": {"theta2": 0.02}}
+OTHERS = {
+    "harvested-predator": HARVEST,
+    "delayed-predator-prey": LAGGED,
+    "two-predators": {"theta2": 0.02},
+}
 
 
 def random_parameters(name, seed):
     random = np.random.default_rng(seed)
     count = 25 if name == "delayed-predator-prey" else 5000
-    values = {k: random.uniform(a, b, count) for k, (a, b, _) in baseline.BENCHMARKS[name][1].items()}
+    values = {
+        k: random.uniform(a, b, count) for k, (a, b, _) in baseline.BENCHMARKS[name][1].items()
+    }
     if "m" in values:
         values["m"] = int(random.integers(1, 50))
     if seed:

@@ -39,7 +39,9 @@ def test_lorenz():
         {"sigma": 10, "rho": 28, "beta": 2.5},
     )
     arm = math.sqrt(2.5 * 27)
-    assert_equilibria(equilibria(lorenz), [((0, 0, 0), 1), ((arm, arm, 27), 2), ((-arm, -arm, 27), 2)])
+    assert_equilibria(
+        equilibria(lorenz), [((0, 0, 0), 1), ((arm, arm, 27), 2), ((-arm, -arm, 27), 2)]
+    )
     assert_equilibria(equilibria(lorenz, rho=0.5), [((0, 0, 0), 0)])
     assert_equilibria(equilibria(lorenz, rho=1), [((0, 0, 0), 0)])
 
@@ -65,7 +67,9 @@ def test_seir(size):
 
 @pytest.mark.parametrize("n", [2, 2.5, 4, 20])
 def test_toggle_switch(n):
-    toggle = model({"u": "a/(1 + v^n) - u", "v": "a/(1 + u^n) - v"}, {"a": 3, "n": 2}, domain=POSITIVE)
+    toggle = model(
+        {"u": "a/(1 + v^n) - u", "v": "a/(1 + u^n) - v"}, {"a": 3, "n": 2}, domain=POSITIVE
+    )
 
     def repress(x):
         return 3 / (1 + x**n)

@@ -22,7 +22,9 @@ def classes(found):
 @pytest.mark.parametrize("equations", [SIR, SIRS, BIRTHS])
 def test_a_conserved_total_is_named_with_its_mend(equations):
     system = model(equations, {"beta": 2, "gamma": 1, "N": 10, "w": 0.1}, domain=POSITIVE)
-    with pytest.raises(InputError, match=r'S \+ I \+ R is conserved.*\[definitions\]: R = "N - S - I"'):
+    with pytest.raises(
+        InputError, match=r'S \+ I \+ R is conserved.*\[definitions\]: R = "N - S - I"'
+    ):
         load_kernel(system)
 
 
@@ -48,7 +50,9 @@ def test_another_continuum_is_refused(equations):
 def test_a_continuum_at_one_value_is_undetermined_there_only():
     rivals = model({"x": "x*(1 - x - a*y)", "y": "y*(1 - y - a*x)"}, {"a": 1}, domain=POSITIVE)
     assert Stability.UNDETERMINED in classes(equilibria(rivals))
-    assert_equilibria(equilibria(rivals, a=3), [((0, 0), 2), ((1, 0), 0), ((0, 1), 0), ((0.25, 0.25), 1)])
+    assert_equilibria(
+        equilibria(rivals, a=3), [((0, 0), 2), ((1, 0), 0), ((0, 1), 0), ((0.25, 0.25), 1)]
+    )
 
 
 @pytest.mark.parametrize(
@@ -150,7 +154,9 @@ def test_a_removable_zero_over_zero():
 
 def test_stable_axes_do_not_prove_a_kink_stable():
     births = "b*f*m/(f + m)"
-    sexes = model({"f": f"{births} - f - f^2", "m": f"{births} - m - m^2"}, {"b": 4}, domain=POSITIVE)
+    sexes = model(
+        {"f": f"{births} - f - f^2", "m": f"{births} - m - m^2"}, {"b": 4}, domain=POSITIVE
+    )
     assert classes(equilibria(sexes)) == [Stability.UNDETERMINED, Stability.STABLE]
     assert classes(equilibria(sexes, b=1)) == [Stability.STABLE]
 
@@ -171,6 +177,8 @@ def test_the_margin_follows_the_scale_of_the_model():
 
 
 def test_a_named_family_must_be_a_face():
-    text = model({"x": "1 - x", "y": "-y"}, {"a": 1}).text + '\n[families]\nE0 = { present = ["y"] }'
+    text = (
+        model({"x": "1 - x", "y": "-y"}, {"a": 1}).text + '\n[families]\nE0 = { present = ["y"] }'
+    )
     with pytest.raises(InputError, match="do not keep x at zero"):
         load_kernel(parse_model(text, "test"))

@@ -67,7 +67,9 @@ def test_powers():
     x, y = np.reshape(np.meshgrid([-2, -0.5, 0, 1, 1e-9, 7], [-3, -0.5, 0, 1, 2, 2.5, 3]), (2, -1))
     with np.errstate(all="ignore"):
         expected = x**y
-    np.testing.assert_allclose(Program([apply("pow", *inputs(2))])(np.array([x, y]))[0], expected, 1e-13)
+    np.testing.assert_allclose(
+        Program([apply("pow", *inputs(2))])(np.array([x, y]))[0], expected, 1e-13
+    )
 
 
 def roots_of(coefficients, lower=-np.inf):
@@ -118,7 +120,9 @@ def test_eigenvalues_agree_with_lapack_in_any_units(matrix, rate, data):
 def hurwitz_minors(coefficients):
     """Of a polynomial given from the highest power down; all are positive if it is stable."""
     degree, padded = len(coefficients) - 1, np.pad(coefficients, len(coefficients))
-    table = np.array([[padded[degree + 2 + 2 * j - i] for j in range(degree)] for i in range(degree)])
+    table = np.array(
+        [[padded[degree + 2 + 2 * j - i] for j in range(degree)] for i in range(degree)]
+    )
     return np.array([np.linalg.det(table[:n, :n]) for n in range(1, degree + 1)])
 
 
@@ -160,7 +164,11 @@ def test_jury(matrix):
 
 @pytest.mark.parametrize(
     "matrix",
-    [[[0.3, 0.9], [-0.1, -0.3]], [[0.1, 1], [-1, -0.1]], [[-0.1, 0.1, 0], [0.3, -0.7, 0.4], [0, 0.2, -0.2]]],
+    [
+        [[0.3, 0.9], [-0.1, -0.3]],
+        [[0.1, 1], [-1, -0.1]],
+        [[-0.1, 0.1, 0], [0.3, -0.7, 0.4], [0, 0.2, -0.2]],
+    ],
 )
 def test_eigenvalues_on_the_border_are_marginal(matrix):
     assert origin("ode", np.array(matrix)).stability == Stability.MARGINAL
@@ -198,7 +206,9 @@ def test_two_delays_agree_with_collocation():
     for _ in range(40):
         parts, delays = random.normal(size=(3, 2, 2)), random.uniform(0.1, 3, 2)
         expected = characteristic_roots(parts[0], parts[1:], delays, nodes=40)
-        found = origin("dde", *parts, pasts=("", "(t - d1)", "(t - d2)"), d1=delays[0], d2=delays[1])
+        found = origin(
+            "dde", *parts, pasts=("", "(t - d1)", "(t - d2)"), d1=delays[0], d2=delays[1]
+        )
         assert distance(found.eigenvalues[:4], expected[:6]) < 1e-7
         assert found.unstable_dimension == (expected.real > 0).sum()
 

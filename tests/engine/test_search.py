@@ -110,7 +110,9 @@ def wells(size):
     return model(equations, values(s=np.ones(size)))
 
 
-@pytest.mark.parametrize("scales", [(1, 1), (1e5, 1), (1e-3, 1e4), (1e7, 1e7), (1, 1, 1), (1e5, 1, 1e-2)])
+@pytest.mark.parametrize(
+    "scales", [(1, 1), (1e5, 1), (1e-3, 1e4), (1e7, 1e7), (1, 1, 1), (1e5, 1, 1e-2)]
+)
 def test_many_roots_at_any_scale(scales):
     size, scales = len(scales), np.array(scales, float)
     mixing = np.eye(size) + 0.2 * np.roll(np.eye(size), 1, axis=1)

@@ -31,7 +31,14 @@ def state(equilibrium):
     ("name", "parameters", "member", "position", "modulus", "stability"),
     [
         ("nicholson-bailey", {}, "E1.1", (1.760799, 1.378016), 0.987411, STABLE),
-        ("nicholson-bailey", {"R": 5.2, "a": 0.7}, "E1.1", (6.867829, 5.547092), 1.010247, UNSTABLE),
+        (
+            "nicholson-bailey",
+            {"R": 5.2, "a": 0.7},
+            "E1.1",
+            (6.867829, 5.547092),
+            1.010247,
+            UNSTABLE,
+        ),
         ("nicholson-bailey", {"R": 0.98, "a": 1.6}, "E0.1", (0, 0), 0.98, STABLE),
         ("hassell", {"c": 2.2}, "E1.1", (0.422731, 0), 2.2 * 0.4227311, STABLE),
         ("hassell", {}, "E2.1", (0.325406, 0.025465), 0.877670, STABLE),

@@ -1,0 +1,16 @@
+"""`python -m benchmarks [NAME ...]` prints the tables of docs/performance.md."""
+
+import argparse
+import importlib
+
+NAMES = "grids", "startup", "solvers", "scale", "boundaries", "viewer"
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")
+    chosen = parser.parse_args().names or NAMES
+    if unknown := set(chosen) - set(NAMES):
+        parser.error(f"no benchmark is called {unknown.pop()}; choose from {', '.join(NAMES)}")
+    for name in chosen:
+        print(f"\n## {name}\n", flush=True)
+        importlib.import_module(f"benchmarks.{name}").main()
