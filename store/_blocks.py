@@ -2,13 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 Index = tuple[int, ...]
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -54,9 +51,3 @@ class Blocks:
 
     def _axes(self) -> Iterator[tuple[int, int]]:
         return zip(self.grid_shape, self.shape, strict=True)
-
-
-def in_threads(read: Callable[[Index], Result], indices: Iterable[Index]) -> Iterator[Result]:
-    """Several blocks at a time, which hides the latency of a remote store."""
-    with ThreadPoolExecutor() as threads:
-        yield from threads.map(read, indices)

@@ -4,13 +4,17 @@ import os
 import shutil
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from atlas._errors import InputError
 
 Location = str | os.PathLike[str]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Folder(ABC):
@@ -158,6 +162,12 @@ def folder_at(location: Location) -> Folder:
         raise InputError("The name of the store is empty. Give a path such as atlas.zarr.")
     path = given.removeprefix("file://")
     return RemoteFolder(given) if "://" in path else LocalFolder(given, path)
+
+
+def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Several at a time, which hides the waits for a disk or a network."""
+    with ThreadPoolExecutor() as threads:
+        yield from threads.map(work, items)
 
 
 @contextmanager

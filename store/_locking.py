@@ -1,5 +1,6 @@
 """One writer at a time, and never a lock that outlives its run."""
 
+import errno
 import os
 import threading
 import time
@@ -16,6 +17,7 @@ from atlas.store._folder import Folder, LocalFolder
 _LOCK, _RUN = ".lock", ".run"
 _OWNER = f"{_RUN}/owner"
 LOCK_FILES = frozenset({_LOCK, _RUN})
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP)
 
 HEARTBEAT_SECONDS = 1.0
 PATIENCE_SECONDS = 6.0
@@ -81,8 +83,9 @@ def _file_lock(folder: LocalFolder) -> Iterator[bool]:
         lock.acquire()
     except filelock.Timeout:
         raise in_use(folder) from None
-    except NotImplementedError:
-        pass
+    except (NotImplementedError, OSError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
     try:
         yield lock.is_locked
     finally:

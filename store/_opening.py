@@ -8,11 +8,12 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
+from zarr.storage import LocalStore
 
 from atlas._errors import InputError
 from atlas.store._blocks import Blocks, Index
 from atlas.store._chunks import ChunkedVariable
-from atlas.store._folder import Folder, Location, folder_at, reporting
+from atlas.store._folder import Folder, LocalFolder, Location, folder_at, reporting
 from atlas.store._metadata import ROOT, check_root, codec_names, damaged, nodes, read_root
 from atlas.store._schema import LABELS, STABILITY, VARIABLES
 
@@ -87,9 +88,11 @@ def _no_atlas(folder: Folder) -> InputError:
 
 
 def _open_with_xarray(folder: Folder) -> xr.Dataset:
+    is_local = isinstance(folder, LocalFolder)  # zarr would take a path with "::" for a URL
+    source = LocalStore(folder.location, read_only=True) if is_local else folder.location
     try:
         dataset: xr.Dataset = xr.open_zarr(
-            folder.location, chunks=None, consolidated=True, zarr_format=3, decode_times=False
+            source, chunks=None, consolidated=True, zarr_format=3, decode_times=False
         )
         labels = {name: dataset[name].astype(object) for name in LABELS if name != "mode"}
         return dataset.assign_coords({name: a.variable.load() for name, a in labels.items()})

@@ -5,7 +5,8 @@ import random
 from collections import Counter
 from dataclasses import dataclass
 
-from atlas.store._blocks import Index, in_threads
+from atlas.store._blocks import Index
+from atlas.store._folder import in_threads
 from atlas.store._opening import Store
 from atlas.store._regions import PENDING, as_shares, count_regions, short_names
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from atlas.store._blocks import Index, in_threads
+from atlas.store._blocks import Index
 from atlas.store._chunks import DamagedChunkError
-from atlas.store._folder import reporting
+from atlas.store._folder import in_threads, reporting
 from atlas.store._locking import claimed
 from atlas.store._opening import Store
 

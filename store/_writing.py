@@ -17,7 +17,7 @@ from zarr.storage import MemoryStore
 from atlas._errors import InputError
 from atlas.store._blocks import Blocks, Index
 from atlas.store._chunks import ChunkedVariable
-from atlas.store._folder import Folder, LocalFolder
+from atlas.store._folder import Folder, LocalFolder, in_threads
 from atlas.store._locking import LOCK_FILES, Claim
 from atlas.store._metadata import ROOT, nodes, read_root
 from atlas.store._schema import LABELS, STABILITY, VARIABLES, Schema
@@ -80,8 +80,7 @@ def _clear(folder: Folder, root: dict[str, Any]) -> None:
     folder.remove(f"{STABILITY.name}/c")
     folder.remove(STABILITY.name)
     ours = {*nodes(root), *VARIABLES, *LABELS} - LOCK_FILES - {ROOT}
-    for name in ours.intersection(folder.children()):
-        folder.remove(name)
+    list(in_threads(folder.remove, ours.intersection(folder.children())))
 
 
 def _check_names(folder: Folder, names: list[str]) -> None:

@@ -56,6 +56,10 @@ def test_stability_has_one_chunk_a_block_and_an_empty_slot_none(store):
     assert not (below_one / f"position/c/0/0/{slot}").exists()
 
 
+def test_a_path_is_never_taken_for_a_pattern_or_a_url(tmp_path):
+    xr.testing.assert_identical(small_atlas(tmp_path / "a::b [1]*.zarr"), small_atlas())
+
+
 def test_only_stores_the_variables_named_and_stability(tmp_path):
     small_atlas(tmp_path, only=["growth_rate"])
     assert set(xr.open_zarr(tmp_path)) == {"stability", "growth_rate"}

@@ -7,10 +7,11 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 from atlas import InputError, load_model
+from atlas._engine import Kernel
 from atlas.pipelines import sweep
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
-from tests.stores import ARGUMENTS, MODEL, block_files, small_atlas
+from tests.stores import ARGUMENTS, MODEL, block_files, cusp, small_atlas
 from tests.sweeps.slowed import slow_down, wait_until
 
 
@@ -47,6 +48,24 @@ def test_the_command_takes_a_schedulers_address(cluster, expected, tmp_path, mon
     )
     assert result.code == 0
     xr.testing.assert_identical(open_atlas("a.zarr"), expected)
+
+
+def count_kernels(dask_worker):
+    make, dask_worker.kernels = Kernel.__init__, []
+
+    def counted(*arguments):
+        dask_worker.kernels.append(arguments[0])
+        make(*arguments)
+
+    Kernel.__init__ = counted
+
+
+def test_each_worker_makes_its_kernel_once(cluster, tmp_path):
+    with Client(cluster) as client:
+        client.run(count_kernels)
+        sweep(cusp(), {"h": "-1:1:40"}, chunks={"h": 1}, store=tmp_path)
+        made = client.run(lambda dask_worker: len(dask_worker.kernels))
+    assert max(made.values()) == 1
 
 
 def test_a_store_that_the_workers_cannot_see_is_an_error_and_is_kept(cluster, expected):

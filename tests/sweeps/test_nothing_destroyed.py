@@ -1,12 +1,14 @@
+import errno
 import socket
 
+import filelock
 import pytest
 import xarray as xr
 
 from atlas import InputError, load_model
 from atlas.pipelines import sweep
-from atlas.store import _writing, open_atlas
-from atlas.store._folder import LocalFolder
+from atlas.store import _locking, _writing, open_atlas
+from atlas.store._folder import LocalFolder, folder_at
 from tests.command_line import run_atlas
 from tests.stores import ARGUMENTS, MODEL, files_of, small_atlas, snapshot
 
@@ -89,6 +91,17 @@ def test_what_is_no_atlas_is_never_touched(tmp_path, extra):
     xr.Dataset({"stability": ("x", [1])}).to_zarr(tmp_path / "other.zarr", consolidated=False)
     for name in ("thesis", "thesis/draft.tex", "other.zarr"):
         assert "is not an atlas" in refused(tmp_path / name, *ARGUMENTS, *extra)
+
+
+def test_a_disk_without_locks_is_held_by_a_heartbeat(tmp_path, monkeypatch):
+    def no_locks(_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(filelock.FileLock, "acquire", no_locks)
+    monkeypatch.setattr(_locking, "HEARTBEAT_SECONDS", 0.05)
+    with _locking.claimed(folder_at(tmp_path)), pytest.raises(InputError, match="in use"):
+        small_atlas(tmp_path)
+    xr.testing.assert_identical(small_atlas(tmp_path), small_atlas())
 
 
 def test_a_run_that_cannot_fit_is_refused_beforehand(store):

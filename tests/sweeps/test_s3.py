@@ -34,7 +34,6 @@ def bucket():
         system = s3fs.S3FileSystem()
         system.mkdir("atlases")
         yield system
-    s3fs.S3FileSystem.clear_instance_cache()
     server.stop()
 
 
