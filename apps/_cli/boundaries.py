@@ -77,7 +77,7 @@ def _points_table(points: list[Bifurcation], axis: str) -> Table:
 
 
 def _curves_table(points: list[Bifurcation], axes: list[str]) -> Table:
-    table = new_table("Curve", "Type", "Equilibria", "Points", "From", "To")
+    table = new_table("Curve", "Type", "Equilibria", "Points", *axes)
     table.columns[1].no_wrap = True
     for number, members in groupby(points, key=lambda point: point.curve):
         curve = list(members)
@@ -85,14 +85,16 @@ def _curves_table(points: list[Bifurcation], axes: list[str]) -> Table:
         table.add_row(
             str(number),
             "\n".join([curve[0].type, *kinds]),
-            ", ".join(dict.fromkeys(name for point in curve for name in point.equilibria)),
+            "\n".join(sorted({name for point in curve for name in point.equilibria})),
             str(len(curve)),
-            *(
-                "\n".join(f"{name} = {end.parameters[name]:.10g}" for name in axes)
-                for end in (curve[0], curve[-1])
-            ),
+            *(_ends(curve, name) for name in axes),
         )
     return table
+
+
+def _ends(curve: list[Bifurcation], axis: str) -> str:
+    first, last = (f"{end.parameters[axis]:.10g}" for end in (curve[0], curve[-1]))
+    return f"{first}\nto {last}"
 
 
 def _print_csv(points: list[Bifurcation], model: Model) -> None:

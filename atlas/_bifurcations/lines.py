@@ -56,6 +56,10 @@ class Cells(Table):
     def width(self) -> Array:
         return np.asarray(self.high - self.low)
 
+    @property
+    def middle(self) -> Array:
+        return np.asarray((self.low + self.high) / 2)
+
     def distance_to(self, value: Array) -> Array:
         return np.asarray(np.maximum(np.maximum(self.low - value, value - self.high), 0))
 
@@ -70,8 +74,9 @@ def subdivided(nodes: Array, cells: int = FINE_CELLS) -> Array:
     """At least so many cells: of even widths, and of even ratios too where one spans a decade."""
     parts = -(-cells // max(len(nodes) - 1, 1))
     low, high, share = nodes[:-1, None], nodes[1:, None], np.arange(parts) / parts
-    ratio = high / np.where(low == 0, np.inf, low)
-    wide = ((ratio >= 10) | ((ratio > 0) & (ratio <= 0.1)))[:, 0]
-    even = low + (high - low) * share
-    geometric = low[wide] * ratio[wide] ** share
-    return np.unique(np.concatenate([even.ravel(), geometric.ravel(), nodes[-1:]]))
+    added = low + (high - low) * share
+    # On an axis through zero, a tiny node is a rounded zero and no sign of a logarithmic scale.
+    if nodes[0] > 0 or nodes[-1] < 0:
+        wide = abs(np.log10(high / low))[:, 0] >= 1
+        added = np.vstack([added, low[wide] * (high / low)[wide] ** share])
+    return np.unique(np.append(added, nodes[-1]))

@@ -25,6 +25,7 @@ _FINEST = 1e-12
 _STEP_OVER = 1e-10
 # Members that merely swap ranks are let go at this share of the grid's spacing.
 _CLEAR = 1 / 50
+_MOST_PARTS = 30
 _MOST_NUMBERS = 1_000_000
 
 
@@ -51,13 +52,16 @@ class Narrowing:
 
     def _search_batch(self, cells: Cells) -> None:
         cuts = np.empty((len(cells), 0))
-        # An equilibrium that comes and goes at random would double the cells without end.
-        most, finest, rounds = 20 * len(cells) + 200, [], 0
+        most, finest, rounds = _MOST_PARTS * (len(cells) + _MOST_PARTS), [cells[:0]], 0
         while len(cells):
             cells, low, high = self._split(cells, cuts)
             changes = self._changes(cells, low, high)
-            proposals, is_open = self._examine(cells, changes)
-            is_finest = (cells.width <= _FINEST * cells.scale) | (is_open.sum() > most)
+            # An equilibrium that comes and goes at random would double the cells without end.
+            if len(cells) > most:
+                self._record_lost(cells, changes)
+                break
+            proposals, is_open, is_pinned = self._examine(cells, changes)
+            is_finest = is_pinned | (cells.width <= _FINEST * cells.scale)
             finest.append(cells[is_open & is_finest])
             cells, proposals = cells[is_open & ~is_finest], proposals[is_open & ~is_finest]
             cuts = _cuts(cells, proposals, is_late=(rounds := rounds + 1) > 2)
@@ -83,8 +87,12 @@ class Narrowing:
         is_map = self._lines.model.kind == "map"
         return find_changes(cells, low, high, self._locator.typical, is_map)
 
-    def _examine(self, cells: Cells, changes: Changes) -> tuple[Array, Array]:
-        """Records the narrow cells that are explained. Returns proposals, and the open cells."""
+    def _examine(self, cells: Cells, changes: Changes) -> tuple[Array, Array, Array]:
+        """Records the narrow cells that are explained.
+
+        Returns each cell's proposal, whether it is still open, and whether it is pinned down
+        nonetheless: its crossings are located, and only an end of a branch is not.
+        """
         is_narrow = cells.width <= 3 * _MARGIN * cells.scale
         # One proposal is enough for a wide cell, and a crossing is the easiest to locate.
         order = np.argsort(changes.lone | changes.unknown, kind="stable")
@@ -94,14 +102,18 @@ class Narrowing:
         located = self._locator.locate(cells, changes)
         is_found = located.found != Found.NOTHING
 
-        is_changed = np.isin(np.arange(len(cells)), changes.cell)
-        is_explained = is_narrow & ~np.isin(np.arange(len(cells)), changes.cell[~is_found])
+        def has(rows: Array | slice) -> Array:
+            return np.isin(np.arange(len(cells)), changes.cell[rows])
+
+        is_explained = is_narrow & ~has(~is_found)
+        is_pinned = is_narrow & has(is_found & ~changes.lone) & ~has(~is_found & ~changes.lone)
+        is_clear = ~has(slice(None)) & (cells.width <= _CLEAR * cells.spacing)
         rows = is_explained[changes.cell]
         self._record(cells, changes[rows], located[rows])
         proposals = np.full(len(cells), np.nan)
         usable = is_found & ~is_narrow[changes.cell]
         proposals[changes.cell[usable]] = located.value[usable]
-        return proposals, ~is_explained & (is_changed | (cells.width > _CLEAR * cells.spacing))
+        return proposals, ~is_explained & ~is_clear, is_pinned
 
     def _look_again(self, finest: Cells) -> None:
         first, last = self._lines.nodes[[0, -1]]
@@ -127,14 +139,15 @@ class Narrowing:
         evidence = np.where(changes.lone, Evidence.LOCATED_END, Evidence.LOCATED_CROSSING)
         self._add(cells, changes, located, types, coefficients, evidence)
 
+    def _record_lost(self, cells: Cells, changes: Changes) -> None:
+        columns = cells.line[changes.cell], cells.middle[changes.cell], changes.family
+        self.lost += zip(*(column.tolist() for column in columns), strict=True)
+
     def _record_irregular(self, cells: Cells, changes: Changes, types: Array) -> None:
-        middle = ((cells.low + cells.high) / 2)[changes.cell]
-        for row in np.flatnonzero(types == LOST):
-            line = int(cells.line[changes.cell[row]])
-            self.lost.append((line, float(middle[row]), int(changes.family[row])))
+        self._record_lost(cells, changes[types == LOST])
         rows = (types != LOST) & (types != NO_EVENT)
         changes, blank = changes[rows], np.zeros(rows.sum())
-        located = Located(blank, changes.state, middle[rows], blank)
+        located = Located(blank, changes.state, cells.middle[changes.cell], blank)
         evidence = np.where(changes.jump > 1, Evidence.MULTIPLE_CROSSING, Evidence.BRACKETED)
         self._add(cells, changes, located, types[rows], blank + np.nan, evidence)
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
+from itertools import groupby
 
 import numpy as np
 
@@ -54,10 +55,11 @@ class _Search:
         for cells, meetings in scan.meetings():
             narrowing.try_crossings(cells, meetings)
         events = merged(narrowing.events, self.typical)
+        on_line = {line: list(group) for line, group in groupby(events, lambda event: event.line)}
         lost = [
             (line, value, family)
             for line, value, family in narrowing.lost
-            if not any(event.line == line and event.is_near(value) for event in events)
+            if not any(event.is_near(value) for event in on_line.get(line, ()))
         ]
         if lost:
             self._warn(lines, lost)

@@ -9,6 +9,7 @@ import numpy as np
 from atlas._bifurcations.arrays import Array, Table
 from atlas._codes import Stability
 from atlas._engine import Layout, Solution, load_kernel
+from atlas._errors import InputError
 from atlas._model.evaluation import delayed_in
 from atlas._model.model import Model
 
@@ -71,11 +72,15 @@ class Solver:
         while True:
             layout = self.layout
             solution = self._kernel.solve(parameters, layout)
-            wanted = {name: min(count, _MOST_SLOTS) for name, count in solution.overflow.items()}
-            more = {name: count for name, count in wanted.items() if count > layout.slots[name]}
-            if not more:
+            if not solution.overflow:
                 return solution, layout
-            self.layout = Layout({**layout.slots, **more}, layout.modes)
+            family, count = max(solution.overflow.items(), key=lambda entry: entry[1])
+            if count > _MOST_SLOTS:
+                raise InputError(
+                    f"The family {family} has more than {_MOST_SLOTS} equilibria at some points, "
+                    "too many to follow. Give the states a finite domain, such as one period."
+                )
+            self.layout = Layout({**layout.slots, **solution.overflow}, layout.modes)
 
     def snapshots(self, parameters: Mapping[str, Any]) -> Snapshots:
         solution, layout = self._solve_with_border(parameters)

@@ -18,7 +18,7 @@ def model_of(kind, equations, domain=None, **parameters):
     return parse_model("\n".join(lines), "example")
 
 
-def events(model, **grid):
+def events(model, /, **grid):
     return boundaries(sweep(model, grid))
 
 

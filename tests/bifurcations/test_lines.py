@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from atlas import AtlasWarning, InputError
+from atlas._bifurcations.census import Census
+from atlas._bifurcations.snapshots import ABSENT, Solver
 from tests.bifurcations.models import assert_events, events, model_of
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*MATLAB")
@@ -40,6 +43,29 @@ THROUGH_ZERO = ["-1:1:3", "[-0.7,0.83]", "-1:1:602", "[0.5,-1,0.9,-0.1]"]
 def test_one_state_at_a_parameter_of_zero(side, domain, kind, axis):
     found = events(model_of("ode", {"x": side}, domain, a=0.5), a=axis)
     assert_events(found, "a", [(kind, 0)] if kind else [])
+
+
+def test_a_grid_point_that_is_a_rounded_zero():
+    axis = np.linspace(-0.3, 0.7, 11)
+    assert 0 < abs(axis).min() < 1e-16
+    model = model_of("ode", {"x": "(1 + a)*tanh(x) - x", "y": "y"}, a=1)
+    assert_events(events(model, a=axis), "a", [("pitchfork", 0)])
+
+
+def test_an_equilibrium_that_the_engine_loses_is_a_warning_and_no_event(monkeypatch):
+    complete = Solver.snapshots
+
+    def flawed(solver, parameters):
+        seen = complete(solver, parameters)
+        missed = (parameters["a"] > 0.4) & (parameters["a"] < 0.5)
+        seen.condition[missed, 0, 1], seen.state[missed, 0, 1] = ABSENT, np.nan
+        return seen
+
+    monkeypatch.setattr(Solver, "snapshots", flawed)
+    monkeypatch.setattr(Census, "changed", lambda *_: (np.zeros(600, int), np.arange(600)))
+    with pytest.warns(AtlasWarning, match="x could not be followed through a = 0.4,"):
+        found = events(model_of("ode", {"x": "a - x^2"}, a=1), a="[-0.7,0.83]")
+    assert_events(found, "a", [("fold", 0)])
 
 
 def test_lorenz_has_a_pitchfork_and_a_hopf_point_on_each_wing():
@@ -170,6 +196,11 @@ def test_stommel_has_a_fold_and_a_corner():
 def test_folds_over_twelve_decades():
     model = model_of("ode", {"x": "(a - 1e-9)*(1e3 - a) - (x - 1)^2"}, a=1)
     assert_events(events(model, a="log:1e-12:1e6:4"), "a", [("fold", 1e-9), ("fold", 1e3)])
+
+
+def test_infinitely_many_equilibria_are_refused():
+    with pytest.raises(InputError, match="finite domain"):
+        events(model_of("ode", {"x": "a - sin(x)"}, a=0.5), a="[0.2,0.5]")
 
 
 def test_many_folds_of_one_family():

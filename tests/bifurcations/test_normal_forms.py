@@ -1,8 +1,10 @@
 """Derivatives against SymPy, and cubic coefficients against closed forms and simulation."""
 
+from functools import cache
+from itertools import product
+
 import numpy as np
 import pytest
-import sympy
 
 from atlas._bifurcations.dynamics import Direction, Points
 from atlas._bifurcations.normal_forms import cubic_coefficient
@@ -43,10 +45,21 @@ def test_mixed_derivatives_agree_with_sympy(text):
     vectors = random.normal(size=(3, 3)) + 1j * random.normal(size=(3, 3))
     directions = [Direction(vector[None, :2], drift=vector[2]) for vector in vectors]
     expansion = at(model, place[:2]).expand(*directions)
-    expression = system.right_sides[0]
-    for order, vector in enumerate(vectors, 1):
-        expression = sum(v * expression.diff(s) for v, s in zip(vector, symbols, strict=True))
-        expected = sympy.lambdify(symbols, expression)(*place)
+
+    @cache
+    def formula(*indices):
+        if not indices:
+            return system.right_sides[0]
+        return formula(*indices[:-1]).diff(symbols[indices[-1]])
+
+    def partial(*indices):
+        return float(formula(*indices).xreplace(dict(zip(symbols, place, strict=True))))
+
+    for order in (1, 2, 3):
+        expected = sum(
+            partial(*sorted(indices)) * vectors[range(order), indices].prod()
+            for indices in product(range(3), repeat=order)
+        )
         assert expansion[2**order - 1][0, 0] == pytest.approx(expected, rel=1e-12)
 
 
