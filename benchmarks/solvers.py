@@ -24,7 +24,7 @@ equations = { x = "-x + a*tanh(x) + 0.3*tanh(y)", y = "-y + 0.2*tanh(x) + a*tanh
 parameters = { a = 3 }
 """
 # The loops are slow, so they do every so-manyth point of the grid.
-EVERY = 50
+EVERY = 100
 
 
 def bratu(state, a):
@@ -40,8 +40,9 @@ def neurons(state, a):
 def multi_start(field, a, rungs) -> int:
     roots = []
     for start in itertools.product(rungs, repeat=2):
-        root, _, status, _ = fsolve(field, start, args=(a,), full_output=True)
-        if status == 1 and not any(np.abs(root - other).max() < 1e-5 for other in roots):
+        root, details, _, _ = fsolve(field, start, args=(a,), full_output=True)
+        solved = np.abs(details["fvec"]).max() < 1e-7
+        if solved and not any(np.abs(root - other).max() < 1e-5 for other in roots):
             roots.append(root)
     return len(roots)
 
@@ -68,7 +69,7 @@ def against_multi_start(title: str, text: str, field, values, box) -> None:
     def loop(side: int) -> list[int]:
         return [multi_start(field, a, np.linspace(*box, side)) for a in sample]
 
-    side = next(side for side in range(2, 40) if loop(side) == counts)
+    side = next(side for side in range(2, 13) if loop(side) == counts)
     theirs = seconds(lambda: loop(side)) / len(sample)
     report(
         title, per_point(model, {"a": values}, len(values)), theirs, f"`fsolve`, {side**2} starts"

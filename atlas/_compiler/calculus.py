@@ -154,6 +154,9 @@ class Magnitude:
                 return node * (1 + size_x) + UNDERFLOW
             case "sqrt":
                 return where(equal(x, 0), sqrt(size_x), size_x / node)
+            case "sin" | "cos" | "tan":  # so far out that rounding blurs the phase, it is unknown
+                size = abs(_SLOPES[node.operation](x, node)) * size_x + abs(node)
+                return where(size_x < 1e9, size, NAN)
             case operation if operation in _SLOPES:
                 return abs(_SLOPES[operation](x, node)) * size_x + abs(node)
         return ZERO  # a truth value

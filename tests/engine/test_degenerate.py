@@ -74,6 +74,7 @@ def test_a_continuum_at_one_value_is_undetermined_there_only():
         ("(x^2 - 4)/(x - a)", 2, [([-2], 1)]),
         ("exp(x)/(x - a) + 1/(x - a)", 2, []),
         ("x + 1/(x - a) - a", 2, []),
+        ("a - sin(x)", 1.5, []),
         ("a - abs(x)", 2, [([2], 0), ([-2], 1)]),
         ("min(x, a - x) - 0.5", 2, [([0.5], 1), ([1.5], 0)]),
         ("log(x - a) + x - 3", 2, [([3], 1)]),
