@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
-
-import numpy as np
 
 from atlas._engine import Layout, Solution, load_kernel
 from atlas._model.reading import parse_model
@@ -27,7 +25,6 @@ class Solver:
         return cls(schema.model.text, schema.model.name, schema.layout)
 
     def solve(self, parameters: Mapping[str, Any]) -> Solution:
-        _keep_freed_memory()
         return load_kernel(_parsed(self.text, self.name)).solve(parameters, self.layout)
 
     def overflow_message(self, overflow: Mapping[str, int]) -> str:
@@ -40,12 +37,3 @@ class Solver:
             f"Some grid points have more equilibria than slots: {families}. The family's last "
             f"slot is undetermined there. Sweep again with --slots {most} (slots={most} in Python)."
         )
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Once glibc has seen so large an array freed, it reuses the memory of smaller ones.
-
-    Otherwise each block maps its arrays afresh, and page faults take a fifth of a cheap sweep.
-    """
-    np.empty((32 << 20) - (1 << 16), np.uint8)

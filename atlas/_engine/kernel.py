@@ -47,7 +47,7 @@ class Kernel:
         self.families = tuple(family.family for family in plan.families)
         # Once glibc has freed an array this large, it keeps freed memory for the next block,
         # which then costs no page faults.
-        np.empty(31 << 20, np.uint8)
+        np.empty((32 << 20) - (1 << 16), np.uint8)
 
     def layout(
         self, grid: Mapping[str, ArrayLike], slots: int | None = None, modes: int = DEFAULT_MODES

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
@@ -60,14 +60,14 @@ class Algebra:
 
     def grouped(self, poly: Poly, generators: Sequence[int]) -> dict[tuple[int, ...], Poly]:
         """The coefficient of each product of powers of these generators."""
-        groups: dict[tuple[int, ...], Poly] = {}
+        groups: dict[tuple[int, ...], dict[tuple[int, ...], int]] = defaultdict(dict)
         for monomial, coefficient in poly.items():
             rest = list(monomial)
             for index in generators:
                 rest[index] = 0
             key = tuple(monomial[index] for index in generators)
-            groups.setdefault(key, self.ring.zero.copy())[tuple(rest)] = coefficient
-        return groups
+            groups[key][tuple(rest)] = coefficient
+        return {key: self.ring.dtype(terms) for key, terms in groups.items()}
 
     def coefficients(self, poly: Poly, symbol: Expr) -> list[Poly]:
         """From the constant term upwards."""

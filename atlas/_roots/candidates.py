@@ -55,4 +55,4 @@ class Roots(NamedTuple):
         return cls(*(np.concatenate(fields, axis=-1) for fields in zip(*filled, strict=True)))
 
     def select(self, chosen: Integers) -> Self:
-        return type(self)(*(field.take(chosen, axis=-1) for field in self))
+        return self._make(field.take(chosen, axis=-1) for field in self)

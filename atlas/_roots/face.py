@@ -72,7 +72,7 @@ class Face:
 
     def _holds(self, states: Floats) -> Flags:
         inside = (states >= self.box.lower[:, None]) & (states <= self.box.upper[:, None])
-        held: Flags = inside.all(axis=0)
+        held = np.asarray(inside.all(axis=0))
         for group in self.smaller:
             held &= states[list(group)].any(axis=0)
         return held

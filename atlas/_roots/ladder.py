@@ -30,6 +30,6 @@ def ladder(lower: float, upper: float, skip_zero: bool) -> Floats:
             )
     if np.isfinite(upper - lower):
         parts.append(lower + (upper - lower) * np.arange(1, 64) / (64 * _OFFSET))
-    rungs = np.unique(np.concatenate(parts)) + 0.0
+    rungs: Floats = np.unique(np.concatenate(parts)) + 0.0
     inside = np.isfinite(rungs) & (rungs >= lower) & (rungs <= upper)
     return rungs[inside & (rungs != 0) if skip_zero else inside]

@@ -146,7 +146,7 @@ def _move(
         for state in range(size):
             base = walkers.base[state, lane]
             x[state, lane] = base + 0.3 * (x[state, lane] - base)
-        return walkers.retreats[lane] < 4 * _RETREATS
+        return bool(walkers.retreats[lane] < 4 * _RETREATS)
     bounced, far = False, False
     for state in range(size):
         here = walkers.base[state, lane] = x[state, lane]

@@ -41,7 +41,7 @@ End = tuple[float, float, float]  # x, value, slope
 
 
 class _Found(NamedTuple):
-    count: Integers
+    total: Integers
     parents: Integers
     roots: Floats
     unsure: Flags
@@ -63,7 +63,7 @@ class ScanStage:
             found = _Found(*arrays, np.zeros(size, bool))
             address = self.equation.address
             _scan_all(address, points, partial.owners, known, tile, self.rungs, stack, found)
-            count = int(found.count[0])
+            count = int(found.total[0])
             if count <= room:
                 doubtful[partial.owners[found.unsure]] = True
                 return partial.extend(found.parents[:count], found.roots[:, :count])
@@ -255,7 +255,7 @@ def _push(stack: Floats, height: int, left: End, right: End, item: int, depth: f
 
 @inner
 def _record(found: _Found, item: int, root: float, spread: float) -> None:
-    place = found.count[0]
-    found.count[0] += 1
+    place = found.total[0]
+    found.total[0] += 1
     if place < len(found.parents):
         found.parents[place], found.roots[0, place], found.roots[1, place] = item, root, spread

@@ -17,7 +17,7 @@ def scattered(rows: int, count: int, skip: int = 0) -> Floats:
     bits *= 0x9E3779B97F4A7C15
     bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9
     bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB
-    return np.asarray((bits ^ (bits >> 31)) >> 11, float) / 2.0**53
+    return np.asarray(((bits ^ (bits >> 31)) >> 11) / 2.0**53)
 
 
 def across_domain(box: Box, count: int, skip: int) -> Floats:

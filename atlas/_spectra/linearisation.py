@@ -84,7 +84,7 @@ class Linearisation:
         if len(hard):
             careful = self._carefully(points, owners[hard], states[:, hard], singular[hard], modes)
             for field, values in zip(spectra, careful, strict=True):
-                field[..., hard] = values
+                np.asarray(field)[..., hard] = values
         return spectra
 
     def _carefully(

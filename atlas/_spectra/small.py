@@ -1,7 +1,7 @@
 """Eigenvalues of blocks up to 4 × 4 as branch-free formulas, with a test of when to trust them."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from atlas._compiler.calculus import NOISE, Magnitude
@@ -86,7 +86,8 @@ def _eigenvalues(block: Matrix, magnitude: Magnitude) -> tuple[list[Complex], li
     polynomial = characteristic([block])
     coefficients = [polynomial.get((power,), ZERO) for power in range(len(block) + 1)]
     sizes = [magnitude(coefficient) for coefficient in coefficients]
-    roots = {2: _quadratic, 3: _cubic, 4: _quartic}[len(block)](*coefficients[:-1])
+    formulas: dict[int, Callable[..., list[Complex]]] = {2: _quadratic, 3: _cubic, 4: _quartic}
+    roots = formulas[len(block)](*coefficients[:-1])
     tolerances, checks = [], []
     for root in roots:
         value, slope = _evaluate(coefficients, root)
