@@ -19,7 +19,7 @@ from atlas._roots.candidates import Partial
 from atlas._roots.scan import ScanStage
 
 _RUNGS = 1.0372 * 10 ** np.array([-12, -6, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 5, 8])
-_INTERPOLATIONS = 4
+_INTERPOLATIONS = 5
 
 
 class Sample(NamedTuple):
