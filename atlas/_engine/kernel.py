@@ -54,7 +54,7 @@ class Kernel:
     ) -> Layout:
         """Exact families get a slot for every root that they can have, searched ones at least
         `slots`, and more if a sample of the grid's points calls for it."""
-        sample, _ = self._values(_sample(grid))
+        sample = [value.ravel() for value in self._values(_sample(grid))[0]]
         with np.errstate(all="ignore"):
             counts = {p.family.name: _slots(p, sample, slots or 1) for p in self._plan.families}
         return Layout(counts, self._modes(modes))
@@ -106,21 +106,18 @@ class Kernel:
         return Solution(list(solved.values()), layout, shape, len(self._model.states)), layout
 
 
-def _sample(grid: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+def _sample(grid: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
     """All points of a small grid; of a large one, a fixed scatter that favours the edges."""
-    axes = [np.atleast_1d(np.asarray(axis, float)) for axis in grid.values()]
-    if math.prod(map(len, axes)) <= _SURVEY_POINTS:
-        columns = [mesh.ravel() for mesh in np.meshgrid(*axes)]
+    axes = {name: np.asarray(axis) for name, axis in grid.items() if np.size(axis) > 1}
+    if math.prod(map(len, axes.values())) <= _SURVEY_POINTS:
+        columns = [mesh.ravel() for mesh in np.meshgrid(*axes.values())]
     else:
         shares = 1.1 * scattered(len(axes), _SURVEY_POINTS) - 0.05
         columns = [
             axis.take((share * len(axis)).astype(int), mode="clip")
-            for axis, share in zip(axes, shares, strict=True)
+            for axis, share in zip(axes.values(), shares, strict=True)
         ]
-    return {
-        name: column if len(axis) > 1 else axis
-        for name, axis, column in zip(grid, axes, columns, strict=True)
-    }
+    return {**grid, **dict(zip(axes, columns, strict=True))}
 
 
 def _slots(plan: FamilyPlan, sample: list[Floats], least: int) -> int:

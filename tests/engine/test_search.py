@@ -178,3 +178,10 @@ def test_nested_oscillations(b):
 
     found = states(equilibria(thomas, b=b))[:, 0]
     np.testing.assert_allclose(found, bracketed(side, -6, 6.1), atol=1e-10)
+
+
+def test_more_parameters_than_an_array_has_dimensions():
+    rates = values(k=np.ones(70))
+    kernel = load_kernel(model({"x": "+".join(rates) + " - x"}, rates))
+    grid = rates | {"k0": np.array([1.0, 2.0])}
+    assert kernel.solve(grid, kernel.layout(grid))["position"].ravel().tolist() == [70, 71]
