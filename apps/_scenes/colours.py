@@ -41,10 +41,10 @@ def series_colour(index: int) -> str:
     return DARK[(0, 3, 2, 4, 5, 1, 6)[index % len(DARK)]]
 
 
-def ramp(name: str, steps: int, low: float = 0.0, high: float = 1.0) -> list[str]:
+def ramp(name: str, steps: int, low: float, high: float = 1.0) -> list[str]:
     """Evenly spaced colours from part of a matplotlib colour map."""
     colours = colormaps[name]
-    return [to_hex(colours(low + (high - low) * i / max(steps - 1, 1))) for i in range(steps)]
+    return [to_hex(colours(low + (high - low) * i / (steps - 1))) for i in range(steps)]
 
 
 class RegionColours:

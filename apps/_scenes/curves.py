@@ -35,6 +35,8 @@ class Curve:
 
 
 def find_curves(plane: Slice, window: Window | None) -> list[Curve]:
+    if all(axis.integer for axis in plane.axes):
+        return []
     data = plane.thinned(window, _CURVE_GRID)
     points = boundaries(data if plane.grid.points <= _MOST_POINTS_READ else data[["stability"]])
     judged = zip(points, changes_region(plane, points).tolist(), strict=True)

@@ -60,7 +60,6 @@ def diagram_scene(cut: Cut, state: str, window: Window | None = None) -> Scene:
     return Scene(
         axis.span(window and window[0]),
         replace(height, limits=window[1]) if window else height,
-        title=f"Bifurcation diagram along {axis.symbol}",
         # Stable branches go on top of the unstable ones that they often share a level with.
         lines=sorted((part for part in parts if isinstance(part, Line)), key=lambda p: p.width),
         marks=[*(part for part in parts if isinstance(part, Marks)), *events],

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from atlas.apps._scenes.scene import Floats, Scene
 
 # In pixels.
 _LETTER_WIDTH, _HEIGHT, _GAP = 6.6, 15.0, 6.0
-# A mark this much nearer to a label than the label's own anchor would seem to own it.
-_NEARER = 2.0
+# Marks that are no further apart count as one.
+_SAME = 3.0
 _SMALLEST_OBSTACLE = 3.0
 _DIRECTIONS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _POINTS_PER_LINE = 120
@@ -42,10 +43,11 @@ def place_labels(scene: Scene, width: float, height: float) -> list[PlacedLabel]
     placed = []
     for label in scene.labels:
         half = np.array([_LETTER_WIDTH * len(label.text) + 6, _HEIGHT]) / 2
-        centres, cost = _candidates(pixels(label.x, label.y), half)
+        anchors = pixels(label.x, label.y)
+        centres, cost = _candidates(anchors, half)
         cost += 3 * (_clearance(centres, half, ink) < 1).sum(-1)
         free = ((centres >= half) & (centres <= frame - half)).all(-1)
-        free &= ~(_clearance(centres, half, marks) < _GAP - _NEARER).any(-1)
+        free &= ~_misleads(centres, half, anchors, marks)
         for centre, size in boxes:
             free &= ~(abs(centres - centre) < half + size).all(-1)
         if free.any():
@@ -61,6 +63,14 @@ def _candidates(anchors: Floats, half: Floats) -> tuple[Floats, Floats]:
     gaps = _GAP / np.hypot(*_DIRECTIONS.T)[:, None]
     cost = np.arange(len(anchors))[:, None] / 2 + np.arange(len(_DIRECTIONS)) / 4
     return (anchors[:, None] + _DIRECTIONS * (half + gaps)).reshape(-1, 2), cost.ravel()
+
+
+def _misleads(centres: Floats, half: Floats, anchors: Floats, marks: Floats) -> NDArray[np.bool_]:
+    """Whether each box would cover a mark, or seem to belong to another than its own."""
+    clearance, point = _clearance(centres, half, marks), np.zeros(2)
+    own = _clearance(centres, point, anchors).min(-1, keepdims=True)
+    nearer = _clearance(centres, point, marks) < own - _SAME
+    return np.asarray(((clearance < _SAME) | (nearer & (clearance < 2 * _GAP))).any(-1))
 
 
 def _clearance(centres: Floats, half: Floats, points: Floats) -> Floats:

@@ -17,7 +17,6 @@ from atlas.apps._scenes.scene import ColourBar, Floats, Key, number
 from atlas.store._regions import distinct_rows
 
 _SHADES = 129
-_COUNT_SHADES = 8
 # The share of cells, in per cent, that may lie beyond each end of a colour bar.
 _OUTLIERS = 1.0
 
@@ -79,8 +78,7 @@ def _region_name(grid: PlotGrid, members: list[str]) -> str:
 
 def _count(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     rows, row_of_cell = distinct_rows(cells["stability"].values)
-    # The colours go round, so that neighbouring counts differ however many slots there are.
-    shades = cycle(colours.ramp("viridis", min(len(grid.slots), _COUNT_SHADES), 1.0, 0.2))
+    shades = cycle(colours.PALE)
     keys = [Key("no equilibrium", colours.NOTHING), Key("1 equilibrium", next(shades))]
     keys += [Key(f"{count} equilibria", next(shades)) for count in range(2, len(grid.slots) + 1)]
     return _by_row((rows > Stability.ABSENT).sum(-1), keys, rows, row_of_cell)

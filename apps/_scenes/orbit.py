@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 from atlas._codes import Stability
 from atlas._engine import Equilibrium
 from atlas.apps._scenes.axis import Indices
-from atlas.apps._scenes.colours import INK, WHITE, series_colour
+from atlas.apps._scenes.colours import GUIDE, INK, WHITE, series_colour
 from atlas.apps._scenes.naming import Families, short_names
 from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Span
 
-_MOST_POINTS = 4000
+_MOST_POINTS, _MOST_ON_A_LINE = 4000, 20_000
 # A series that crosses its frame this often would be a solid block as a line, so it is dotted.
 _MOST_TRAVEL = 100
-_ORBIT = "#55606e"
+_LAST_SHARE = 0.1
 # Equilibria are brought into a portrait from up to this many times the orbit's own size away.
-_NEIGHBOURHOOD = 3
+_NEIGHBOURHOOD = 2
 
 
 def series_scene(orbit: xr.Dataset, is_map: bool) -> Scene:
@@ -32,12 +32,12 @@ def series_scene(orbit: xr.Dataset, is_map: bool) -> Scene:
     across = Span("step" if is_map else "time", (time[0], max(time[-1], time[0] + 1e-12)))
     up = Span.around(keys[0].text if len(keys) == 1 else "state", *(line.y for line in lines))
     if all(_travel(line.y, up) < _MOST_TRAVEL for line in lines):
-        return Scene(across, up, "Time series", lines=lines, keys=keys)
+        return Scene(across, up, lines=lines, keys=keys)
     dots = [
         Marks(line.x, line.y, line.colour, line.colour, 0.6, note=key.text)
         for line, key in zip(lines, keys, strict=True)
     ]
-    return Scene(across, up, "Time series", marks=dots, keys=keys)
+    return Scene(across, up, marks=dots, keys=keys)
 
 
 def portrait_scene(
@@ -69,14 +69,12 @@ def portrait_scene(
         labels.append(Label(name, place[:1], place[1:]))
 
     near = places[_is_near(x, places[:, 0]) & _is_near(y, places[:, 1])]
-    stride = -(-x.size // (_MOST_POINTS if is_map else 5 * _MOST_POINTS))
-    dots = Marks(x[::stride], y[::stride], _ORBIT, _ORBIT, 1.2, note="orbit")
+    path = _path(x, y, _MOST_POINTS if is_map else _MOST_ON_A_LINE)
     return Scene(
         Span.around(states[0], x, near[:, 0]),
         Span.around(label, y, near[:, 1]),
-        "Phase portrait",
-        lines=[] if is_map else [Line(dots.x, dots.y, _ORBIT, 1.1)],
-        marks=[dots, *marks] if is_map else marks,
+        lines=[] if is_map else [Line(part.x, part.y, part.fill, 1.1) for part in path],
+        marks=[*path, *marks] if is_map else marks,
         labels=labels,
         keys=[
             Key("start", INK, shape="triangle", fill=INK),
@@ -88,6 +86,15 @@ def portrait_scene(
 
 def _values(orbit: xr.Dataset, state: str) -> Floats:
     return np.asarray(orbit["position"].sel(state=state).values, dtype=float)
+
+
+def _path(x: Floats, y: Floats, most: int) -> list[Marks]:
+    """The orbit in grey and its last stretch in black, which shows what it settles on."""
+    stride = -(-x.size // most)
+    x, y = x[::stride], y[::stride]
+    last = int((1 - _LAST_SHARE) * x.size)
+    parts = (slice(last + 1), GUIDE), (slice(last, None), INK)
+    return [Marks(x[part], y[part], colour, colour, 1.2, note="orbit") for part, colour in parts]
 
 
 def _travel(values: Floats, span: Span) -> float:

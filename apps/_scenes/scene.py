@@ -75,7 +75,6 @@ class Line:
     colour: str
     width: float = 1.5
     dash: Dash = "solid"
-    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -122,6 +121,7 @@ class ColourBar:
 class Scene:
     x: Span
     y: Span
+    # What the raster shows.
     title: str = ""
     raster: Raster | None = None
     lines: Sequence[Line] = ()

@@ -42,7 +42,7 @@ def spectrum_scene(equilibria: Sequence[Equilibrium], families: Families, is_map
         y = Span.around("Im λ", [-height, height])
         border = Line(np.zeros(2), np.array(y.limits), INK, 1.2)
     real_axis = Line(np.array(x.limits), np.zeros(2), GUIDE, 0.7)
-    return Scene(x, y, "Eigenvalues", lines=[real_axis, border], marks=marks)
+    return Scene(x, y, lines=[real_axis, border], marks=marks)
 
 
 def _written(value: complex, is_map: bool) -> str:

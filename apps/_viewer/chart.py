@@ -120,7 +120,7 @@ class Chart(Viewer):
             figure.reset_policy = "event_only"
             figure.on_event("reset", lambda _: limits.clear(), lambda _: zoom(None))
             figure.select_one(models.WheelZoomTool).maintain_focus = False
-            figure.update(toolbar_inner=True, min_border_left=58)
+            figure.min_border_left = 58
 
 
 def _scales(scene: Scene) -> object:
@@ -154,7 +154,7 @@ def _add_hover(figure: Any, lookup: models.ColumnDataSource) -> None:
         )
     for tool in tools:
         tool.visible = not isinstance(tool, models.HoverTool)
-    figure.toolbar.update(tools=tools, logo=None, autohide=True)
+    figure.toolbar.update(tools=tools, logo=None)
 
 
 def _dress(figure: Any, scene: Scene, room: tuple[int, int]) -> None:

@@ -70,7 +70,8 @@ def figure_buttons(
 
         if (shown := scene()) is None:
             raise InputError(f"There is no {name} to save yet.")
-        return rendered(lay_out([shown], source(view).caption), kind)
+        caption = source(view).caption + (f"\n{shown.title}" if shown.raster else "")
+        return rendered(lay_out([shown], caption), kind)
 
     return [
         _button(state, kind.upper(), f"{name}.{kind}", partial(figure, kind))

@@ -44,7 +44,9 @@ class Job(param.Parameterized, Generic[Result]):
         # Requests are numbered: the latest one, and the latest that was taken up.
         self._latest = self._taken = 0
         self._running = False
+        self._followers: list[Job[Any]] = []
         if after is not None:
+            after._followers.append(self)
             after.param.watch(self._wake, "busy")
 
     def request(self, *arguments: Any) -> bool:
@@ -55,10 +57,13 @@ class Job(param.Parameterized, Generic[Result]):
         self.repeat()
         return True
 
-    def perform(self, *arguments: Any) -> None:
-        """Do the work here and now, as while a page is being put together."""
-        self._arguments = arguments
-        self._deliver(self._latest, *self._attempt(arguments))
+    def finish(self) -> None:
+        """Do what is requested of this job and those after it now, before a page is shown."""
+        if self._due:
+            self._taken = self._latest
+            self._deliver(self._latest, *self._attempt(self._work, *self._arguments))
+        for job in self._followers:
+            job.finish()
 
     def repeat(self) -> None:
         self._latest += 1
@@ -85,13 +90,14 @@ class Job(param.Parameterized, Generic[Result]):
             await asyncio.sleep(self._patience)
             if request == self._latest and self._due:
                 self._taken = request
-                result, error = await asyncio.to_thread(self._attempt, self._arguments)
+                result, error = await asyncio.to_thread(self._attempt, self._work, *self._arguments)
                 _on_the_page(partial(self._deliver, request, result, error))
         self._running = False
 
-    def _attempt(self, arguments: tuple[Any, ...]) -> tuple[Result | None, str]:
+    def _attempt(self, work: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
+        """The result, or None and the reason."""
         try:
-            return self._work(*arguments), ""
+            return work(*arguments), ""
         except InputError as error:
             return None, str(error)
         except Exception as error:
@@ -100,11 +106,10 @@ class Job(param.Parameterized, Generic[Result]):
 
     def _deliver(self, request: int, result: Result | None, error: str) -> None:
         if request == self._latest:
-            try:
-                with pn.io.hold(freeze=True):
-                    self._show(result)
-            finally:
-                self.param.update(busy=False, error=error)
+            # An exception that left this block would leave the whole page frozen.
+            with pn.io.hold(freeze=True):
+                _, mishap = self._attempt(self._show, result)
+            self.param.update(busy=False, error=error or mishap)
 
 
 def _on_the_page(change: Callable[[], None]) -> None:

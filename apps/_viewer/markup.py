@@ -25,8 +25,8 @@ _SHAPES = {
 
 GUIDE = """<ul class="guide">
 <li><b>Click</b> the map or the diagram to inspect a point.</li>
-<li><b>Drag</b> or scroll to zoom; ↻ in the plot's corner resets.</li>
-<li>The page's <b>address</b> keeps this view.</li>
+<li><b>Drag</b> or scroll to zoom; ↺ beside the plot resets.</li>
+<li><b>Hover</b> over a cell or a mark for its values.</li>
 </ul>"""
 
 

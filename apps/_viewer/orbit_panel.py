@@ -1,5 +1,7 @@
 """An orbit at the inspected point, from a start that the visitor can edit."""
 
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import panel as pn
@@ -109,19 +111,23 @@ class OrbitPanel(Viewer):
         )
 
     def _set_start(self, _: str) -> None:
+        self._choose("start", self._starts, tuple)
+
+    def _set_duration(self, _: str) -> None:
+        self._choose("duration", [self._duration], itemgetter(0))
+
+    def _choose(
+        self, field: str, controls: list[Control], gather: Callable[[list[float]], object]
+    ) -> None:
+        """An empty box gives the choice back to the model."""
+        texts = [control.widget.value.strip() for control in controls]
         try:
-            start = tuple(parse_number(control.widget.value) for control in self._starts)
+            value = gather(list(map(parse_number, texts))) if all(texts) else None
         except InputError as error:
             self._outcome.object = markup.problems([str(error)])
         else:
             self._outcome.object = ""
-            self._state.choose(start=start)
-
-    def _set_duration(self, text: str) -> None:
-        try:
-            self._state.choose(duration=parse_number(text) if text.strip() else None)
-        except InputError as error:
-            self._outcome.object = markup.problems([str(error)])
+            self._state.choose(**{field: value})
 
 
 def _field(label: str, name: str) -> pn.widgets.TextInput:

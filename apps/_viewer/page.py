@@ -36,6 +36,8 @@ def embedded_page(sources: Sequence[Source], height: int) -> pn.Column:
     load_extensions()
     page = Page(catalog, height)
     page.start(next(iter(catalog)))
+    # Changes get lost until the notebook has shown the page.
+    page.map.reading.finish()
     return page.__panel__()
 
 

@@ -95,8 +95,10 @@ def chooser(
 
     def follow(view: View) -> None:
         offered = dict(options(view))
-        shown = {"options": offered, "value": getattr(view, field)} if offered else {}
-        control.show(visible=len(offered) > 1, **shown)
+        if len(offered) > 1:
+            control.show(visible=True, options=offered, value=getattr(view, field))
+        else:
+            control.show(visible=False)
 
     state.watch(follow)
     return control.widget

@@ -1,7 +1,6 @@
 """The viewer's web server."""
 
 import errno
-import ipaddress
 from collections.abc import Sequence
 
 import panel as pn
@@ -14,6 +13,11 @@ from atlas.apps._viewer.page import TITLE, Page, load_extensions
 
 def make_server(sources: Sequence[str], address: str, port: int) -> Server:
     """A server that listens but has not started. Each visit gets a page of its own."""
+    if ":" in address or not address:
+        raise InputError(
+            f"Cannot listen on '{address}'. Give --address an IPv4 address or a host's name, "
+            "and --port the port."
+        )
     first = next(iter(check_atlases(sources)))
     load_extensions()
 
@@ -49,9 +53,7 @@ def make_server(sources: Sequence[str], address: str, port: int) -> Server:
 
 def _origins(address: str, port: int) -> list[str]:
     """The sites whose pages may connect. Any other open in the same browser is turned away."""
-    try:
-        if ipaddress.ip_address(address).is_unspecified:
-            return ["*"]
-    except ValueError:
-        pass
+    if address == "0.0.0.0":
+        # The machine may be known under any name.
+        return ["*"]
     return [f"{host}:{port}" for host in dict.fromkeys([address, "localhost", "127.0.0.1"])]

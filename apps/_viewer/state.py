@@ -30,7 +30,8 @@ class State(param.Parameterized):
 
     def restore(self, atlas: str, query: Mapping[str, str]) -> None:
         """Open an atlas at once, on the view that a URL's query describes."""
-        self.opening.perform(atlas, query)
+        self.opening.request(atlas, query)
+        self.opening.finish()
 
     def update(self, change: Callable[[View], View]) -> None:
         if self.view is not None and (changed := change(self.view)) != self.view:

@@ -164,7 +164,7 @@ def test_the_spectrum_and_the_orbit_of_a_stable_focus():
     assert spectrum.x.limits == spectrum.y.limits
 
     portrait = portrait_scene(simulate(model, duration=300), ("P", "H"), found, families, True)
-    orbit, start, *_, focus = portrait.marks
+    _, orbit, start, *_, focus = portrait.marks
     assert (start.x, start.y) == (0.1, 0.3)
     ends = [orbit.x[-1], orbit.y[-1], focus.x.item(), focus.y.item()]
     assert ends == pytest.approx([0.025465, 0.325406] * 2, abs=1e-6)

@@ -152,7 +152,6 @@ class Visitor:
         return tooltip.inner_text().strip()
 
     def reset(self, name):
-        self.page.locator(f".{name}-chart").hover()
         self.page.locator(f".{name}-chart .bk-tool-icon-reset").click()
 
     def choose(self, field, label):
@@ -169,7 +168,8 @@ class Visitor:
         return download.value.path().read_bytes()
 
     def _note_error(self, message):
-        if message.type == "error":
+        # Bokeh reports the server's errors as mere warnings.
+        if message.type == "error" or "ERROR" in message.text:
             self.complaints.append(message.text)
 
     def _note_request(self, request):

@@ -79,6 +79,9 @@ def test_a_tour_of_a_three_axis_atlas_and_back_through_its_url(visit):
     assert visitor.tooltip("map", 2.1, 2.25).split("\n") == ["E1 host only", "c = 2.1", "R = 2.25"]
 
     start = visitor.page.locator(".start input").first
+    start.fill("0,75")
+    start.press("Enter")
+    visitor.wait_for(".outcome .problem", "decimal comma")
     start.fill("3/4")
     start.press("Enter")
     visitor.wait_for_query("start", "0.75_0.1")
@@ -139,6 +142,17 @@ def test_zooming_reads_finer_and_downloads_follow(visit):
     visitor.wait_for_chart("map", "chart.model.x_range.end > 5")
 
 
+def test_an_atlas_with_one_axis_opens_on_its_diagram(visit):
+    visitor = visit(atlas="line")
+    visitor.settle()
+    assert visitor.chart("cut", "chart.model.renderers.at(-1).data_source.data.Label") == ["0.5"]
+    visitor.click("cut", 2.02, 0.3)
+    visitor.wait_for("tr.stable", f"{1 - 0.5 / 2.02:.6g}")
+    visitor.click("map", 0.22, 0.5)
+    visitor.wait_for("tr.stable .name", "E0")
+    visitor.wait_for_query("at.r", "0.22")
+
+
 def test_a_sweep_is_watched_as_it_fills_and_damage_is_explained(visit, folder):
     store, grid = folder / "filling.zarr", {"r": "0.12:2.02:20", "x": "0.15:1.55:15"}
     harvest(grid, store, chunks={"r": 10, "x": 15})
@@ -156,7 +170,7 @@ def test_a_sweep_is_watched_as_it_fills_and_damage_is_explained(visit, folder):
 
 
 def test_only_the_given_stores_are_served_and_only_on_loopback(visit, folder, server):
-    for name in ("../private", str(folder.parent / "private.zarr"), MARKUP):
+    for name in (str(folder.parent / "private.zarr"), f"../private{MARKUP}"):
         visitor = visit(atlas=name)
         visitor.wait_for(".problem", f"There is no atlas called '{name}'")
     visitor.choose("atlas", "line")

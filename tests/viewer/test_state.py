@@ -195,3 +195,9 @@ def test_a_taken_port_is_explained(first):
         result = run_atlas("serve", first.grid.location, "--port", taken.getsockname()[1])
     assert result.code == 2
     assert "is taken" in result.stderr
+
+
+def test_an_address_with_a_port_in_it_is_explained(first):
+    result = run_atlas("serve", first.grid.location, "--address", "127.0.0.1:8000")
+    assert result.code == 2
+    assert "--port" in result.stderr
