@@ -1,6 +1,6 @@
 """Exact derivatives of formulas, and the size of their rounding errors."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 
 from atlas._compiler.graph import (
     NAN,
@@ -35,17 +35,17 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "atan": lambda x, y: 1 / (1 + x * x),
     "sinh": lambda x, y: apply("cosh", x),
     "cosh": lambda x, y: apply("sinh", x),
-    "tanh": lambda x, y: apply("cosh", x) ** -2,
+    "tanh": lambda x, y: 4 * (decay := apply("exp", -2 * abs(x))) / (1 + decay) ** 2,
 }
 
 
 class Derivative:
     """Differentiates by one input, whose place `at` may take before any 0·∞ can arise.
 
-    At a kink the derivative is NaN, unless `direction` (±1) says that only one side counts.
+    At a kink it takes the side that `direction` (±1) points to.
     """
 
-    def __init__(self, variable: Node, at: Node | None = None, direction: int = 0) -> None:
+    def __init__(self, variable: Node, at: Node | None = None, direction: int = 1) -> None:
         self._direction = direction
         self._values = {variable: at or variable}
         self._slopes = {variable: ONE}
@@ -91,10 +91,7 @@ class Derivative:
         return ZERO  # a truth value
 
     def _kink(self, lead: Node, ahead: Node, behind: Node) -> Node:
-        if self._direction:
-            tie = where((ahead - behind) * self._direction > 0, ahead, behind)
-        else:
-            tie = where(equal(ahead, behind), ahead, NAN)
+        tie = where((ahead - behind) * self._direction > 0, ahead, behind)
         return where(lead > 0, ahead, where(lead < 0, behind, tie))
 
 
@@ -117,12 +114,20 @@ class Magnitude:
     def vanishes(self, formula: Node, share: float = NOISE) -> Node:
         return abs(formula) <= share * self(formula)
 
-    def at_pole(self, formulas: Iterable[Node]) -> Node:
+    def at_pole(self, formula: Node) -> Node:
         """Near a pole any value is small beside its magnitude, so it needs a test of its own."""
-        divisors = {
-            node.arguments[1]: None for node in in_order(formulas) if node.operation == "div"
-        }
-        return any_of(self.vanishes(divisor, _POLE) for divisor in divisors)
+        poles = []
+        for node in in_order([formula]):
+            match node.operation, node.arguments:
+                case ("div", (_, zero)) | ("log", (zero,)):
+                    poles.append(self.vanishes(zero, _POLE))
+                case "log1p", (x,):
+                    poles.append(self.vanishes(1 + x, _POLE))
+                case "tan", (x,):
+                    poles.append(self.vanishes(apply("cos", x), _POLE))
+                case "pow", (base, exponent):
+                    poles.append(self.vanishes(base, _POLE) & (exponent < 0))
+        return any_of(poles)
 
     def _rule(self, node: Node) -> Node:
         if not node.arguments:

@@ -7,12 +7,14 @@ from typing import Any
 import sympy
 
 from atlas._compiler.graph import NAN, Node, apply, constant, product, sqrt, total, where
+from atlas._compiler.steepness import degree, grows_steeply, like_powers, saturates
 
 Expr = Any
 
 # Its argument where that is not negative, and NaN elsewhere.
 nonnegative = sympy.Function("nonnegative")
 
+_CAP = 1e260
 _FUNCTIONS = {
     sympy.Abs: "abs",
     **{
@@ -23,23 +25,47 @@ _FUNCTIONS = {
 
 
 class Translator:
-    """Turns expressions into nodes, given the node of each symbol."""
+    """Turns expressions into nodes, given the node of each symbol.
 
-    def __init__(self, symbols: Mapping[Expr, Node]) -> None:
+    A `bounded` translator keeps exponentials and powers from overflowing, and so changes values.
+    """
+
+    def __init__(self, symbols: Mapping[Expr, Node], bounded: bool = False) -> None:
         self._nodes = dict(symbols)
+        self._bounded = bounded
+
+    def within_range(self, expression: Expr) -> Node:
+        """The expression with its signs, where the value of a steep term would leave the floats.
+
+        Powers with one exponent, as in a Hill term, are divided by the largest of them, if the
+        expression is homogeneous in them. What can still grow without bound is capped.
+        """
+        bounded = Translator({s: n for s, n in self._nodes.items() if s.is_Symbol}, bounded=True)
+        for powers in like_powers(expression):
+            if degree(expression, powers) is not None:
+                bases = [self(power.base) for power in powers]
+                largest = self._call(sympy.Max, [abs(base) for base in bases])
+                for power, base in zip(powers, bases, strict=True):
+                    bounded.define(power, apply("pow", base / largest, self(power.exp)))
+        return bounded(expression)
 
     def define(self, symbol: Expr, node: Node) -> None:
         self._nodes[symbol] = node
 
     def __call__(self, expression: Expr) -> Node:
         if expression not in self._nodes:
-            self._nodes[expression] = self._translate(expression)
+            node = self._translate(expression)
+            if self._bounded and grows_steeply(expression):
+                node = -apply("max", -node, -_CAP)
+            self._nodes[expression] = node
         return self._nodes[expression]
 
     def _translate(self, expression: Expr) -> Node:
         function, arguments = expression.func, expression.args
         if not arguments or isinstance(expression, sympy.AccumBounds):
             return constant(float(expression)) if expression.is_Atom and expression.is_real else NAN
+        if not self._bounded and saturates(expression):
+            return self.within_range(expression)
         if expression.is_Add:
             return self._sum(arguments)
         if expression.is_Mul:
@@ -72,14 +98,21 @@ class Translator:
         return apply(_FUNCTIONS[function], *arguments) if function in _FUNCTIONS else NAN
 
     def _sum(self, terms: tuple[Expr, ...]) -> Node:
-        """Pairs a·exp(x) − a become a·expm1(x), which keeps its digits as x nears 0."""
+        """Pairs a·exp(x) − a and a·b^x − a go through expm1, which keeps their digits near 0."""
         plain, paired = dict.fromkeys(terms), []
         for term in terms:
             for factor in sympy.Mul.make_args(term):
-                if factor.func is sympy.exp and term in plain and -term / factor in plain:
+                if grows_steeply(factor) and term in plain and -term / factor in plain:
                     del plain[term], plain[-term / factor]
-                    paired.append(self(term / factor) * apply("expm1", self(factor.args[0])))
+                    paired.append(self(term / factor) * self._less_one(factor))
         return total([*paired, *map(self, plain)])
+
+    def _less_one(self, power: Expr) -> Node:
+        if power.func is sympy.exp:
+            exponent = self(power.args[0])
+        else:
+            exponent = self(power.exp) * self(sympy.log(power.base, evaluate=False))
+        return where(abs(exponent) < 1, apply("expm1", exponent), self(power) - 1)
 
     def _power(self, base: Expr, exponent: Expr) -> Node:
         if exponent.is_Integer:

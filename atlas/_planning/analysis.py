@@ -15,7 +15,8 @@ from atlas._planning.conservation import continuum_message
 from atlas._planning.elimination import derive
 from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
 from atlas._planning.jacobian import Jacobians
-from atlas._planning.routes import Problem, build_finder, leads_to_smaller_face
+from atlas._planning.problem import Problem, leads_to_smaller_face
+from atlas._planning.routes import build_finder
 from atlas._planning.steps import Derivation, SolveLinear, SolvePolynomial, SolveScan
 from atlas._planning.trials import is_continuum, search_finds_more
 
@@ -89,7 +90,7 @@ class _Analysis:
         if equations is None:
             return None
         problem = self._problem(zeros, equations)
-        derivations = derive(problem.equations, problem.states, problem.nonzero, self._bounds)
+        derivations = derive(problem)
         if derivations is not None:
             derivations = [
                 replace(case, empty=case.empty or leads_to_smaller_face(problem, case))

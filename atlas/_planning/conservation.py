@@ -9,7 +9,7 @@ from atlas._planning.algebra import Algebra, TooLargeError
 
 def continuum_message(model: Model, system: System, family: str) -> str:
     weights = _conserved_weights(system)
-    if weights is None:
+    if weights is None or sum(map(bool, weights)) == 1:
         return (
             f"{model.name}: family '{family}' is a continuum of equilibria, not isolated points, "
             "for almost all parameters. Look for an equation that follows from the others, or a "
@@ -37,16 +37,16 @@ def _sum_text(terms: list[Expr]) -> str:
 
 
 def _conserved_weights(system: System) -> list[Expr] | None:
-    """Weights, which may hold parameters, with which the steady equations add up to nothing."""
-    algebra = Algebra([*system.parameters, *system.states])
+    """Weights, which may hold parameters, with which the states' changes add up to nothing."""
+    variables = [*system.states, *(past.symbol for past in system.past)]
+    algebra = Algebra([*system.parameters, *variables])
+    pairs = zip(system.right_sides, system.states, strict=True)
     try:
-        fractions = [algebra.fraction(equation) for equation in system.steady]
+        fractions = [algebra.fraction(side - x if system.is_map else side) for side, x in pairs]
         numerators = algebra.over_common_denominator(fractions)[0]
     except TooLargeError:
         return None
-    generators = sorted(
-        {i for poly in numerators for i in algebra.depending_on(poly, system.states)}
-    )
+    generators = sorted({i for poly in numerators for i in algebra.depending_on(poly, variables)})
     columns = [algebra.grouped(poly, generators) for poly in numerators]
     monomials = sorted({monomial for column in columns for monomial in column})
     rows = [[column.get(m, algebra.ring.zero).as_expr() for column in columns] for m in monomials]

@@ -5,13 +5,14 @@ and the case where it is. So no root is lost, and the cases together are the fam
 """
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from atlas._model.symbolic import Expr
 from atlas._planning.algebra import Algebra, Poly, TooLargeError, is_regular
 from atlas._planning.inversion import invert
-from atlas._planning.signs import Bounds, Signs
+from atlas._planning.problem import Problem
+from atlas._planning.signs import Signs
 from atlas._planning.steps import (
     Assume,
     Derivation,
@@ -49,24 +50,25 @@ class _Case:
 Move = Callable[[], list[_Case]]
 
 
-def derive(
-    equations: Sequence[Expr], unknowns: Sequence[Expr], nonzero: Sequence[Expr], bounds: Bounds
-) -> list[Derivation] | None:
-    """The cases of a family whose states `nonzero` do not vanish; None if it does not reduce."""
-    algebra = Algebra(list(bounds))
+def derive(problem: Problem) -> list[Derivation] | None:
+    """The cases of a family, or None if it does not reduce."""
+    algebra, unknowns = Algebra(list(problem.bounds)), problem.states
     try:
-        fractions = [algebra.fraction(equation) for equation in equations]
+        fractions = [algebra.fraction(equation) for equation in problem.equations]
         divisors = [f for _, below in fractions for poly in below for f in algebra.factors(poly)]
-        known = tuple(dict.fromkeys([*map(algebra.generator, nonzero), *divisors]))
+        known = tuple(dict.fromkeys([*map(algebra.generator, problem.nonzero), *divisors]))
         case = _Case(tuple(above for above, _ in fractions), tuple(unknowns), known, Derivation())
-        return _Eliminator(algebra, Signs(algebra, bounds, unknowns)).solve(case)
+        return _Eliminator(algebra, problem).solve(case)
     except TooLargeError:
         return None
 
 
 class _Eliminator:
-    def __init__(self, algebra: Algebra, signs: Signs) -> None:
-        self._algebra, self._signs, self._cases = algebra, signs, 0
+    def __init__(self, algebra: Algebra, problem: Problem) -> None:
+        self._algebra, self._cases = algebra, 0
+        self._signs = Signs(algebra, problem.bounds, problem.states)
+        defaults = zip(problem.parameters, problem.model.defaults.values(), strict=True)
+        self._switched_off = {algebra.generator(symbol) for symbol, value in defaults if not value}
 
     def solve(self, case: _Case) -> list[Derivation] | None:
         self._cases += 1
@@ -243,7 +245,9 @@ class _Eliminator:
                     loose = [f for f in algebra.factors(pivot) if not self._is_nonzero(f, case)]
                     splits = any(self._unknowns_in(factor, case) for factor in loose)
                     coupled = len(self._unknowns_in(equation, case)) > 1
-                    cost = coupled, in_atoms, max(degrees), splits, len(equation), len(loose)
+                    # A parameter that is 0 by default would send every point to the search.
+                    off = not self._switched_off.isdisjoint(loose)
+                    cost = coupled, off, in_atoms, max(degrees), splits, len(equation), len(loose)
                     yield cost, equation, state
 
     def _eliminated(self, case: _Case, equation: Poly, state: Expr) -> list[_Case]:

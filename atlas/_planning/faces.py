@@ -106,19 +106,20 @@ class Faces:
         return zeros if staying == zeros else self._largest_within(staying)
 
     def _vanishes(self, expression: Expr) -> bool:
-        """For generic parameters: 0^n counts as 0 unless n is negative by default."""
+        """For parameters like the defaults: 0^n is 0 unless n < 0, and so is min(0, k) if k ≥ 0."""
         if expression == 0:
             return True
-        powers = {
-            power: sympy.S.Zero
-            for power in expression.atoms(sympy.Pow)
-            if power.base == 0 and not power.exp.xreplace(self._defaults).is_negative
-        }
-        expression = expression.xreplace(powers)
+        parts = expression.atoms(sympy.Pow, sympy.Min, sympy.Max)
+        expression = expression.xreplace(dict.fromkeys(filter(self._is_zero, parts), sympy.S.Zero))
         if expression == 0 or is_undefined(expression) or sympy.count_ops(expression) > _SMALL:
             return bool(expression == 0)
         high = any(abs(p.exp) > 4 for p in expression.atoms(sympy.Pow) if p.exp.is_Rational)
         return not high and sympy.expand(sympy.numer(sympy.together(expression))) == 0
+
+    def _is_zero(self, part: Expr) -> bool:
+        if part.is_Pow:
+            return part.base == 0 and not part.exp.xreplace(self._defaults).is_negative
+        return 0 in part.args and bool(part.xreplace(self._defaults).is_zero)
 
     def _set_to_zero(self, expression: Expr, symbols: tuple[Expr, ...]) -> Expr:
         at_once = expression.xreplace(dict.fromkeys(symbols, sympy.S.Zero))

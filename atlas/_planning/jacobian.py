@@ -21,6 +21,7 @@ from atlas._compiler.graph import (
     is_finite,
     larger,
     total,
+    where,
 )
 from atlas._compiler.program import Program
 from atlas._compiler.translate import Translator
@@ -48,6 +49,7 @@ class Jacobians:
         self._columns = [(0, state, symbol) for state, symbol in enumerate(system.states)]
         self._columns += [(1 + past.delay, past.state, past.symbol) for past in system.past]
         self._parameters = inputs(len(system.parameters))
+        self._has_kinks = any(s.has(sympy.Abs, sympy.Min, sympy.Max) for s in system.right_sides)
 
     def linearisation(self, zeros: Zeros) -> Linearisation:
         linearisation = self._assemble(self._matrices(zeros, self._on_face))
@@ -70,10 +72,8 @@ class Jacobians:
                     matrices[delay][row][column] = entry(row, column, symbol)
         return matrices
 
-    def _translator(
-        self, zeros: Zeros, absent: Node
-    ) -> Callable[[Expr], tuple[Translator, Derivative]]:
-        """For each symbol: a translator in which it has an input of its own, and that input."""
+    def _slopes(self, zeros: Zeros, absent: Node) -> Callable[[Expr, Expr], Node]:
+        """Differentiates by a symbol, where the states `zeros` have the value `absent`."""
         present = [state for state in range(self._size) if state not in zeros]
         values = dict(zip(present, inputs(len(present), after=len(self._parameters)), strict=True))
         nodes = dict(zip(self._system.parameters, self._parameters, strict=True))
@@ -82,42 +82,44 @@ class Jacobians:
         (variable,) = inputs(1, after=len(self._parameters) + self._size)
 
         @functools.cache
-        def by(symbol: Expr) -> tuple[Translator, Derivative]:
+        def by(symbol: Expr) -> tuple[Translator, list[Derivative]]:
             lower, upper = self._bounds[self._system.states[states[symbol]]]
-            direction = (lower == 0) - (upper == 0) if states[symbol] in zeros else 0
-            derivative = Derivative(variable, at=nodes[symbol], direction=direction)
-            return Translator({**nodes, symbol: variable}), derivative
+            inwards = (lower == 0) - (upper == 0) if states[symbol] in zeros else 0
+            sides = [inwards] if inwards else [1, -1] if self._has_kinks else [1]
+            derivatives = [Derivative(variable, nodes[symbol], side) for side in sides]
+            return Translator({**nodes, symbol: variable}), derivatives
 
-        return by
+        def slope(expression: Expr, symbol: Expr) -> Node:
+            translate, derivatives = by(symbol)
+            if (value := translate(expression)) is NAN:
+                return NAN
+            one, other = derivatives[0](value), derivatives[-1](value)
+            return one if one is other else where(abs(one - other) <= 1e-12 * abs(one), one, NAN)
+
+        return slope
 
     def _on_face(self, zeros: Zeros) -> Entry:
         """The other zero states vanish before the derivative is taken, which settles most 0/0."""
-        by, faces = self._translator(zeros, ZERO), self._faces
+        slope, faces = self._slopes(zeros, ZERO), self._faces
 
         def entry(row: int, column: int, symbol: Expr) -> Node:
             order = sorted(zeros, key=lambda state: (state != row, state))
             others = [other for other in faces.symbols(order) if other != symbol]
             side = faces.without(self._system.right_sides[row], others)
-            translate, derivative = by(symbol)
-            slope = NAN if (value := translate(side)) is NAN else derivative(value)
-            if slope is NAN and column in zeros:
+            if (value := slope(side, symbol)) is NAN and column in zeros:
                 rise = side - faces.without(side, [symbol])
-                return translate(faces.limit(sympy.together(rise / symbol), symbol))
-            return slope
+                limit = faces.limit(sympy.together(rise / symbol), symbol)
+                return slope(limit * symbol, symbol)
+            return value
 
         return entry
 
     def _off_face(self, zeros: Zeros) -> Entry:
-        by = self._translator(zeros, constant(_JUST_OFF_THE_FACE))
-
-        def entry(row: int, _: int, symbol: Expr) -> Node:
-            translate, derivative = by(symbol)
-            return derivative(translate(self._system.right_sides[row]))
-
-        return entry
+        slope = self._slopes(zeros, constant(_JUST_OFF_THE_FACE))
+        return lambda row, _, symbol: slope(self._system.right_sides[row], symbol)
 
     def _assemble(self, matrices: list[list[list[Node]]]) -> Linearisation:
-        is_map, magnitude = self._system.is_map, Magnitude()
+        is_map, magnitude = self._system.is_map, functools.partial(_finite_size, Magnitude())
         translate = Translator(dict(zip(self._system.parameters, self._parameters, strict=True)))
         delays = [translate(delay) for delay in self._system.delays]
         links = np.array([[[e is not ZERO for e in row] for row in m] for m in matrices])
@@ -152,6 +154,11 @@ class Jacobians:
             functools.reduce(larger, (delays[p.delay] for p in past if p.state == state), ZERO) + 1
             for state in range(self._size if self._system.is_map else 0)
         )
+
+
+def _finite_size(magnitude: Magnitude, value: Node) -> Node:
+    """The bound on a value's error may overflow where the value does not."""
+    return where(is_finite(magnitude(value)), magnitude(value), abs(value))
 
 
 def _delay_terms(

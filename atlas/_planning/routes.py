@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-import sympy
 
 from atlas._compiler.calculus import NOISE, UNDERFLOW, Derivative, Magnitude
 from atlas._compiler.graph import (
@@ -24,9 +22,8 @@ from atlas._compiler.graph import (
 )
 from atlas._compiler.program import Program
 from atlas._compiler.translate import Translator
-from atlas._model.model import Model
 from atlas._model.symbolic import Expr
-from atlas._planning.signs import Bounds
+from atlas._planning.problem import Problem
 from atlas._planning.steps import (
     Assume,
     Derivation,
@@ -53,27 +50,6 @@ _PRECISE = 1e-10
 _RESIDUAL = 5 * NOISE
 
 
-@dataclass(frozen=True)
-class Problem:
-    """A family's equations in its present `states`; `leftover` are those of the absent ones."""
-
-    model: Model
-    parameters: Sequence[Expr]
-    states: Sequence[Expr]
-    equations: Sequence[Expr]
-    leftover: Sequence[Expr]
-    bounds: Bounds
-    smaller: tuple[tuple[int, ...], ...]
-
-    @property
-    def nonzero(self) -> list[Expr]:
-        return [self.states[group[0]] for group in self.smaller if len(group) == 1]
-
-    def translator(self, states: Sequence[Node]) -> Translator:
-        nodes = [*inputs(len(self.parameters)), *states]
-        return Translator(dict(zip([*self.parameters, *self.states], nodes, strict=False)))
-
-
 def build_finder(problem: Problem, derivations: Sequence[Derivation] | None) -> finder.Finder:
     states = inputs(len(problem.states), after=len(problem.parameters))
     translate = problem.translator(states)
@@ -92,11 +68,11 @@ def build_finder(problem: Problem, derivations: Sequence[Derivation] | None) -> 
     return finder.Finder(face, guard, routes, derivations is None, stays)
 
 
-def _trustworthy(values: Sequence[Node], magnitude: Magnitude) -> Node:
-    """Neither at a pole, nor zero by underflow, nor lost in overflow."""
-    sizes = [magnitude(value) for value in values]
-    in_range = (is_finite(s) & (equal(s, 0) | (s > 1e40 * UNDERFLOW)) for s in sizes)
-    return all_of([~magnitude.at_pole(values), *in_range])
+def _trustworthy(value: Node, slopes: Sequence[Node], magnitude: Magnitude) -> Node:
+    """Neither at a pole, nor lost in overflow, nor zero only because everything underflowed."""
+    size, faint = magnitude(value), 1e40 * UNDERFLOW
+    alive = equal(size, 0) | (size > faint) | any_of(abs(slope) > 1e-100 for slope in slopes)
+    return ~magnitude.at_pole(value) & is_finite(size) & alive
 
 
 def _cancels(expression: Expr, translate: Translator, magnitude: Magnitude) -> Node:
@@ -114,8 +90,9 @@ def _cancels(expression: Expr, translate: Translator, magnitude: Magnitude) -> N
 
 def _newton_program(equations: Sequence[Node], states: Sequence[Node]) -> Program:
     magnitude, slopes = Magnitude(), [Derivative(state) for state in states]
-    sound = _trustworthy(equations, magnitude)
-    rows = [[*(by(value) for by in slopes), where(sound, value, NAN)] for value in equations]
+    rows = [[by(value) for by in slopes] for value in equations]
+    for row, value in zip(rows, equations, strict=True):
+        row.append(where(_trustworthy(value, row, magnitude), value, NAN))
     return Program([*(entry for row in rows for entry in row), *map(magnitude, equations)])
 
 
@@ -195,14 +172,14 @@ class _RouteBuilder:
     def _scan(self, state: Expr, equation: Expr) -> Stage:
         problem, magnitude, is_first = self._problem, Magnitude(self._known), not self._known
         x = self._learn(state)
-        value = self._translate(equation)
+        value = self._translate.within_range(equation)  # `settle` will drop a false root
         slope, size = Derivative(x)(value), magnitude(value)
         shown = where(abs(value) <= NOISE * size, 0, value)
         step = value / slope
         root = where(abs(step) <= _PRECISE * abs(x), x - step, x)
         spread = where(equal(size, 0), 0, abs(size / slope))
         program = Program(
-            [where(_trustworthy([value], magnitude), shown, NAN), slope, root, spread]
+            [where(_trustworthy(value, [slope], magnitude), shown, NAN), slope, root, spread]
         )
         scan = ScanStage(program, ladder(*problem.bounds[state], state in problem.nonzero))
         box = never_turns(problem.model, scan) if is_first else None
@@ -241,15 +218,6 @@ class _RouteBuilder:
         residuals = [original(equation) for equation in problem.equations]
         exact = Magnitude({x: abs(x) for x in states})
         clear += [exact.vanishes(residual, _RESIDUAL) for residual in residuals]
-        accepted = all_of([*clear, _trustworthy(residuals, exact)])
+        accepted = all_of([*clear, *(_trustworthy(value, [], exact) for value in residuals)])
         verdict = where(accepted, finder.ACCEPTED, finder.ROUGH)
         return Program([where(any_of(rejected), finder.REJECTED, verdict), *states])
-
-
-def leads_to_smaller_face(problem: Problem, derivation: Derivation) -> bool:
-    """Whether the formulas alone show that this case is another family's."""
-    zeros: dict[Expr, Expr] = {}
-    for state, formula in reversed(derivation.formulas):
-        if formula.xreplace(zeros) == 0:
-            zeros[state] = sympy.S.Zero
-    return any(all(problem.states[i] in zeros for i in group) for group in problem.smaller)

@@ -1,4 +1,4 @@
-"""The steps of a derivation, as SymPy expressions in the parameters and the states solved before."""
+"""The steps of a derivation, as expressions in the parameters and the states solved before."""
 
 from dataclasses import dataclass
 

@@ -54,5 +54,10 @@ class Roots(NamedTuple):
             return filled[0]
         return cls(*(np.concatenate(fields, axis=-1) for fields in zip(*filled, strict=True)))
 
+    @property
+    def blurred(self) -> Flags:
+        sizes, radii = np.abs(self.states).max(axis=0, initial=0), self.radii.max(axis=0, initial=0)
+        return np.asarray(self.singular | (radii > 1e-6 * sizes))
+
     def select(self, chosen: Integers) -> Self:
         return self._make(field.take(chosen, axis=-1) for field in self)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atlas._compiler.calculus import NOISE
+from atlas._compiler.calculus import NOISE, UNDERFLOW
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
 from atlas._roots.candidates import Roots
@@ -41,7 +41,7 @@ class Face:
         jacobian = self._linearise(points, owners, moved)[0]
         change = (inverse * jacobian.swapaxes(0, 1)).sum(axis=(0, 1)) - len(states)
         singular = np.abs(change) > 0.25
-        blur = np.nan_to_num(radii)
+        blur = np.nan_to_num(radii) + UNDERFLOW
         if singular.any():
             inverse, noise = self._sensitivity(points, owners[singular], moved[:, singular])
             blur[:, singular] = np.fmin(blur[:, singular], np.abs(inverse * noise).sum(axis=1))
@@ -51,8 +51,21 @@ class Face:
         believable[vague] = self.balanced.at(points, owners[vague], states[:, vague])[0] != 0
         scale = np.where(singular, 1, np.abs(states).max(axis=0, initial=1))
         states = self._snap(states, np.minimum(8 * blur, _BLUR * scale))
-        roots = Roots(owners, states, np.fmin(4 * radii, _BLUR * np.abs(states)), singular)
+        singular |= ((radii > 100 * _BLUR * np.abs(states)) & (states != 0)).any(axis=0)
+        radii = np.fmin(4 * radii, np.where(singular, _BLUR, 1) * np.abs(states))
+        roots = Roots(owners, states, radii, singular)
+        believable &= ~(singular & self._is_far_out(points, owners, states))
         return roots.select(np.flatnonzero(believable & self._holds(states)))
+
+    def _is_far_out(self, points: Points, owners: Integers, states: Floats) -> Flags:
+        """Far beyond every parameter, an asymptote cannot be told from a continuum of roots."""
+        swept = dict(zip(points.varying.tolist(), points.columns, strict=True))
+        scale = np.ones(len(owners))
+        for row in self.equations.reads & set(range(len(points.fixed))):
+            scale = np.fmax(
+                scale, np.abs(swept[row][owners] if row in swept else points.fixed[row])
+            )
+        return np.asarray(np.abs(states).max(axis=0, initial=0) > 1e6 * scale)
 
     def _linearise(self, points: Points, owners: Integers, states: Floats) -> tuple[Floats, Floats]:
         size = len(states)

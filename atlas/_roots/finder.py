@@ -86,7 +86,11 @@ class Finder:
         if len(searched):
             found, continua, endless = search(self.face, points, searched)
             continuum[continua] = unsolved[continua] = unsolved[endless] = True
-            parts.append(found)
+            # On a continuum a route's root is just one point of many.
+            parts = [
+                *(part.select(np.flatnonzero(~continuum[part.owners])) for part in parts),
+                found,
+            ]
         roots = self._without_false(points, Roots.join(parts), unsolved, status == UNDEFINED)
         if not (roots.owners[1:] > roots.owners[:-1]).all():
             roots = roots.select(distinct(roots, count))
@@ -115,6 +119,6 @@ class Finder:
                 np.flatnonzero(self.stays.at(points, roots.owners, roots.states)[0])
             )
         if unsolved.any():
-            false = undefined[roots.owners] | (roots.singular & unsolved[roots.owners])
+            false = undefined[roots.owners] | (roots.blurred & unsolved[roots.owners])
             roots = roots.select(np.flatnonzero(~false))
         return roots

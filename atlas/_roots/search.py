@@ -12,8 +12,8 @@ from atlas._roots.starts import across_domain, around_roots
 _STARTS_PER_STATE = 32
 _ROUNDS = 20
 _POINTS_AT_ONCE = 128
-# So many multiple roots at one grid point are samples of a continuum.
-_CONTINUUM = 5
+# So many blurred roots at one grid point are samples of a continuum, even in a symmetric model.
+_CONTINUUM = 25
 _MOST_ROOTS = 300
 # Lets Newton settle on a continuum, where the Jacobian is singular.
 _JITTER = 1e-7
@@ -44,13 +44,13 @@ def _in_rounds(face: Face, points: Points, count: int) -> tuple[Roots, Flags, Fl
         far = across_domain(face.box, per_round, skip=number * per_round)
         owners = np.concatenate([np.repeat(np.flatnonzero(active), per_round), near_owners])
         starts = np.hstack([np.tile(far, int(active.sum())), near])
-        jitter = _JITTER if number == 0 else 0.0
+        jitter = 0.0 if number % 2 else _JITTER
         arrived, states = newton(face.equations, face.box, points, owners, starts, jitter)
         roots, new = _admit(face, points, roots, Roots.simple(owners[arrived], states), count)
         quiet += 1
         quiet[roots.owners[new] if number else ...] = 0
         found = np.bincount(roots.owners, minlength=count)
-        continuum = np.bincount(roots.owners[roots.singular], minlength=count) >= _CONTINUUM
+        continuum = np.bincount(roots.owners[roots.blurred], minlength=count) >= _CONTINUUM
         # The more roots there are, the likelier that one more hides between them.
         active &= (quiet <= np.minimum(found // 6, 3)) & ~continuum & (found <= _MOST_ROOTS)
         if not active.any():

@@ -69,7 +69,7 @@ def _curvature(terms: Floats, powers: Integers, line: float, size: float) -> flo
 def count_right_of(terms: Floats, powers: Integers, degree: int, line: float) -> int:
     """How many roots have a real part above `line`, or −1 if one lies on it.
 
-    Each step up the line is so short that, by Taylor's bound, the function cannot reach or circle 0.
+    Each step up the line is so short that, by Taylor's bound, the function cannot circle 0.
     """
     radius = root_bound(terms, powers, degree, line)
     z, angle, stride = complex(line, 0.0), 0.0, radius

@@ -75,6 +75,8 @@ def test_a_continuum_at_one_value_is_undetermined_there_only():
         ("exp(x)/(x - a) + 1/(x - a)", 2, []),
         ("x + 1/(x - a) - a", 2, []),
         ("a - sin(x)", 1.5, []),
+        ("abs(x)^a - x", 1.5, [([0], 0), ([1], 1)]),
+        ("a*(x - 1)*abs(x - 1) - (x - 1)", 2, [([0.5], 1), ([1], 0), ([1.5], 1)]),
         ("a - abs(x)", 2, [([2], 0), ([-2], 1)]),
         ("min(x, a - x) - 0.5", 2, [([0.5], 1), ([1.5], 0)]),
         ("log(x - a) + x - 3", 2, [([3], 1)]),
@@ -183,3 +185,73 @@ def test_a_named_family_must_be_a_face():
     )
     with pytest.raises(InputError, match="do not keep x at zero"):
         load_kernel(parse_model(text, "test"))
+
+
+def test_poles_of_a_tangent_are_no_roots():
+    found = equilibria(model({"x": "tan(x) - a"}, {"a": 1}, domain="[-2, 2]"))
+    assert_equilibria(found, [([math.pi / 4], 1)])
+
+
+def test_a_root_on_a_kink_is_undetermined():
+    found = equilibria(model({"x": "max(a*(1 - x), 2*(1 - x))"}, {"a": 1}))
+    assert classes(found) == [Stability.UNDETERMINED]
+
+
+MIXED = "(1 - d)*{0}*exp(r*(1 - {0})) + d*{1}*exp(r*(1 - {1}))"
+
+
+@pytest.mark.parametrize(
+    ("equations", "r"),
+    [
+        ({"x": "x + r*x*(1 - x/d)"}, 0),
+        ({"x": "x*exp(1 - (x/d)^r)"}, 0),
+        ({"x": MIXED.format("x", "y"), "y": MIXED.format("y", "x")}, 0),
+    ],
+)
+def test_no_point_of_a_continuum_is_listed_as_an_equilibrium(equations, r):
+    found = equilibria(model(equations, {"r": 2.5, "d": 0.1}, "map", POSITIVE), r=r)
+    assert classes(found[1:]) == [Stability.UNDETERMINED]
+
+
+def test_a_delay_counts_in_a_conserved_total():
+    equations = {"S": "g*I(t - tau) - S*I", "I": "S*I - g*I", "R": "g*I - g*I(t - tau)"}
+    with pytest.raises(InputError, match=r"S \+ I \+ R is conserved"):
+        load_kernel(model(equations, {"g": 0.1, "tau": 3}, "dde", POSITIVE))
+
+
+@pytest.mark.parametrize("k", [30, 600, 1e3, 1e5])
+@pytest.mark.parametrize(
+    "switch", ["2/(1 + exp(-k*(x - 1)))", "2*exp(k*(x - 1))/(1 + exp(k*(x - 1)))", "1 + tanh(k*(x - 1))"]
+)
+def test_a_switch_may_be_as_steep_as_it_likes(switch, k):
+    found = equilibria(model({"x": f"{switch} - x"}, {"k": 5}), k=k)
+    assert_equilibria(found, [([0], 0), ([1], 1), ([2], 0)])
+
+
+def test_an_asymptote_is_no_continuum():
+    cycle = model({"x": "v*(1 - x)/(K + 1 - x) - x/(K + x) + y - x", "y": "x - y"}, {"v": 2, "K": 0.01})
+    assert_equilibria(equilibria(cycle, v=1), [((0.5, 0.5), 0)])
+
+
+def test_a_power_close_to_one_keeps_its_digits():
+    escape = "(1 + a*P/k)^(-k)"
+    may = model({"H": f"R*H*{escape}", "P": f"H*(1 - {escape})"}, {"R": 2, "a": 0.07, "k": 0.5}, "map", POSITIVE)
+    R = 1 + 1e-9
+    hosts = 0.5 / 0.07 * (R + 1) * R
+    assert equilibria(may, R=R)[-1].state["H"] == pytest.approx(hosts, rel=1e-10)
+    assert equilibria(may, R=R)[-1].stability == Stability.STABLE
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1000])
+@pytest.mark.parametrize("n", [30, 120, 1000])
+@pytest.mark.parametrize("hill", ["x^n/(K^n + x^n)", "(x/K)^n/(1 + (x/K)^n)", "x^30/(K^30 + x^30)"])
+def test_a_steep_hill_term_in_any_unit(hill, n, unit):
+    gene = model({"x": f"K*(0.01 + 1.98*{hill}) - x"}, {"K": 1, "n": 2}, domain=POSITIVE)
+    expected = [([0.01 * unit], 0), ([unit], 1), ([1.99 * unit], 0)]
+    assert_equilibria(equilibria(gene, K=unit, n=n), expected, atol=0)
+
+
+def test_a_cap_keeps_its_face():
+    harvested = model({"x": "x*(1 - x) - min(h, x/2)"}, {"h": 0.2}, domain=POSITIVE)
+    assert [e.family for e in equilibria(harvested)] == ["origin", "x"]
+    assert [e.family for e in equilibria(harvested, h=-0.2)] == ["x"]

@@ -1,0 +1,43 @@
+"""What is to be solved for one family."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from atlas._compiler.graph import Node, inputs
+from atlas._compiler.translate import Translator
+from atlas._model.model import Model
+from atlas._model.symbolic import Expr
+from atlas._planning.signs import Bounds
+from atlas._planning.steps import Derivation
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A family's equations in its present `states`; `leftover` are those of the absent ones."""
+
+    model: Model
+    parameters: Sequence[Expr]
+    states: Sequence[Expr]
+    equations: Sequence[Expr]
+    leftover: Sequence[Expr]
+    bounds: Bounds
+    smaller: tuple[tuple[int, ...], ...]
+
+    @property
+    def nonzero(self) -> list[Expr]:
+        return [self.states[group[0]] for group in self.smaller if len(group) == 1]
+
+    def translator(self, states: Sequence[Node]) -> Translator:
+        nodes = [*inputs(len(self.parameters)), *states]
+        return Translator(dict(zip([*self.parameters, *self.states], nodes, strict=False)))
+
+
+def leads_to_smaller_face(problem: Problem, derivation: Derivation) -> bool:
+    """Whether the formulas alone show that this case is another family's."""
+    zeros: dict[Expr, Expr] = {}
+    for state, formula in reversed(derivation.formulas):
+        if formula.xreplace(zeros) == 0:
+            zeros[state] = sympy.S.Zero
+    return any(all(problem.states[i] in zeros for i in group) for group in problem.smaller)
