@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from itertools import groupby
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +82,7 @@ def merged(events: Iterable[Event], typical: Array) -> list[Event]:
                     break
             else:
                 kept.append(event)
+        kept = _without_flicker(kept, typical)
         result += sorted(kept, key=lambda event: (event.value, sorted(event.members)))
     return result
 
@@ -89,3 +90,21 @@ def merged(events: Iterable[Event], typical: Array) -> list[Event]:
 def _is_same(kept: Event, new: Event, typical: Array) -> bool:
     reach = new.blur.value * max(kept.scale, new.scale)
     return abs(kept.value - new.value) <= reach and new.coincides_with(kept, typical)
+
+
+def _without_flicker(events: list[Event], typical: Array) -> list[Event]:
+    """Where several eigenvalues vanish at once, rounding splits and joins the roots at random."""
+    for centre in [event for event in events if event.type == "degenerate"]:
+        is_part = [
+            event.frequency == centre.frequency == 0
+            and centre.is_near(event.value)
+            and distance(centre.state, event.state, typical) <= _BLURRED.state
+            for event in events
+        ]
+        if sum(is_part) > 1:
+            cluster = list(compress(events, is_part))
+            value = float(np.median([event.value for event in cluster]))
+            members = frozenset().union(*(event.members for event in cluster))
+            events = [event for event, part in zip(events, is_part, strict=True) if not part]
+            events.append(replace(centre, value=value, members=members))
+    return events

@@ -18,6 +18,8 @@ NO_EVENT, LOST = "", "lost"
 _TOUCHING = 1e-2
 _AT_EDGE = 1e-4
 _HUGE = 1e5
+# A state this small is about to leave the range of the solvers, not to reach zero.
+_FAINT = 1e-60
 
 
 def judge(locator: Locator, cells: Cells, changes: Changes, ends: Snapshots) -> Array:
@@ -26,13 +28,14 @@ def judge(locator: Locator, cells: Cells, changes: Changes, ends: Snapshots) -> 
     points = locator.lines.points(cells.line, changes.value, changes.state)
     size = abs(changes.state) + typical
     is_huge = (abs(changes.state) > _HUGE * typical).any(axis=1)
+    is_faint = ((changes.state != 0) & (abs(changes.state) < _FAINT * typical)).any(axis=1)
     escapes = _speed(points, absent, size) * cells.width > _TOUCHING
     gaps = distance(ends.state, changes.state[:, None, None], typical)
     touches = (gaps < _TOUCHING).sum(axis=(1, 2)) > 1
     return np.select(
         [
             changes.unknown,
-            is_huge | (changes.lone & escapes),
+            is_huge | (changes.lone & (escapes | is_faint)),
             np.where(changes.lone, touches, changes.jump > 0),
             ~changes.lone,
             _is_at_edge(points, absent, size),

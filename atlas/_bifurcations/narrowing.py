@@ -7,6 +7,7 @@ proposal costs time and nothing else.
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _FINEST = 1e-12
 _STEP_OVER = 1e-10
 # Members that merely swap ranks are let go at this share of the grid's spacing.
 _CLEAR = 1 / 50
-_MOST_PARTS = 30
+_MOST_PARTS = 8
 _MOST_NUMBERS = 1_000_000
 
 
@@ -52,14 +53,16 @@ class Narrowing:
 
     def _search_batch(self, cells: Cells) -> None:
         cuts = np.empty((len(cells), 0))
-        most, finest, rounds = _MOST_PARTS * (len(cells) + _MOST_PARTS), [cells[:0]], 0
+        most, finest, rounds = _MOST_PARTS * (len(cells) + _MOST_PARTS // 2), [cells[:0]], 0
         while len(cells):
             cells, low, high = self._split(cells, cuts)
             changes = self._changes(cells, low, high)
             # An equilibrium that comes and goes at random would double the cells without end.
             if len(cells) > most:
-                self._record_lost(cells, changes)
-                break
+                firm = _firmest(cells, changes, count=most // _MOST_PARTS)
+                self._record_lost(cells, changes[~np.isin(changes.cell, firm)])
+                cells = cells[firm]
+                changes = self._changes(cells, low[firm], high[firm])
             proposals, is_open, is_pinned = self._examine(cells, changes)
             is_finest = is_pinned | (cells.width <= _FINEST * cells.scale)
             finest.append(cells[is_open & is_finest])
@@ -180,6 +183,15 @@ class Narrowing:
             )
             for row in np.flatnonzero(on_axis)
         ]
+
+
+def _firmest(cells: Cells, changes: Changes, count: int) -> Array:
+    """Some cells in which eigenvalues cross, in a family whose members stay on that line."""
+    restless = changes.lone | changes.unknown
+    owners = list(zip(cells.line[changes.cell].tolist(), changes.family.tolist(), strict=True))
+    flickering = set(compress(owners, restless))
+    is_firm = np.array([owner not in flickering for owner in owners], bool) & (changes.jump > 0)
+    return np.unique(changes.cell[is_firm])[:count]
 
 
 def _cuts(cells: Cells, proposals: Array, is_late: bool) -> Array:

@@ -50,6 +50,7 @@ class Solver:
         self._kernel = load_kernel(model)
         self._has_memory = bool(delayed_in(*model._right_sides))
         self.layout = self._kernel.layout(grid, modes=2)
+        self._surveyed = self.layout.slots
         self.families = self._kernel.families
         self.absent = np.array(
             [[state not in family.present for state in model.states] for family in self.families]
@@ -72,15 +73,17 @@ class Solver:
         while True:
             layout = self.layout
             solution = self._kernel.solve(parameters, layout)
-            if not solution.overflow:
+            for family, count in solution.overflow.items():
+                if count > _MOST_SLOTS and self._surveyed[family] >= _MOST_SLOTS / 2:
+                    raise InputError(
+                        f"The family {family} has more than {_MOST_SLOTS} equilibria at some points, "
+                        "too many to follow. Give the states a finite domain, such as one period."
+                    )
+            # A crowd at a lone point is a near-continuum, and stays undetermined.
+            more = {name: n for name, n in solution.overflow.items() if n <= _MOST_SLOTS}
+            if not more:
                 return solution, layout
-            family, count = max(solution.overflow.items(), key=lambda entry: entry[1])
-            if count > _MOST_SLOTS:
-                raise InputError(
-                    f"The family {family} has more than {_MOST_SLOTS} equilibria at some points, "
-                    "too many to follow. Give the states a finite domain, such as one period."
-                )
-            self.layout = Layout({**layout.slots, **solution.overflow}, layout.modes)
+            self.layout = Layout({**layout.slots, **more}, layout.modes)
 
     def snapshots(self, parameters: Mapping[str, Any]) -> Snapshots:
         solution, layout = self._solve_with_border(parameters)

@@ -210,3 +210,36 @@ def test_many_folds_of_one_family():
         for k in (8, 6, 4, 2)
     ]
     assert_events(found, "a", [("fold", np.cos(x)) for x in tops])
+
+
+def test_a_double_zero_eigenvalue_is_one_event():
+    sides = {x: f"a/(1 + {y}^n + {z}^n) - {x}" for x, y, z in ("xyz", "yzx", "zxy")}
+    found = events(model_of("ode", sides, POSITIVE, a=5, n=3), a="2:4.9:4")
+    assert_events(found, "a", [("degenerate", 3)], rel=1e-6)
+
+
+def test_a_symmetric_ring():
+    sides = {x: f"g*tanh({y}) + g*tanh({z}) - {x}" for x, y, z in ("xyz", "yzx", "zxy")}
+    # Just past g = −1 the new equilibria are within rounding of a whole circle.
+    with pytest.warns(AtlasWarning, match="could not be followed"):
+        found = events(model_of("ode", sides, g=0.3), g="-1.2:2:5")
+    assert_events(found, "g", [("degenerate", -1), ("pitchfork", 0.5)], rel=1e-6)
+
+
+def test_a_root_that_fades_below_the_range_of_floats_is_no_event():
+    model = model_of("ode", {"x": "3*x^n/(1 + x^n) - x"}, POSITIVE, n=2)
+    assert events(model, n="1.001:1.5:4") == []
+
+
+def test_a_root_that_escapes_along_an_asymptote_is_no_event():
+    model = model_of("ode", {"x": "v*(1 - x)/(K + 1 - x) - 1.2*x/(K + x)"}, POSITIVE, v=1, K=0.01)
+    assert events(model, v="0.1:3:11") == []
+
+
+def test_mirror_images_bifurcate_together_and_are_all_listed():
+    sides = {
+        x: f"{x}*(1 - {x})*({x} - 0.3) + D*({y} + {z} - 2*{x})" for x, y, z in ("xyz", "yzx", "zxy")
+    }
+    found = events(model_of("ode", sides, POSITIVE, D=0.005), D="0.022:0.024:5")
+    assert [event.type for event in found] == ["pitchfork"] * 3
+    assert sorted(max(event.state, key=event.state.get) for event in found) == ["x", "y", "z"]

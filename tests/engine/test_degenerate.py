@@ -221,7 +221,8 @@ def test_a_delay_counts_in_a_conserved_total():
 
 @pytest.mark.parametrize("k", [30, 600, 1e3, 1e5])
 @pytest.mark.parametrize(
-    "switch", ["2/(1 + exp(-k*(x - 1)))", "2*exp(k*(x - 1))/(1 + exp(k*(x - 1)))", "1 + tanh(k*(x - 1))"]
+    "switch",
+    ["2/(1 + exp(-k*(x - 1)))", "2*exp(k*(x - 1))/(1 + exp(k*(x - 1)))", "1 + tanh(k*(x - 1))"],
 )
 def test_a_switch_may_be_as_steep_as_it_likes(switch, k):
     found = equilibria(model({"x": f"{switch} - x"}, {"k": 5}), k=k)
@@ -229,13 +230,20 @@ def test_a_switch_may_be_as_steep_as_it_likes(switch, k):
 
 
 def test_an_asymptote_is_no_continuum():
-    cycle = model({"x": "v*(1 - x)/(K + 1 - x) - x/(K + x) + y - x", "y": "x - y"}, {"v": 2, "K": 0.01})
+    cycle = model(
+        {"x": "v*(1 - x)/(K + 1 - x) - x/(K + x) + y - x", "y": "x - y"}, {"v": 2, "K": 0.01}
+    )
     assert_equilibria(equilibria(cycle, v=1), [((0.5, 0.5), 0)])
 
 
 def test_a_power_close_to_one_keeps_its_digits():
     escape = "(1 + a*P/k)^(-k)"
-    may = model({"H": f"R*H*{escape}", "P": f"H*(1 - {escape})"}, {"R": 2, "a": 0.07, "k": 0.5}, "map", POSITIVE)
+    may = model(
+        {"H": f"R*H*{escape}", "P": f"H*(1 - {escape})"},
+        {"R": 2, "a": 0.07, "k": 0.5},
+        "map",
+        POSITIVE,
+    )
     R = 1 + 1e-9
     hosts = 0.5 / 0.07 * (R + 1) * R
     assert equilibria(may, R=R)[-1].state["H"] == pytest.approx(hosts, rel=1e-10)

@@ -1,4 +1,4 @@
-"""The examples in the pages on model files, claims and orbits do what the pages say."""
+"""The examples in the README and the guides do what the pages say."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from atlas import load_model
 from atlas._model.reading import parse_model
 from tests.command_line import run_atlas
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[1] / "docs"
 
 
 def blocks(page, language):
@@ -58,3 +58,18 @@ def test_the_model_file_shown_is_the_shipped_one():
 def test_python_examples(page, expected, capsys):
     exec("".join(blocks(page, "python")), {})
     assert expected in capsys.readouterr().out
+
+
+def test_the_readme(capsys):
+    Path("prey.toml").write_text(blocks("../README.md", "toml")[0], encoding="utf-8")
+    printed = run_commands("../README.md")
+    assert re.search(r"transcritical\D+1\b.*hopf\D+3\b.*supercritical", printed, re.DOTALL)
+    assert "The claim holds" in printed
+    exec("".join(blocks("../README.md", "python")), {})
+    assert "transcritical 1.585964\nneimark-sacker 3.802291" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", ["../README.md", *sorted(p.name for p in DOCS.glob("*.md"))])
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", (DOCS / page).read_text("utf-8"))
+    assert [target for target in targets if not ((DOCS / page).parent / target).exists()] == []
