@@ -1,21 +1,20 @@
 """Solving one family over a block, only along the axes on which it depends."""
 
+import functools
 import math
-from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
+from atlas._engine.block import Block, Shape
 from atlas._engine.plan import FamilyPlan
 from atlas._engine.shortcut import HARD
-from atlas._roots.finder import Members
+from atlas._roots.finder import Finder, Members
 from atlas._roots.ordering import number_members
 from atlas._spectra.linearisation import quick_spectra
 from atlas._spectra.verdict import Spectra
-
-Shape = tuple[int, ...]
 
 
 class SolvedFamily(NamedTuple):
@@ -36,32 +35,30 @@ class SolvedFamily(NamedTuple):
     most_roots: int
 
 
-def subgrid(values: Sequence[Floats], reads: Collection[int], ndim: int) -> tuple[Points, Shape]:
-    """The grid of just the parameters that are read. All `values` have `ndim` dimensions."""
-    varying = [row for row, value in enumerate(values) if value.size != 1 and row in reads]
-    shape = np.broadcast_shapes((1,) * ndim, *(values[row].shape for row in varying))
-    columns = np.empty((len(varying), *shape))
-    for column, row in zip(columns, varying, strict=True):
-        column[...] = values[row]
-    fixed = np.array([value.flat[0] if value.size else np.nan for value in values], float)
-    flat = columns.reshape(len(varying), math.prod(shape))
-    return Points(fixed, np.array(varying, np.int64), flat), shape
-
-
-def solve_family(
-    plan: FamilyPlan, values: Sequence[Floats], ndim: int, slots: int | None, modes: int
-) -> SolvedFamily:
+def solve_family(plan: FamilyPlan, block: Block, slots: int | None, modes: int) -> SolvedFamily:
     """With `slots` None there are as many as the roots need."""
     reads = plan.finder.reads | plan.linearisation.reads
     if plan.shortcut is not None:
-        return _by_shortcut(plan, plan.shortcut, *subgrid(values, reads, ndim), slots, modes)
-    points, shape = subgrid(values, plan.finder.reads, ndim)
-    found = plan.finder.find(points)
-    further = (row for row in reads - plan.finder.reads if row < len(values))
-    if len(found.owners) and any(values[row].size != 1 for row in further):
-        points, full = subgrid(values, reads, ndim)
+        return _by_shortcut(plan, plan.shortcut, *block.subgrid(reads), slots, modes)
+    points, shape = block.subgrid(plan.finder.reads)
+    found = _find(plan.finder, points)
+    if len(found.owners):
+        points, full = block.subgrid(reads)
         found, shape = _spread(found, shape, full), full
     return _into_slots(plan, points, shape, found, slots, modes)
+
+
+def _find(finder: Finder, points: Points) -> Members:
+    if len(points.varying):
+        return finder.find(points)
+    values = (value if row in finder.reads else 1.0 for row, value in enumerate(points.fixed))
+    return _find_once(finder, tuple(values))
+
+
+@functools.lru_cache(maxsize=1024)
+def _find_once(finder: Finder, values: tuple[float, ...]) -> Members:
+    """Equilibria that depend on no swept parameter are the same in every block."""
+    return finder.find(Points(np.array(values, float), np.empty(0, np.int64), np.empty((0, 1))))
 
 
 def _into_slots(

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from atlas._codes import Stability
 from atlas._compiler.cache import cache_directory, cached, digest
-from atlas._compiler.lanes import Floats
-from atlas._engine.family import Shape, solve_family, subgrid
+from atlas._engine.block import Block
+from atlas._engine.family import solve_family
 from atlas._engine.plan import FamilyPlan, Layout, Plan
 from atlas._engine.solution import Solution
 from atlas._model.model import Model
@@ -54,7 +54,7 @@ class Kernel:
     ) -> Layout:
         """Exact families get a slot for every root that they can have, searched ones at least
         `slots`, and more if a sample of the grid's points calls for it."""
-        sample = [value.ravel() for value in self._values(_sample(grid))[0]]
+        sample = self._block(_sample(grid))
         with np.errstate(all="ignore"):
             counts = {p.family.name: _slots(p, sample, slots or 1) for p in self._plan.families}
         return Layout(counts, self._modes(modes))
@@ -86,24 +86,21 @@ class Kernel:
     def _modes(self, wanted: int) -> int:
         return wanted if self._plan.has_memory else len(self._model.states)
 
-    def _values(self, parameters: Mapping[str, ArrayLike]) -> tuple[list[Floats], Shape]:
-        given = [np.asarray(parameters.get(n, v), float) for n, v in self._model.defaults.items()]
-        shape = np.broadcast_shapes(*(value.shape for value in given))
-        return [v.reshape((1,) * (len(shape) - v.ndim) + v.shape) for v in given], shape
+    def _block(self, parameters: Mapping[str, ArrayLike]) -> Block:
+        defaults = self._model.defaults.items()
+        return Block([np.asarray(parameters.get(name, value), float) for name, value in defaults])
 
     def _solve(
         self, parameters: Mapping[str, ArrayLike], slots: Mapping[str, int], modes: int
     ) -> tuple[Solution, Layout]:
-        values, shape = self._values(parameters)
+        block = self._block(parameters)
         with np.errstate(all="ignore"):
             solved = {
-                plan.family.name: solve_family(
-                    plan, values, len(shape), slots.get(plan.family.name), modes
-                )
+                plan.family.name: solve_family(plan, block, slots.get(plan.family.name), modes)
                 for plan in self._plan.families
             }
         layout = Layout({name: family.slots for name, family in solved.items()}, modes)
-        return Solution(list(solved.values()), layout, shape, len(self._model.states)), layout
+        return Solution(list(solved.values()), layout, block.shape, len(self._model.states)), layout
 
 
 def _sample(grid: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
@@ -120,10 +117,10 @@ def _sample(grid: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
     return {**grid, **dict(zip(axes, columns, strict=True))}
 
 
-def _slots(plan: FamilyPlan, sample: list[Floats], least: int) -> int:
+def _slots(plan: FamilyPlan, sample: Block, least: int) -> int:
     if plan.most_roots is not None:
         return max(plan.most_roots, 1)
-    found = plan.finder.find(subgrid(sample, plan.finder.reads, ndim=1)[0])
+    found = plan.finder.find(sample.subgrid(plan.finder.reads)[0])
     seen = int(np.bincount(found.owners).max(initial=1))
     spare = 0 if seen == 1 and plan.finder.is_monotone else _SPARE_SLOTS
     return max(min(seen + spare, _MOST_SURVEYED_SLOTS), least)

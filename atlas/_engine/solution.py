@@ -1,5 +1,6 @@
 """A solved block. It keeps only the equilibria that exist, and lays out a variable on demand."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from atlas._codes import Existence, Stability
 from atlas._compiler.jit import compiled
 from atlas._compiler.lanes import Floats, Integers
-from atlas._engine.family import Shape, SolvedFamily
+from atlas._engine.block import Shape
+from atlas._engine.family import SolvedFamily
 from atlas._engine.plan import Layout
 from atlas._spectra.verdict import Complexes
 
@@ -31,6 +33,7 @@ class Solution:
         self, families: Sequence[SolvedFamily], layout: Layout, shape: Shape, states: int
     ) -> None:
         self._slots = [(family, rank) for family in families for rank in range(family.slots)]
+        self._empty = [r >= f.most_roots and r not in f.unsolved[0] for f, r in self._slots]
         self._shape = shape
         self._widths = {"position": states, "eigenvalues": layout.modes}
         self.overflow = {
@@ -43,8 +46,13 @@ class Solution:
         """The whole variable: a view of an array that has the grid's axes innermost."""
         width = self._widths.get(variable, 1)
         planes = np.empty((len(self._slots), width, *self._shape), _EMPTY[variable].dtype)
-        for (family, rank), out in zip(self._slots, planes, strict=True):
-            _lay_out(variable, family, rank, out)
+        for is_empty, run in itertools.groupby(range(len(planes)), self._empty.__getitem__):
+            slots = list(run)
+            if is_empty:
+                _clear(variable, planes[slots[0] : slots[-1] + 1])
+            else:
+                for slot in slots:
+                    _lay_out(variable, *self._slots[slot], planes[slot])
         values = planes.transpose(*range(2, planes.ndim), 0, 1)
         return values if variable in self._widths else values[..., 0]
 
@@ -58,13 +66,17 @@ class Solution:
         return np.stack(list(planes), axis=-1) if variable in self._widths else planes[0, ...]
 
 
+def _clear(variable: str, out: NDArray[Any]) -> None:
+    # As floats, complex numbers are filled with vector instructions.
+    (out.view(float) if out.dtype.kind == "c" else out).fill(_EMPTY[variable].real)
+
+
 def _lay_out(variable: str, family: SolvedFamily, rank: int, out: NDArray[Any]) -> None:
     """`out` has one plane of the block's shape for each state or mode."""
     ranks, points = family.unsolved
-    has_unsolved = variable in ("stability", "existence") and rank in ranks
+    has_unsolved = variable in ("stability", "existence") and len(ranks) > 0 and rank in ranks
     if rank >= family.most_roots and not has_unsolved:
-        # As floats, complex numbers are filled with vector instructions.
-        (out.view(float) if out.dtype.kind == "c" else out).fill(_EMPTY[variable].real)
+        _clear(variable, out)
         return
     members = family.members[rank, ...]
     planes = (

@@ -49,7 +49,7 @@ class Route:
     settle: Program | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Finder:
     """`guard` tells the grid points at which the routes hold, unless all are to be `searched`.
 

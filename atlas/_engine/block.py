@@ -1,0 +1,33 @@
+"""The grid points that are solved together."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from atlas._compiler.lanes import Floats, Points
+
+Shape = tuple[int, ...]
+
+
+class Block:
+    """Parameter values that broadcast together, in the order of the model's parameters."""
+
+    def __init__(self, values: Sequence[Floats]) -> None:
+        self._swept = {row: value for row, value in enumerate(values) if value.size != 1}
+        self.shape = np.broadcast_shapes(*(value.shape for value in values))
+        self._fixed = np.array([value.item() if value.size == 1 else 1.0 for value in values])
+        self._subgrids: dict[tuple[int, ...], tuple[Points, Shape]] = {}
+
+    def subgrid(self, reads: Collection[int]) -> tuple[Points, Shape]:
+        """The grid of just the parameters that are read. Its shape broadcasts to the block's."""
+        rows = tuple(row for row in self._swept if row in reads)
+        if rows not in self._subgrids:
+            values = [self._swept[row] for row in rows]
+            shape = np.broadcast_shapes((1,) * len(self.shape), *(value.shape for value in values))
+            columns = np.empty((len(rows), *shape))
+            for column, value in zip(columns, values, strict=True):
+                column[...] = value
+            flat = columns.reshape(len(rows), math.prod(shape))
+            self._subgrids[rows] = Points(self._fixed, np.array(rows, np.int64), flat), shape
+        return self._subgrids[rows]
