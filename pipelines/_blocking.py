@@ -26,7 +26,7 @@ def choose_blocks(schema: Schema, most_points: int, chunks: Mapping[str, int] | 
     """`chunks` overrides the edge along some axes."""
     grid = schema.grid
     shape = block_shape(schema, min(most_points, _block_points(schema)))
-    edges = dict(zip(grid.axes, shape, strict=True))
+    edges = dict(zip(grid.axes, _evenly_many(grid.shape, shape), strict=True))
     for name, edge in (chunks or {}).items():
         if name not in edges:
             raise InputError(f"chunks: '{name}' is no axis. {suggestion(name, edges)}")
@@ -47,6 +47,16 @@ def block_shape(schema: Schema, points: float) -> tuple[int, ...]:
         edges[name] = math.ceil(lengths[name] / max(1, round(lengths[name] / edge)))
         points /= edges[name]
     return tuple(edges[name] for name in lengths)
+
+
+def _evenly_many(lengths: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Of a few blocks, an odd one would leave the other threads idle for long."""
+    blocks = Blocks(lengths, shape)
+    if len(blocks) not in range(3, 16, 2):
+        return shape
+    count = max(blocks.counts)
+    axis = blocks.counts.index(count)
+    return (*shape[:axis], math.ceil(lengths[axis] / (count + 1)), *shape[axis + 1 :])
 
 
 def _block_points(schema: Schema) -> float:
