@@ -76,8 +76,8 @@ class Solver:
             for family, count in solution.overflow.items():
                 if count > _MOST_SLOTS and self._surveyed[family] >= _MOST_SLOTS / 2:
                     raise InputError(
-                        f"The family {family} has more than {_MOST_SLOTS} equilibria at some points, "
-                        "too many to follow. Give the states a finite domain, such as one period."
+                        f"The family {family} has more than {_MOST_SLOTS} equilibria, too many "
+                        "to follow. Give the states a finite domain, such as one period."
                     )
             # A crowd at a lone point is a near-continuum, and stays undetermined.
             more = {name: n for name, n in solution.overflow.items() if n <= _MOST_SLOTS}

@@ -1,4 +1,4 @@
-"""A model's right-hand sides in SymPy, under placeholder names so that users' text is never code."""
+"""A model's right-hand sides in SymPy, under placeholder names: users' text is never code."""
 
 import functools
 import operator
