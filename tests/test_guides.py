@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -10,21 +9,7 @@ import pytest
 from atlas import load_model
 from atlas._model.reading import parse_model
 from tests.command_line import run_atlas
-
-DOCS = Path(__file__).parents[1] / "docs"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
-
-
-def run_commands(page):
-    printed = ""
-    for line in "".join(blocks(page, "sh")).splitlines():
-        result = run_atlas(*shlex.split(line, comments=True)[1:])
-        assert result.code == ("# exits with 1" in line), result.stderr
-        printed += result.stdout
-    return printed
+from tests.pages import DOCS, blocks, run_commands
 
 
 @pytest.fixture(autouse=True)
@@ -63,7 +48,7 @@ def test_python_examples(page, expected, capsys):
 def test_the_readme(capsys):
     Path("prey.toml").write_text(blocks("../README.md", "toml")[0], encoding="utf-8")
     printed = run_commands("../README.md")
-    assert re.search(r"transcritical\D+1\b.*hopf\D+3\b.*supercritical", printed, re.DOTALL)
+    assert re.search(r"\n1 +transcritical.*\n3 +hopf.*supercritical", printed, re.DOTALL)
     assert "The claim holds" in printed
     exec("".join(blocks("../README.md", "python")), {})
     assert "transcritical 1.585964\nneimark-sacker 3.802291" in capsys.readouterr().out

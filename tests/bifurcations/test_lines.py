@@ -212,17 +212,21 @@ def test_many_folds_of_one_family():
     assert_events(found, "a", [("fold", np.cos(x)) for x in tops])
 
 
+# Next to a multiple zero, rounding decides which of the meeting equilibria can be told apart.
+may_lose_some = pytest.mark.filterwarnings("ignore:.*could not be followed")
+
+
+@may_lose_some
 def test_a_double_zero_eigenvalue_is_one_event():
     sides = {x: f"a/(1 + {y}^n + {z}^n) - {x}" for x, y, z in ("xyz", "yzx", "zxy")}
     found = events(model_of("ode", sides, POSITIVE, a=5, n=3), a="2:4.9:4")
     assert_events(found, "a", [("degenerate", 3)], rel=1e-6)
 
 
+@may_lose_some
 def test_a_symmetric_ring():
     sides = {x: f"g*tanh({y}) + g*tanh({z}) - {x}" for x, y, z in ("xyz", "yzx", "zxy")}
-    # Just past g = −1 the new equilibria are within rounding of a whole circle.
-    with pytest.warns(AtlasWarning, match="could not be followed"):
-        found = events(model_of("ode", sides, g=0.3), g="-1.2:2:5")
+    found = events(model_of("ode", sides, g=0.3), g="-1.2:2:5")
     assert_events(found, "g", [("degenerate", -1), ("pitchfork", 0.5)], rel=1e-6)
 
 

@@ -176,7 +176,7 @@ def test_nested_oscillations(b):
     def side(x):
         return np.sin(np.sin(np.sin(x) / b) / b) / b - x
 
-    found = states(equilibria(thomas, b=b))[:, 0]
+    found = np.sort(states(equilibria(thomas, b=b))[:, 0])
     np.testing.assert_allclose(found, bracketed(side, -6, 6.1), atol=1e-10)
 
 

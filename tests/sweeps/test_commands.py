@@ -13,19 +13,19 @@ from tests.stores import ARGUMENTS, CUSP, MODEL, known_regions, snapshot
 
 def test_a_sweep_prints_its_plan_its_progress_and_its_regions(tmp_path, monkeypatch):
     monkeypatch.setattr(running, "_FIRST_LINE_SECONDS", 0)
-    result = run_atlas("sweep", MODEL, "R=0.15:8:4000", "a=2", "-o", tmp_path)
+    result = run_atlas("sweep", MODEL, "R=0.15:8:40000", "a=2", "-o", tmp_path)
     assert result.code == 0
     for line in (
-        r"Axes +R = 0.15:8:4000",
+        r"Axes +R = 0.15:8:40000",
         "Fixed +a=2",
-        "Points +4,000",
-        r"\d kB",
+        "Points +40,000",
+        r"\d [kM]B",
         r"done, \S+ left",
     ):
         assert re.search(line, result.stderr.replace("\n", " "))
-    names, counts = np.unique(known_regions(np.linspace(0.15, 8, 4000)), return_counts=True)
+    names, counts = np.unique(known_regions(np.linspace(0.15, 8, 40000)), return_counts=True)
     for name, count in zip(names, counts, strict=True):
-        assert re.search(rf"^{name}\b.* {count / 4000:.1%}", result.stdout, re.MULTILINE)
+        assert re.search(rf"^{name}\b.* {count / 40000:.1%}", result.stdout, re.MULTILINE)
 
 
 def test_info_describes_the_store(tmp_path):

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from tests.model.test_guides import blocks, run_commands
+from tests.pages import blocks, run_commands
 
 
 def run_page(page):
