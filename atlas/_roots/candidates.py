@@ -59,5 +59,6 @@ class Roots(NamedTuple):
         sizes, radii = np.abs(self.states).max(axis=0, initial=0), self.radii.max(axis=0, initial=0)
         return np.asarray(self.singular | (radii > 1e-6 * sizes))
 
-    def select(self, chosen: Integers) -> Self:
-        return self._make(field.take(chosen, axis=-1) for field in self)
+    def select(self, chosen: Integers) -> "Roots":
+        states, radii = self.states.take(chosen, axis=1), self.radii.take(chosen, axis=1)
+        return Roots(self.owners[chosen], states, radii, self.singular[chosen])

@@ -1,5 +1,7 @@
 """Models whose bifurcations are known in closed form, along awkward lines."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -212,21 +214,22 @@ def test_many_folds_of_one_family():
     assert_events(found, "a", [("fold", np.cos(x)) for x in tops])
 
 
-# Next to a multiple zero, rounding decides which of the meeting equilibria can be told apart.
-may_lose_some = pytest.mark.filterwarnings("ignore:.*could not be followed")
+def events_near_a_multiple_zero(model, **grid):
+    """There rounding decides which equilibria can be told apart, and some may be lost."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*could not be followed")
+        return events(model, **grid)
 
 
-@may_lose_some
 def test_a_double_zero_eigenvalue_is_one_event():
     sides = {x: f"a/(1 + {y}^n + {z}^n) - {x}" for x, y, z in ("xyz", "yzx", "zxy")}
-    found = events(model_of("ode", sides, POSITIVE, a=5, n=3), a="2:4.9:4")
+    found = events_near_a_multiple_zero(model_of("ode", sides, POSITIVE, a=5, n=3), a="2:4.9:4")
     assert_events(found, "a", [("degenerate", 3)], rel=1e-6)
 
 
-@may_lose_some
 def test_a_symmetric_ring():
     sides = {x: f"g*tanh({y}) + g*tanh({z}) - {x}" for x, y, z in ("xyz", "yzx", "zxy")}
-    found = events(model_of("ode", sides, g=0.3), g="-1.2:2:5")
+    found = events_near_a_multiple_zero(model_of("ode", sides, g=0.3), g="-1.2:2:5")
     assert_events(found, "g", [("degenerate", -1), ("pitchfork", 0.5)], rel=1e-6)
 
 
