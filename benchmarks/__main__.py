@@ -1,7 +1,8 @@
 """`python -m benchmarks [NAME ...]` prints the tables of docs/performance.md."""
 
 import argparse
-import importlib
+import subprocess
+import sys
 
 NAMES = "grids", "startup", "solvers", "scale", "boundaries", "viewer"
 
@@ -13,4 +14,5 @@ if __name__ == "__main__":
         parser.error(f"no benchmark is called {unknown.pop()}; choose from {', '.join(NAMES)}")
     for name in chosen:
         print(f"\n## {name}\n", flush=True)
-        importlib.import_module(f"benchmarks.{name}").main()
+        # A process of its own, so that no benchmark inherits another's heap.
+        subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -50,8 +50,14 @@ def timed_sweep(shape: Shape, store: Path) -> tuple[float, int]:
     start = time.perf_counter()
     sweep(model, grid(shape), only=ONLY, store=store)
     seconds = time.perf_counter() - start
-    unit = 1 if sys.platform == "darwin" else 1024
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return seconds, peak_memory()
+
+
+def peak_memory() -> int:
+    """On Linux `getrusage` would count the peak of the process that started this one."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def growth(smaller: Shape, larger: Shape, store: Path) -> list[Row]:

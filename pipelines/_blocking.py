@@ -15,11 +15,11 @@ from atlas.store._schema import VARIABLES, Schema
 # A lazy block costs a dask task for each variable, so lazy blocks are large.
 STORED_POINTS, LAZY_POINTS = 1 << 16, 1 << 19
 _POINTS_WITH_DELAYS = 1 << 14
-_MOST_BYTES = 100 << 20
+_MOST_BYTES = 60 << 20
 
 # Of a grid of n points, a block holds so many times n^(2/3). A larger grid thus has both more
 # blocks, to spread over workers, and larger ones, to make light of the cost of each.
-_GROWTH_WITH_DELAYS, _GROWTH_WITH_SEARCH, _GROWTH = 2, 6, 20
+_GROWTH_WITH_DELAYS, _GROWTH_WITH_SEARCH, _GROWTH = 2, 8, 20
 
 
 def choose_blocks(schema: Schema, most_points: int, chunks: Mapping[str, int] | None) -> Blocks:

@@ -141,8 +141,8 @@ def load(instructions: tuple[Instruction, ...], outputs: tuple[int, ...]) -> int
 
     def translate() -> bytes:
         # Wider vectors hide the latency of divisions; without those they only crowd the registers.
-        divides = any(operation == "div" for operation, _, _ in instructions)
-        emitter = _Emitter(name, width=16 if divides else 8)
+        divisions = sum(operation == "div" for operation, _, _ in instructions)
+        emitter = _Emitter(name, width=32 if divisions > 60 else 16 if divisions else 8)
         emitter.loop(instructions, outputs)
         emitter.module.triple = _processor()[0]
         return bytes(_new_target().emit_object(llvm.parse_assembly(str(emitter.module))))

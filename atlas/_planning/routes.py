@@ -41,6 +41,7 @@ from atlas._roots.linear import LinearStage
 from atlas._roots.monotone import MonotoneStage, Sample, monotone_solver
 from atlas._roots.newton import Box
 from atlas._roots.polynomial import PolynomialStage
+from atlas._roots.quadratic import QuadraticStage, quadratic_solver
 from atlas._roots.scan import ScanStage
 
 # A pivot this small beside its magnitude leaves too few digits to build on.
@@ -141,13 +142,12 @@ class _RouteBuilder:
                 case Assume(value) if not value.free_symbols.isdisjoint(self._problem.states):
                     stages.append(finder.GuardStage(Program([flag(self._is_weak(value))])))
                 case SolvePolynomial(state, coefficients):
-                    program = self._with_magnitudes(coefficients)
-                    stages.append(PolynomialStage(program, *self._problem.bounds[state]))
+                    stages.append(self._polynomial(coefficients, *self._problem.bounds[state]))
                     self._learn(state)
                 case SolveScan(state, equation):
                     stages.append(self._scan(state, equation))
                 case SolveLinear(states, rows):
-                    program = self._with_magnitudes([entry for row in rows for entry in row])
+                    program = Program(self._with_magnitudes([e for row in rows for e in row]))
                     stages.append(LinearStage(program, len(states)))
                     for state in states:
                         self._learn(state)
@@ -165,9 +165,16 @@ class _RouteBuilder:
     def _is_weak(self, expression: Expr) -> Node:
         return Magnitude(self._known).vanishes(self._translate(expression), _WEAK_PIVOT)
 
-    def _with_magnitudes(self, expressions: Sequence[Expr]) -> Program:
+    def _with_magnitudes(self, expressions: Sequence[Expr]) -> list[Node]:
         values = [self._translate(expression) for expression in expressions]
-        return Program([*values, *map(Magnitude(self._known), values)])
+        return [*values, *map(Magnitude(self._known), values)]
+
+    def _polynomial(self, coefficients: Sequence[Expr], lower: float, upper: float) -> Stage:
+        rows = self._with_magnitudes(coefficients)
+        stage = PolynomialStage(Program(rows), lower, upper)
+        if len(coefficients) != 3:
+            return stage
+        return QuadraticStage(quadratic_solver(rows[:3], rows[3:], lower, upper), stage)
 
     def _scan(self, state: Expr, equation: Expr) -> Stage:
         problem, magnitude, is_first = self._problem, Magnitude(self._known), not self._known

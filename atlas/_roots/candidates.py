@@ -25,6 +25,13 @@ class Partial(NamedTuple):
         known = np.vstack([self.known.take(parents, axis=1), rows]) if len(self.known) else rows
         return Partial(self.owners[parents], known)
 
+    def plus(self, stage: "Stage", points: Points, rest: "Partial", doubtful: Flags) -> "Partial":
+        """These, and what a slower stage makes of the `rest`."""
+        if not len(rest.owners):
+            return self
+        more = stage.advance(points, rest, doubtful)
+        return Partial(np.append(self.owners, more.owners), np.hstack([self.known, more.known]))
+
 
 class Stage(Protocol):
     def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:

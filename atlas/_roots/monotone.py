@@ -40,12 +40,7 @@ class MonotoneStage:
         table = self.solver.at(points, *partial)
         found, unsure = np.flatnonzero(table[1] >= 0), np.flatnonzero(np.isnan(table[1]))
         solved = partial.extend(found, table.take(found, axis=1))
-        if not len(unsure):
-            return solved
-        scanned = self.scan.advance(points, partial.select(unsure), doubtful)
-        return Partial(
-            *(np.concatenate(both, axis=-1) for both in zip(solved, scanned, strict=True))
-        )
+        return solved.plus(self.scan, points, partial.select(unsure), doubtful)
 
 
 def monotone_solver(sample: Callable[[Node], Sample], domain: Floats, applies: Node) -> Program:
@@ -94,7 +89,7 @@ def _choose(condition: Node, one: Sample, other: Sample) -> Sample:
 
 def _interpolate(low: Sample, high: Sample) -> Node:
     """The cubic for x as a function of the value; Newton's step or the middle if that is wild."""
-    flip = abs(high.value) < abs(low.value)
+    flip = abs(high.value * low.slope) < abs(low.value * high.slope)
     near, far = _choose(flip, high, low), _choose(flip, low, high)
     width, rise = far.x - near.x, far.value - near.value
     step, share = -near.value / near.slope, -near.value / rise
