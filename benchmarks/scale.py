@@ -13,6 +13,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
 
 from atlas import load_model
 from atlas.pipelines import sweep
@@ -78,14 +79,16 @@ def slices(shape: Shape, store: Path) -> list[Row]:
     dataset.isel(dict.fromkeys(RANGES, 0)).compute()  # dask imports its schedulers on first use
     rows = []
     for variables in (["stability"], ONLY.split(",")):
-        slowest = 0.0
+        times = []
         for name, length in dataset[variables].sizes.items():
             for position in (length // 4, length // 2, -1) if name in RANGES else ():
                 start = time.perf_counter()
                 dataset[variables].isel({name: position}).compute()
-                slowest = max(slowest, time.perf_counter() - start)
-        what = f"Slowest of nine 2-D slices of {label(shape)}: {' and '.join(variables)}"
-        rows.append((what, f"{slowest:.2f} s", "under 0.3 s"))
+                times.append(time.perf_counter() - start)
+        what = f"Nine 2-D slices of {label(shape)}: {' and '.join(variables)}"
+        rows.append(
+            (what, f"median {median(times):.2f} s, slowest {max(times):.2f} s", "under 0.3 s")
+        )
     return rows
 
 

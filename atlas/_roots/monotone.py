@@ -97,5 +97,6 @@ def _interpolate(low: Sample, high: Sample) -> Node:
     cubic = step + share * share * (
         3 * width - 2 * first - last + share * (first + last - 2 * width)
     )
-    x = near.x + where(abs(cubic - step) <= abs(step), cubic, step)
+    tame = (abs(last) <= 3 * abs(width)) & (abs(cubic - step) <= abs(step))
+    x = near.x + where(tame, cubic, step)
     return where((low.x <= x) & (x <= high.x), x, near.x + 0.5 * width)
