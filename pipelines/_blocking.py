@@ -67,7 +67,9 @@ def _block_points(schema: Schema) -> float:
         points = scale * (
             _GROWTH_WITH_SEARCH if "searched" in schema.found_by.values() else _GROWTH
         )
-    return min(points, _MOST_BYTES / schema.point_bytes(VARIABLES.values()))
+    # Each family has a fixed cost in each block, which many of them make worth more memory.
+    room = _MOST_BYTES * min(max(len(schema.found_by) / 8, 1), 2)
+    return min(points, room / schema.point_bytes(VARIABLES.values()))
 
 
 def _delay_parameters(model: Model) -> set[str]:

@@ -92,9 +92,11 @@ class Finder:
                 found,
             ]
         roots = self._without_false(points, Roots.join(parts), unsolved, status == UNDEFINED)
-        if not (roots.owners[1:] > roots.owners[:-1]).all():
-            roots = roots.select(distinct(roots, count))
-        return Members(roots.owners, roots.states, roots.singular, unsolved, continuum)
+        owners, states, _, singular = roots
+        if not (owners[1:] > owners[:-1]).all():
+            order = distinct(roots, count)
+            owners, states, singular = owners[order], states.take(order, axis=1), singular[order]
+        return Members(owners, states, singular, unsolved, continuum)
 
     def _follow(
         self, route: Route, points: Points, partial: Partial, doubtful: Flags

@@ -11,7 +11,7 @@ import numpy as np
 from atlas._compiler.calculus import NOISE
 from atlas._compiler.jit import compiled, inner
 from atlas._compiler.lanes import Floats, Integers
-from atlas._spectra.lags import reciprocal, rough_size
+from atlas._spectra.complexes import deflated_step, reciprocal, rough_size
 from atlas._spectra.verdict import MARGIN, BlockRoots
 from atlas._spectra.winding import count_right_of, evaluate, root_bound
 
@@ -136,8 +136,7 @@ def _add_root(
                 gap = z - complex(found[0, root], sign * found[1, root])
                 if sign > 0 or found[1, root] != 0:
                     push += reciprocal(gap)
-        scale = 1 / max(rough_size(slope), rough_size(value))
-        step = (value * scale) * reciprocal((slope - value * push) * scale)
+        step = deflated_step(value, slope, push)
         if not size < math.inf:
             break
         if rough_size(value) <= NOISE * size:

@@ -4,6 +4,7 @@ The characteristic function is a sum of terms c·(λ − 1)^power·λ^(−lag). 
 digits of the roots that a small time step crowds round 1.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from atlas._compiler.calculus import NOISE
 from atlas._compiler.jit import compiled, inner, reduction
 from atlas._compiler.lanes import Floats, Integers
+from atlas._spectra.complexes import deflated_step, reciprocal, rough_size, scaled
 from atlas._spectra.verdict import MARGIN, BlockRoots
 
 _SWEEPS = 150
@@ -100,13 +102,17 @@ def _spread_on_circles(work: _Work, lowest: int, degree: int) -> None:
     for corner in range(1, corners):
         a, b = hull[corner - 1], hull[corner]
         radius = math.exp((heights[a] - heights[b]) / (b - a))
+        half_turn = cmath.exp(1j * math.pi / (b - a))
+        z, turn = radius * half_turn, half_turn * half_turn
+        skew = cmath.exp(1j * math.pi * (0.2 * corner - 0.46) / (b - a))
         for place in range(b - a):
             root, opposite = a + place - lowest, b - 1 - place - lowest
             # Those next to the real axis stay single, and off symmetry, so they can become real.
             single = place == 0 or place == b - a - 1 or abs(root - opposite) <= 2
-            angle = 2 * math.pi * (place + (0.27 + 0.1 * corner if single else 0.5)) / (b - a)
-            work.real[root], work.imag[root] = radius * math.cos(angle), radius * math.sin(angle)
+            start = z * skew if single else z
+            work.real[root], work.imag[root] = start.real, start.imag
             work.mirror[root] = root if single else opposite
+            z *= turn
 
 
 @inner
@@ -118,17 +124,6 @@ def _raise(base: complex, exponent: int) -> complex:
         base *= base
         exponent >>= 1
     return result
-
-
-@inner
-def reciprocal(z: complex) -> complex:
-    scale = 1 / (z.real * z.real + z.imag * z.imag)
-    return complex(z.real * scale, -z.imag * scale)
-
-
-@inner
-def rough_size(z: complex) -> float:
-    return abs(z.real) + abs(z.imag)
 
 
 @inner
@@ -150,11 +145,8 @@ def _evaluate(terms: Floats, powers: Integers, z: complex) -> tuple[complex, com
         part, by_power = factor, 0j
         for _ in range(powers[term]):
             part, by_power = part * near, by_power * near + part
-        by_lag = part * inverse
-        coefficient = terms[0, term]
-        value += complex(coefficient * part.real, coefficient * part.imag)
-        change = complex(by_power.real - lag * by_lag.real, by_power.imag - lag * by_lag.imag)
-        slope += complex(coefficient * change.real, coefficient * change.imag)
+        value += scaled(part, terms[0, term])
+        slope += scaled(by_power - scaled(part * inverse, lag), terms[0, term])
         size += terms[1, term] * rough_size(part)
     return value, slope, size
 
@@ -227,9 +219,8 @@ def _step(
     """The root's next value, and its tolerance if that is final."""
     z = complex(work.real[root], work.imag[root])
     value, slope, size = _evaluate(terms, powers, z)
-    scale = 1 / max(rough_size(slope), rough_size(value))
-    push = _repulsion(work.real, work.imag, count, z) - shift * reciprocal(z)
-    step = (value * scale) * reciprocal((slope - value * push) * scale)
+    push = _repulsion(work.real, work.imag, count, z) - scaled(reciprocal(z), shift)
+    step = deflated_step(value, slope, push)
     size += rough_size(slope) * rough_size(z)
     tolerance = MARGIN * size / rough_size(slope)
     tolerance = tolerance if tolerance < 1e-6 else 1e-6

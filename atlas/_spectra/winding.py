@@ -5,7 +5,7 @@ import math
 from atlas._compiler.calculus import NOISE
 from atlas._compiler.jit import inner
 from atlas._compiler.lanes import Floats, Integers
-from atlas._spectra.lags import rough_size
+from atlas._spectra.complexes import rough_size
 
 _MOST_STEPS = 2_000_000
 
