@@ -20,6 +20,8 @@ class _Blur(NamedTuple):
 
 _SHARP = _Blur(1e-9, 1e-5)
 _BLURRED = _Blur(1e-6, 2e-2)
+# Where two eigenvalues vanish together, rounding reaches about its cube root in the parameter.
+_FLICKER = 2e-5
 
 
 class Evidence(IntEnum):
@@ -97,7 +99,7 @@ def _without_flicker(events: list[Event], typical: Array) -> list[Event]:
     for centre in [event for event in events if event.type == "degenerate"]:
         is_part = [
             event.frequency == centre.frequency == 0
-            and centre.is_near(event.value)
+            and abs(event.value - centre.value) <= _FLICKER * centre.scale
             and distance(centre.state, event.state, typical) <= _BLURRED.state
             for event in events
         ]
