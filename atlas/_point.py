@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 
 from atlas._engine import Equilibrium, load_kernel
+from atlas._engine.kernel import DEFAULT_MODES
 from atlas._model.limits import MAX_MODES
 from atlas._model.model import Model
 from atlas._model.values import point_values, whole_number
 
 
 def equilibria(
-    model: Model, parameters: Mapping[str, float | str] | None = None, *, modes: int = 6
+    model: Model, parameters: Mapping[str, float | str] | None = None, *, modes: int = DEFAULT_MODES
 ) -> list[Equilibrium]:
     """Every equilibrium in the model's domain, with its stability and eigenvalues.
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from atlas._engine import load_kernel
+from atlas._engine.kernel import DEFAULT_MODES
 from atlas._errors import InputError
 from atlas._model.limits import MAX_MODES
 from atlas._model.model import Model
@@ -39,7 +40,7 @@ class Request:
         preset: str | None = None,
         only: str | Iterable[str] | None = None,
         slots: int | None = None,
-        modes: int = 6,
+        modes: int = DEFAULT_MODES,
     ) -> Request:
         if not isinstance(model, Model):
             raise InputError("expected a model from `load_model`.")

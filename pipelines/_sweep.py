@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from atlas._engine.kernel import DEFAULT_MODES
 from atlas._errors import InputError
 from atlas._model.model import Model
 from atlas.pipelines._blocking import LAZY_POINTS, choose_blocks
@@ -23,7 +24,7 @@ def sweep(
     preset: str | None = None,
     only: str | Iterable[str] | None = None,
     slots: int | None = None,
-    modes: int = 6,
+    modes: int = DEFAULT_MODES,
     chunks: Mapping[str, int] | None = None,
     store: Location | None = None,
     overwrite: bool = False,

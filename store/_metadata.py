@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from atlas._errors import InputError
-from atlas.store._folder import Folder, Location, folder_at, reporting
+from atlas.store._folder import Folder, reporting
 from atlas.store._schema import FORMAT_ATTRIBUTE, FORMAT_VERSION
 
 ROOT = "zarr.json"
@@ -19,14 +19,6 @@ _ATTRIBUTE_TYPES = {
     "solver_settings": dict,
     "layout": dict,
 }
-
-
-def is_atlas(location: Location) -> bool:
-    """Whether this is an atlas of any format version, finished or not."""
-    try:
-        return read_root(folder_at(location)) is not None
-    except InputError:
-        return False
 
 
 def read_root(folder: Folder) -> dict[str, Any] | None:

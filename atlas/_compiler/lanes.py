@@ -24,6 +24,9 @@ class Points(NamedTuple):
     varying: Integers
     columns: Floats
 
+    def select(self, chosen: Integers) -> "Points":
+        return self._replace(columns=self.columns.take(chosen, axis=1))
+
 
 @intrinsic  # type: ignore[untyped-decorator]
 def run(_typing: Any, address: Any, inputs: Any, outputs: Any, count: Any) -> Any:

@@ -21,8 +21,8 @@ class SolvedFamily(NamedTuple):
     """`members[rank]` has the block's shape, or 1 along an axis that makes no difference.
 
     It holds columns of `states` and `spectra`, or −1; later ranks, up to `slots`, are empty.
-    At the `unsolved` places, given as rank
-    and flat index, there is or may be a further equilibrium; `crowded` says that there is.
+    At the `unsolved` places, given as rank and flat index, there is or may be a further
+    equilibrium; `crowded` says that there is.
     """
 
     places: tuple[int, ...]
@@ -114,7 +114,7 @@ def _by_shortcut(
     )
     if not len(hard):
         return easy
-    few = points._replace(columns=points.columns.take(hard, axis=1))
+    few = points.select(hard)
     return _patched(
         easy, _into_slots(plan, few, hard.shape, plan.finder.find(few), slots, modes), hard
     )

@@ -24,8 +24,7 @@ def search(face: Face, points: Points, owners: Integers) -> tuple[Roots, Integer
     parts, continua, endless = [], [], []
     for start in range(0, len(owners), _POINTS_AT_ONCE):
         chunk = owners[start : start + _POINTS_AT_ONCE]
-        local = points._replace(columns=points.columns.take(chunk, axis=1))
-        roots, continuum, unfinished = _in_rounds(face, local, len(chunk))
+        roots, continuum, unfinished = _in_rounds(face, points.select(chunk), len(chunk))
         parts.append(roots._replace(owners=chunk[roots.owners]))
         continua.append(chunk[continuum])
         endless.append(chunk[unfinished])

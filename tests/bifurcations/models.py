@@ -2,20 +2,12 @@
 
 import pytest
 
-from atlas._model.reading import parse_model
 from atlas.pipelines import boundaries, sweep
+from tests.engine import support
 
 
 def model_of(kind, equations, domain=None, **parameters):
-    lines = [
-        f'kind = "{kind}"',
-        f"domain = {domain}" if domain else "",
-        "[equations]",
-        *(f'{state} = "{side}"' for state, side in equations.items()),
-        "[parameters]",
-        *(f"{name} = {value!r}" for name, value in parameters.items()),
-    ]
-    return parse_model("\n".join(lines), "example")
+    return support.model(equations, parameters, kind, domain)
 
 
 def events(model, /, **grid):
