@@ -17,7 +17,7 @@ from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
 from atlas._planning.jacobian import Jacobians
 from atlas._planning.problem import Problem, leads_to_smaller_face
 from atlas._planning.routes import build_finder
-from atlas._planning.steps import Derivation, SolveLinear, SolvePolynomial, SolveScan
+from atlas._planning.steps import Derivation, SolveEquations, SolveLinear, SolvePolynomial
 from atlas._planning.trials import is_continuum, search_finds_more
 
 _SEARCH = "numerical search from many starts"
@@ -102,7 +102,7 @@ class _Analysis:
         name = named.name if named else "+".join(present) or "origin"
         finder = build_finder(problem, derivations)
         cases = [case for case in derivations or () if not case.empty]
-        scans = any(isinstance(step, SolveScan) for case in cases for step in case.steps)
+        scans = any(isinstance(step, SolveEquations) for case in cases for step in case.steps)
         exact = derivations is not None and not scans
         if not exact and is_continuum(self._model, finder):
             raise InputError(continuum_message(self._model, self._system, name))
@@ -136,7 +136,7 @@ class _Analysis:
                     parts.append(
                         f"polynomial of degree {len(coefficients) - 1} in {self._names[state]}"
                     )
-                case SolveScan(state):
+                case SolveEquations((state,)):
                     parts.append(f"one transcendental equation in {self._names[state]}, scanned")
                 case SolveLinear(states):
                     parts.append(f"linear system in {len(states)} states")

@@ -17,9 +17,9 @@ from atlas._planning.steps import (
     Assume,
     Derivation,
     Require,
+    SolveEquations,
     SolveLinear,
     SolvePolynomial,
-    SolveScan,
     Step,
 )
 
@@ -183,7 +183,8 @@ class _Eliminator:
         if single and not any(equation in single for _, equation, _ in pivots):
             steps = [(self._single_state_step(case, equation), equation) for equation in single]
             step, equation = min(steps, key=lambda pair: getattr(pair[0], "most_roots", 99))
-            yield lambda: [case.then(step).swapping(equation).solved(step.state)]
+            solved = self._unknowns_in(equation, case)
+            yield lambda: [case.then(step).swapping(equation).solved(*solved)]
         for _, equation, state in pivots:
             yield functools.partial(self._eliminated, case, equation, state)
 
@@ -217,7 +218,7 @@ class _Eliminator:
             return None
         return SolveLinear(case.unknowns, tuple(tuple(map(algebra.expression, r)) for r in rows))
 
-    def _single_state_step(self, case: _Case, equation: Poly) -> SolvePolynomial | SolveScan:
+    def _single_state_step(self, case: _Case, equation: Poly) -> SolvePolynomial | SolveEquations:
         algebra, (state,) = self._algebra, self._unknowns_in(equation, case)
         if algebra.depending_on(equation, [state]) == [algebra.meanings.index(state)]:
             coefficients = algebra.coefficients(equation, state)
@@ -229,7 +230,7 @@ class _Eliminator:
                 return SolvePolynomial(state, tuple(map(algebra.expression, coefficients)), most)
             if case.so_far.formulas:  # expanded, it would have lost its digits
                 raise TooLargeError
-        return SolveScan(state, algebra.expression(equation))
+        return SolveEquations((state,), (algebra.expression(equation),))
 
     def _pivots(self, case: _Case) -> Iterator[tuple[tuple[int, ...], Poly, Expr]]:
         """Each equation with a state that enters it linearly, behind the cost of that choice."""

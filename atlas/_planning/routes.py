@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,9 +29,9 @@ from atlas._planning.steps import (
     Assume,
     Derivation,
     Require,
+    SolveEquations,
     SolveLinear,
     SolvePolynomial,
-    SolveScan,
 )
 from atlas._planning.trials import never_turns
 from atlas._roots import finder
@@ -137,6 +138,8 @@ class _RouteBuilder:
 
     def build(self, derivation: Derivation) -> finder.Route | None:
         stages: list[Stage] = []
+        bounds = {**self._problem.bounds, **dict(derivation.auxiliaries)}
+        self._problem = replace(self._problem, bounds=bounds)
         for step in derivation.steps:
             match step:
                 case Assume(value) if not value.free_symbols.isdisjoint(self._problem.states):
@@ -144,7 +147,9 @@ class _RouteBuilder:
                 case SolvePolynomial(state, coefficients):
                     stages.append(self._polynomial(coefficients, *self._problem.bounds[state]))
                     self._learn(state)
-                case SolveScan(state, equation):
+                case SolveEquations((state,), (equation,)):
+                    for known, formula in derivation.formulas:
+                        equation = equation.xreplace({known: formula})
                     stages.append(self._scan(state, equation))
                 case SolveLinear(states, rows):
                     program = Program(self._with_magnitudes([e for row in rows for e in row]))

@@ -27,9 +27,15 @@ class SolvePolynomial:
 
 
 @dataclass(frozen=True)
-class SolveScan:
-    state: Expr
-    equation: Expr
+class SolveEquations:
+    """As many equations as states, left to interval arithmetic, which likes them unexpanded.
+
+    They may hold the symbols that the derivation's formulas give. `implied` vanish with them.
+    """
+
+    states: tuple[Expr, ...]
+    equations: tuple[Expr, ...]
+    implied: tuple[Expr, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -40,16 +46,18 @@ class SolveLinear:
     rows: tuple[tuple[Expr, ...], ...]
 
 
-Step = Assume | Require | SolvePolynomial | SolveScan | SolveLinear
+Step = Assume | Require | SolvePolynomial | SolveEquations | SolveLinear
 
 
 @dataclass(frozen=True)
 class Derivation:
     """One case of a family. After the steps, `formulas` give the other states, last first.
 
-    An `empty` case holds no equilibrium as long as its assumptions hold.
+    An `empty` case holds no equilibrium as long as its assumptions hold. Steps and formulas
+    treat the `auxiliaries` as states; each comes with its bounds.
     """
 
     steps: tuple[Step, ...] = ()
     formulas: tuple[tuple[Expr, Expr], ...] = ()
     empty: bool = False
+    auxiliaries: tuple[tuple[Expr, tuple[float, float]], ...] = ()
