@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from atlas._bifurcations.bifurcation import Bifurcation
-from atlas._bifurcations.census import Block
+from atlas._bifurcations.census import SolvedRows
 from atlas._bifurcations.lines import is_whole
 from atlas._bifurcations.search import find_bifurcations
 from atlas._codes import Stability
@@ -38,7 +38,7 @@ def boundaries(dataset: xr.Dataset) -> list[Bifurcation]:
     return find_bifurcations(model, dataset.atlas.fixed, axes, partial(_read, dataset))
 
 
-def _read(plane: xr.Dataset, rows: slice) -> Block | None:
+def _read(plane: xr.Dataset, rows: slice) -> SolvedRows | None:
     """Rows of the plane with its axes in ascending order, if it has all that is needed of them."""
     layout, names = plane.atlas.layout, plane.atlas.axes
     labels = {"equilibrium": layout.names, "state": plane.atlas.model.states}
@@ -56,4 +56,4 @@ def _read(plane: xr.Dataset, rows: slice) -> Block | None:
     )
     if (stability == Stability.PENDING).any():
         return None
-    return Block(layout, stability, dimension, lambda slot: position[:, :, slot])
+    return SolvedRows(layout, stability, dimension, lambda slot: position[:, :, slot])

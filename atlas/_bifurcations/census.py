@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from atlas._bifurcations.arrays import Array
-from atlas._bifurcations.snapshots import Solver, condition
+from atlas._bifurcations.snapshots import Sampler, condition
 from atlas._engine import Layout
 
 _BLOCK_POINTS = 16_384
@@ -16,7 +17,7 @@ _DIP = 1.5
 
 
 @dataclass(frozen=True)
-class Block:
+class SolvedRows:
     """Results for some rows of the grid. `position` gives one slot's states, or None if empty."""
 
     layout: Layout
@@ -32,8 +33,8 @@ class Census:
     fingerprint as it was, and shows only as a dip in their gap.
     """
 
-    def __init__(self, solver: Solver, shape: tuple[int, ...]) -> None:
-        self._solver = solver
+    def __init__(self, sampler: Sampler, shape: tuple[int, ...]) -> None:
+        self._sampler = sampler
         self._fingerprints = np.zeros(shape, np.uint64)
         self._gaps: dict[tuple[int, int], Array] = {}
 
@@ -44,21 +45,21 @@ class Census:
 
         def solve_rows(start: int) -> None:
             part = slice(start, min(start + step, rows.stop))
-            solution, layout = self._solver.solve({**fixed, **mesh, leading: mesh[leading][part]})
+            solution, layout = self._sampler.solve({**fixed, **mesh, leading: mesh[leading][part]})
             arrays = solution["stability"], solution["unstable_dimension"]
-            self.add(part, Block(layout, *arrays, lambda slot: solution.slot("position", slot)))
+            self.add(part, SolvedRows(layout, *arrays, partial(solution.slot, "position")))
 
         with ThreadPoolExecutor() as pool:
             list(pool.map(solve_rows, rows[::step]))
 
-    def add(self, rows: slice, block: Block) -> None:
-        for slot, (family, member) in enumerate(self._solver.places(block.layout)):
-            if not block.stability[..., slot].any():
+    def add(self, rows: slice, solved: SolvedRows) -> None:
+        for slot, (family, member) in enumerate(self._sampler.places(solved.layout)):
+            if not solved.stability[..., slot].any():
                 continue
-            conditions = condition(block.stability[..., slot], block.dimension[..., slot])
+            conditions = condition(solved.stability[..., slot], solved.dimension[..., slot])
             weight = np.random.default_rng([family, member]).integers(2**63, dtype=np.uint64) | 1
             self._fingerprints[rows] += conditions.astype(np.uint64) * weight
-            here, before = (block.position(slot - k) if member else None for k in (0, 1))
+            here, before = (solved.position(slot - k) if member else None for k in (0, 1))
             if here is not None and before is not None:
                 self._gaps_of(family, member)[rows] = abs(here - before).sum(axis=-1)
 

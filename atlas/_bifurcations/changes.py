@@ -6,7 +6,7 @@ import numpy as np
 
 from atlas._bifurcations.arrays import Array, Table, distance
 from atlas._bifurcations.lines import Cells
-from atlas._bifurcations.snapshots import UNDETERMINED, Snapshots, dimension_of
+from atlas._bifurcations.snapshots import UNKNOWN, Snapshots, dimension_of
 
 # Equilibria that are further apart than this are not taken for the same one.
 FAR = 0.5
@@ -86,8 +86,8 @@ class _End:
         row, member = np.nonzero(self.exists & (self.snapshots.condition > opposite))
         here, there = self.snapshots[row, member], conditions[row, partner[row, member]]
         lone = partner[row, member] < 0
-        unsolved = ((conditions == UNDETERMINED) & ~other.exists).any(axis=1)[row]
-        unknown = np.where(lone, unsolved, there == UNDETERMINED)
+        unsolved = ((conditions == UNKNOWN) & ~other.exists).any(axis=1)[row]
+        unknown = np.where(lone, unsolved, there == UNKNOWN)
         jump = np.where(lone | unknown, 0, dimension_of(here.condition) - dimension_of(there))
         frequency = _frequency(np.where(jump > 0, here.outer, here.inner), jump, is_map)
         # Names come from the end with more members, where those that meet are still apart.

@@ -11,7 +11,7 @@ import numpy as np
 
 from atlas._bifurcations.arrays import Array, Table, dot, solve_vectors
 from atlas._bifurcations.bordering import Bordered, Borders
-from atlas._bifurcations.dynamics import Direction, Points
+from atlas._bifurcations.residual import Direction, PhasePoints
 
 _MOST_STEPS = 12
 # The last step's size. Convergence is quadratic, so the error that remains is far smaller.
@@ -33,7 +33,7 @@ class Guess(Table):
     highest: Array
 
 
-class Linearisation:
+class NewtonStep:
     """The matrix and the residual of one Newton step, starting from the equilibrium's equations."""
 
     def __init__(self, expansion: dict[int, Array], absent: Array) -> None:
@@ -58,32 +58,32 @@ class Linearisation:
         return -solve_vectors(matrix, np.where(held, 0, self.residual))
 
 
-System = Callable[[Points, Guess, Borders], Linearisation]
+System = Callable[[PhasePoints, Guess, Borders], NewtonStep]
 
 
-def real_crossing(points: Points, guess: Guess, borders: Borders) -> Linearisation:
+def real_crossing(points: PhasePoints, guess: Guess, borders: Borders) -> NewtonStep:
     """A fold, a flip, or the invasion of a face: a real eigenvalue is on the border."""
     null = Bordered(critical_matrices(points, guess).real, borders)
     expansion = points.expand(points.coordinates(), Direction(null.right, _exponent(guess)))
-    system = Linearisation(expansion, guess.absent)
+    system = NewtonStep(expansion, guess.absent)
     system.require(-2, null.test, dot(null.left, expansion[0b11].real))
     return system
 
 
-def complex_crossing(points: Points, guess: Guess, borders: Borders) -> Linearisation:
+def complex_crossing(points: PhasePoints, guess: Guess, borders: Borders) -> NewtonStep:
     """A Hopf or Neimark-Sacker point. The frequency is real, which rules out a neutral saddle."""
     exponent = 1j * guess.frequency
     null = Bordered(critical_matrices(points, guess), borders)
     expansion = points.expand(points.coordinates(), Direction(null.right, exponent))
     gradient = dot(null.left, expansion[0b11])
     turn = 1j * dot(null.left, points.derivative(Direction(null.right, exponent, secular=True)))
-    system = Linearisation(expansion, guess.absent)
+    system = NewtonStep(expansion, guess.absent)
     system.require(-2, null.test.real, gradient.real, turn.real)
     system.require(-1, null.test.imag, gradient.imag, turn.imag)
     return system
 
 
-def branch_point(points: Points, guess: Guess, borders: Borders) -> Linearisation:
+def branch_point(points: PhasePoints, guess: Guess, borders: Borders) -> NewtonStep:
     """Two branches cross within a face, so the parameter cannot lift the singularity either."""
     null = Bordered(critical_matrices(points, guess), borders)
     push = points.derivative(Direction(np.zeros_like(guess.state), drift=1.0))
@@ -91,33 +91,33 @@ def branch_point(points: Points, guess: Guess, borders: Borders) -> Linearisatio
     drifts = np.array([0.0, 1.0])[:, None, None]
     expansion = points.expand(points.coordinates(), Direction(tangents, drift=drifts))
     gradients = dot(null.left, expansion[0b11])
-    system = Linearisation(expansion, guess.absent)
+    system = NewtonStep(expansion, guess.absent)
     system.matrix[:, :-2, -1] = borders.column
     system.require(-2, null.test, gradients[0])
     system.require(-1, dot(null.left, push), gradients[1])
     return system
 
 
-def domain_edge(points: Points, guess: Guess, _: Borders) -> Linearisation:
+def domain_edge(points: PhasePoints, guess: Guess, _: Borders) -> NewtonStep:
     """The state that is nearest to an end of its domain is at that end."""
     index, excess = nearest_edge(points, guess.absent, guess.size)
-    system = Linearisation(points.expand(points.coordinates()), guess.absent)
+    system = NewtonStep(points.expand(points.coordinates()), guess.absent)
     system.require(-2, excess, np.eye(guess.state.shape[1] + 1)[:, index])
     return system
 
 
-def kink(points: Points, guess: Guess, _: Borders) -> Linearisation:
+def kink(points: PhasePoints, guess: Guess, _: Borders) -> NewtonStep:
     """The equilibrium is on the nearest kink of the equations."""
     switches = points.switches(points.coordinates())
     steepness = dot(abs(switches[1]).transpose(1, 2, 0), np.c_[guess.size, guess.scale][:, None])
     nearness = np.nan_to_num(abs(switches[0]) / steepness, nan=np.inf)
     rows, index = np.arange(len(guess)), nearness.argmin(axis=1)
-    system = Linearisation(points.expand(points.coordinates()), guess.absent)
+    system = NewtonStep(points.expand(points.coordinates()), guess.absent)
     system.require(-2, switches[0][rows, index], switches[1][:, rows, index])
     return system
 
 
-def nearest_edge(points: Points, absent: Array, size: Array) -> tuple[Array, Array]:
+def nearest_edge(points: PhasePoints, absent: Array, size: Array) -> tuple[Array, Array]:
     """Which state of the face is nearest to an end of its domain, and by how much it differs."""
     excess = points.state[:, :, None] - domain_of(points)
     nearness = np.where(absent[:, :, None], np.inf, abs(excess) / size[:, :, None])
@@ -125,11 +125,11 @@ def nearest_edge(points: Points, absent: Array, size: Array) -> tuple[Array, Arr
     return index, excess[np.arange(len(size)), index, side]
 
 
-def domain_of(points: Points) -> Array:
+def domain_of(points: PhasePoints) -> Array:
     return np.array([points.model.domain[state] for state in points.model.states])
 
 
-def critical_matrices(points: Points, guess: Guess) -> Array:
+def critical_matrices(points: PhasePoints, guess: Guess) -> Array:
     return points.characteristic(_exponent(guess), guess.absent)
 
 
@@ -137,7 +137,9 @@ def _exponent(guess: Guess) -> Array | float:
     return 1j * guess.frequency if guess.frequency.any() else 0.0
 
 
-def refine(system: System, points: Points, start: Guess, borders: Borders) -> tuple[Guess, Array]:
+def refine(
+    system: System, points: PhasePoints, start: Guess, borders: Borders
+) -> tuple[Guess, Array]:
     """The solutions from `start`, and which of them have converged within their range."""
     active = np.arange(len(start))
     guess, converged = start[active], np.zeros(len(start), bool)

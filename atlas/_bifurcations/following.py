@@ -8,7 +8,7 @@ import numpy as np
 from atlas._bifurcations.arrays import Array, distance
 from atlas._bifurcations.changes import FAR, partners
 from atlas._bifurcations.lines import is_whole, subdivided
-from atlas._bifurcations.snapshots import Solver, typical_sizes
+from atlas._bifurcations.snapshots import Sampler, typical_sizes
 from atlas._engine import Layout, Solution
 from atlas._model.model import Model
 
@@ -32,7 +32,7 @@ def follow_branches(model: Model, fixed: Mapping[str, float], axis: str, nodes: 
     if not is_whole(model, axis):
         values = subdivided(values)
     parameters = {**fixed, axis: values}
-    solution, layout = Solver(model, parameters).solve(parameters)
+    solution, layout = Sampler(model, parameters).solve(parameters)
     rows, states = np.searchsorted(values, nodes), solution["position"]
     typical, owners = typical_sizes(states), np.array(layout.families)
     columns = []

@@ -9,9 +9,9 @@ import numpy as np
 from atlas._bifurcations.arrays import Array, distance, solve_vectors
 from atlas._bifurcations.changes import Changes
 from atlas._bifurcations.defining import nearest_edge
-from atlas._bifurcations.dynamics import Direction, Points
 from atlas._bifurcations.lines import Cells
 from atlas._bifurcations.locating import Locator
+from atlas._bifurcations.residual import Direction, PhasePoints
 from atlas._bifurcations.snapshots import Snapshots
 
 NO_EVENT, LOST = "", "lost"
@@ -24,7 +24,7 @@ _FAINT = 1e-60
 
 def judge(locator: Locator, cells: Cells, changes: Changes, ends: Snapshots) -> Array:
     """The type of each change, or NO_EVENT, or LOST. `cells` and `ends` have a row for each."""
-    typical, absent = locator.typical, locator.solver.absent[changes.family]
+    typical, absent = locator.typical, locator.sampler.absent[changes.family]
     points = locator.lines.points(cells.line, changes.value, changes.state)
     size = abs(changes.state) + typical
     is_huge = (abs(changes.state) > _HUGE * typical).any(axis=1)
@@ -45,14 +45,14 @@ def judge(locator: Locator, cells: Cells, changes: Changes, ends: Snapshots) -> 
     )
 
 
-def _speed(points: Points, absent: Array, size: Array) -> Array:
+def _speed(points: PhasePoints, absent: Array, size: Array) -> Array:
     """How fast an equilibrium moves with the parameter, in units of its size."""
     push = points.derivative(Direction(np.zeros_like(size), drift=1.0))
     tangent = solve_vectors(points.characteristic(0.0, absent), push)
     return np.asarray((abs(tangent) / size).max(axis=1))
 
 
-def _is_at_edge(points: Points, absent: Array, size: Array) -> Array:
+def _is_at_edge(points: PhasePoints, absent: Array, size: Array) -> Array:
     """At an end of the domain, or next to states at which the equations have no value."""
     index, excess = nearest_edge(points, absent, size)
     at_edge = abs(excess) <= _AT_EDGE * size[np.arange(len(size)), index]

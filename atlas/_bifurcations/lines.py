@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from atlas._bifurcations.arrays import Array, Table
-from atlas._bifurcations.dynamics import Points
+from atlas._bifurcations.residual import PhasePoints
 from atlas._model.evaluation import delayed_in, names_in
 from atlas._model.model import Model
 
@@ -29,8 +29,8 @@ class Lines:
         across = {name: values[line] for name, values in self.across.items()}
         return {**self.fixed, **across, self.axis: value}
 
-    def points(self, line: Array, value: Array, state: Array) -> Points:
-        return Points(self.model, self.axis, self.parameters(line, value), state)
+    def points(self, line: Array, value: Array, state: Array) -> PhasePoints:
+        return PhasePoints(self.model, self.axis, self.parameters(line, value), state)
 
     def cells(self, line: Array, first: Array, last: Array) -> "Cells":
         """The cells between two nodes, given by their numbers."""

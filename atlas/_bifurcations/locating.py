@@ -10,10 +10,10 @@ from atlas._bifurcations.arrays import Array, Table, distance
 from atlas._bifurcations.bordering import Borders
 from atlas._bifurcations.changes import Changes
 from atlas._bifurcations.defining import Guess, System
-from atlas._bifurcations.dynamics import kinks
 from atlas._bifurcations.lines import Cells, Lines
 from atlas._bifurcations.normal_forms import Reduction, cubic_coefficient
-from atlas._bifurcations.snapshots import Solver
+from atlas._bifurcations.residual import kinks
+from atlas._bifurcations.snapshots import Sampler
 
 # The engine merges roots that nearly coincide, so it may see a change this far from its cause.
 _VALUE_REACH = 1e-3
@@ -42,7 +42,7 @@ class Located(Table):
 @dataclass(frozen=True)
 class Locator:
     lines: Lines
-    solver: Solver
+    sampler: Sampler
     typical: Array
 
     def locate(self, cells: Cells, changes: Changes) -> Located:
@@ -63,7 +63,7 @@ class Locator:
         """The type of each located change, and its cubic coefficient or NaN."""
         cells = cells[changes.cell]
         points = self.lines.points(cells.line, located.value, located.state)
-        absent, size = self.solver.absent[changes.family], abs(located.state) + self.typical
+        absent, size = self.sampler.absent[changes.family], abs(located.state) + self.typical
         types = np.where(located.found == Found.KINK, "degenerate", "domain-edge").astype(object)
         coefficients = np.full(len(located), np.nan)
         is_steady = (located.frequency == 0) & (located.found < Found.DOMAIN_EDGE)
@@ -91,7 +91,7 @@ class _Attempts:
             state=changes.state,
             value=changes.value,
             frequency=changes.frequency,
-            absent=locator.solver.absent[changes.family],
+            absent=locator.sampler.absent[changes.family],
             size=abs(changes.state) + locator.typical,
             scale=cells.scale,
             lowest=cells.low - reach,

@@ -39,7 +39,7 @@ class Narrowing:
         self.lost: list[tuple[int, float, int]] = []
 
     def search(self, cells: Cells) -> None:
-        numbers = len(self._locator.solver.layout.names) * len(self._lines.model.states)
+        numbers = len(self._locator.sampler.layout.names) * len(self._lines.model.states)
         batch = max(_MOST_NUMBERS // max(numbers, 1), 1)
         for start in range(0, len(cells), batch):
             self._search_batch(cells[start : start + batch])
@@ -84,7 +84,7 @@ class Narrowing:
         return parts, seen[first], seen[first + 1]
 
     def _snapshots(self, line: Array, value: Array) -> Snapshots:
-        return self._locator.solver.snapshots(self._lines.parameters(line, value))
+        return self._locator.sampler.snapshots(self._lines.parameters(line, value))
 
     def _changes(self, cells: Cells, low: Snapshots, high: Snapshots) -> Changes:
         is_map = self._lines.model.kind == "map"

@@ -8,7 +8,7 @@ import numpy as np
 
 from atlas._bifurcations.arrays import Array, dot, solve_vectors
 from atlas._bifurcations.bordering import Bordered, Borders
-from atlas._bifurcations.dynamics import Direction, Points
+from atlas._bifurcations.residual import Direction, PhasePoints
 
 # A coefficient below this share of what it is compared with is rounding error.
 _ROUNDING = 1e-10
@@ -17,7 +17,7 @@ _STATE_ERROR = 1e-7
 _STRONG_RESONANCES = (np.pi / 2, 2 * np.pi / 3)
 
 
-def cubic_coefficient(points: Points, frequency: Array, absent: Array, size: Array) -> Array:
+def cubic_coefficient(points: PhasePoints, frequency: Array, absent: Array, size: Array) -> Array:
     """The coefficient at Hopf, flip or Neimark-Sacker points: 0 within rounding, NaN if none."""
     is_map = points.model.kind == "map"
     exponent = 1j * frequency
@@ -41,7 +41,7 @@ def cubic_coefficient(points: Points, frequency: Array, absent: Array, size: Arr
     return np.where(resonant, np.nan, np.where(frequency == np.pi, value / 3, value))
 
 
-def _resonant_terms(points: Points, right: Array, exponent: Array, absent: Array) -> Array:
+def _resonant_terms(points: PhasePoints, right: Array, exponent: Array, absent: Array) -> Array:
     """The three terms of order z²·conj(z): direct, through the mean, and through the overtone."""
     mode, conjugate = Direction(right, exponent), Direction(right.conj(), -exponent)
     direct = points.expand(mode, mode, conjugate)
@@ -62,7 +62,7 @@ class Reduction:
     The amplitude ξ is in units of the states' `size` and the parameter α in units of `scale`.
     """
 
-    def __init__(self, points: Points, absent: Array, size: Array, scale: Array) -> None:
+    def __init__(self, points: PhasePoints, absent: Array, size: Array, scale: Array) -> None:
         matrices = points.characteristic(0.0, absent)
         null = Bordered(matrices, Borders.of(matrices, size))
         self.leaves_face = (abs(null.right / size) * absent).max(axis=1) > _ROUNDING

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from atlas._bifurcations.arrays import Array
-from atlas._bifurcations.census import Block, Census
+from atlas._bifurcations.census import Census, SolvedRows
 from atlas._bifurcations.changes import Changes
 from atlas._bifurcations.lines import FINE_CELLS, Cells, Lines, is_whole, subdivided
-from atlas._bifurcations.snapshots import Snapshots, Solver, typical_sizes
+from atlas._bifurcations.snapshots import Sampler, Snapshots, typical_sizes
 
 # Gives the results for some rows of a plane, or None if they have to be computed.
-Reader = Callable[[slice], Block | None]
+Reader = Callable[[slice], SolvedRows | None]
 
 _SAMPLE = 48
 _READ_POINTS = 250_000
@@ -26,7 +26,7 @@ _SPARE_SLOW_POINTS = 2_000
 class Scan:
     """The lines along axis `number` of a census."""
 
-    solver: Solver
+    sampler: Sampler
     census: Census
     number: int
     lines: Lines
@@ -70,40 +70,42 @@ class Scan:
         return typical_sizes(self._at(line, node).state)
 
     def _at(self, line: Array, node: Array) -> Snapshots:
-        return self.solver.snapshots(self.lines.parameters(line, self.lines.nodes[node]))
+        return self.sampler.snapshots(self.lines.parameters(line, self.lines.nodes[node]))
 
 
 def scan_grid(
-    solver: Solver, fixed: Mapping[str, float], axes: Mapping[str, Array], read: Reader
+    sampler: Sampler, fixed: Mapping[str, float], axes: Mapping[str, Array], read: Reader
 ) -> list[Scan]:
     """A scan along each axis that is not whole."""
     scans, shared = [], None
-    spare = _SPARE_SLOW_POINTS if solver.is_slow else _SPARE_POINTS
+    spare = _SPARE_SLOW_POINTS if sampler.is_slow else _SPARE_POINTS
     for number, (name, nodes) in enumerate(axes.items()):
-        if is_whole(solver.model, name):
+        if is_whole(sampler.model, name):
             continue
         across = {other: values for other, values in axes.items() if other != name}
         cells = min(FINE_CELLS, spare // math.prod(map(len, across.values())))
         if cells >= len(nodes) or not across:
             nodes = subdivided(nodes, cells)
-            census = _take_census(solver, fixed, {**axes, name: nodes}, None)
+            census = _take_census(sampler, fixed, {**axes, name: nodes}, None)
         else:
             # Reading beats solving only where the engine iterates for roots or eigenvalues.
-            shared = shared or _take_census(solver, fixed, axes, read if solver.is_slow else None)
+            shared = shared or _take_census(sampler, fixed, axes, read if sampler.is_slow else None)
             census = shared
-        scans.append(Scan(solver, census, number, Lines(solver.model, name, nodes, fixed, across)))
+        scans.append(
+            Scan(sampler, census, number, Lines(sampler.model, name, nodes, fixed, across))
+        )
     return scans
 
 
 def _take_census(
-    solver: Solver, fixed: Mapping[str, float], axes: Mapping[str, Array], read: Reader | None
+    sampler: Sampler, fixed: Mapping[str, float], axes: Mapping[str, Array], read: Reader | None
 ) -> Census:
     count, *others = shape = tuple(map(len, axes.values()))
-    census, step = Census(solver, shape), max(_READ_POINTS // math.prod(others), 1)
+    census, step = Census(sampler, shape), max(_READ_POINTS // math.prod(others), 1)
     for start in range(0, count, step):
         rows = slice(start, start + step)
-        if read and (block := read(rows)):
-            census.add(rows, block)
+        if read and (solved := read(rows)):
+            census.add(rows, solved)
         else:
             census.solve(fixed, axes, range(count)[rows])
     return census

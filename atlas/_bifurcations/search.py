@@ -15,7 +15,7 @@ from atlas._bifurcations.lines import Lines, is_whole
 from atlas._bifurcations.locating import Locator
 from atlas._bifurcations.narrowing import Narrowing
 from atlas._bifurcations.scanning import Reader, Scan, scan_grid
-from atlas._bifurcations.snapshots import Solver
+from atlas._bifurcations.snapshots import Sampler
 from atlas._errors import AtlasWarning
 from atlas._model.model import Model
 
@@ -44,13 +44,13 @@ class _Search:
         self, model: Model, fixed: Mapping[str, float], axes: Mapping[str, Array], read: Reader
     ) -> None:
         self._model, self._fixed, self._axes = model, fixed, axes
-        self._solver = Solver(model, {**fixed, **axes})
-        self.scans = scan_grid(self._solver, fixed, axes, read)
+        self._sampler = Sampler(model, {**fixed, **axes})
+        self.scans = scan_grid(self._sampler, fixed, axes, read)
         self.typical = self.scans[0].typical_sizes()
 
     def along(self, scan: Scan) -> list[Placed]:
         lines = scan.lines
-        narrowing = Narrowing(Locator(lines, self._solver, self.typical))
+        narrowing = Narrowing(Locator(lines, self._sampler, self.typical))
         narrowing.search(scan.changed_cells())
         for cells, meetings in scan.meetings():
             narrowing.try_crossings(cells, meetings)
@@ -75,7 +75,8 @@ class _Search:
         line, value, family = min(lost)
         place = zip(self._axes, self._place(lines, line, value), strict=True)
         warnings.warn(
-            f"an equilibrium of {self._solver.families[family].name} could not be followed through "
+            f"an equilibrium of {self._sampler.families[family].name} could not be followed "
+            "through "
             f"{', '.join(f'{name} = {value:.9g}' for name, value in place)}"
             + (" and other points" if len({entry[:2] for entry in lost}) > 2 else "")
             + ", so a bifurcation there may be missing. Look at both sides with 'atlas point'.",
@@ -91,7 +92,7 @@ class _Search:
         return Bifurcation(
             type=event.type,
             parameters=parameters,
-            equilibria=[self._solver.name(*member) for member in sorted(event.members)],
+            equilibria=[self._sampler.name(*member) for member in sorted(event.members)],
             state=dict(zip(self._model.states, state.tolist(), strict=True)),
             criticality=_criticality(event.coefficient) if oscillates else None,
             curve=curve,

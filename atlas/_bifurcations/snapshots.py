@@ -13,7 +13,7 @@ from atlas._errors import InputError
 from atlas._model.evaluation import delayed_in
 from atlas._model.model import Model
 
-ABSENT, UNDETERMINED = 0, -1
+VACANT, UNKNOWN = 0, -1
 # A family that outgrows this many slots has, in all likelihood, infinitely many members.
 _MOST_SLOTS = 128
 
@@ -21,7 +21,7 @@ _MOST_SLOTS = 128
 def condition(stability: Array, dimension: Array) -> Array:
     """One number for all that a bifurcation can change: 1 + 2·dimension, and 1 more if marginal."""
     known = 1 + 2 * dimension.astype(np.int32) + (stability == Stability.MARGINAL)
-    unknown = np.where(stability == Stability.ABSENT, ABSENT, UNDETERMINED)
+    unknown = np.where(stability == Stability.ABSENT, VACANT, UNKNOWN)
     return np.where((stability == Stability.ABSENT) | (dimension < 0), unknown, known)
 
 
@@ -42,7 +42,7 @@ class Snapshots(Table):
     inner: Array
 
 
-class Solver:
+class Sampler:
     """The model's kernel, with as many slots and eigenvalues as the points turn out to need."""
 
     def __init__(self, model: Model, grid: Mapping[str, Any]) -> None:

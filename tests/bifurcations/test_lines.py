@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from atlas import AtlasWarning, InputError
 from atlas._bifurcations.census import Census
-from atlas._bifurcations.snapshots import ABSENT, Solver
+from atlas._bifurcations.snapshots import VACANT, Sampler
 from tests.bifurcations.models import assert_events, events, model_of
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*MATLAB")
@@ -55,15 +55,15 @@ def test_a_grid_point_that_is_a_rounded_zero():
 
 
 def test_an_equilibrium_that_the_engine_loses_is_a_warning_and_no_event(monkeypatch):
-    complete = Solver.snapshots
+    complete = Sampler.snapshots
 
-    def flawed(solver, parameters):
-        seen = complete(solver, parameters)
+    def flawed(sampler, parameters):
+        seen = complete(sampler, parameters)
         missed = (parameters["a"] > 0.4) & (parameters["a"] < 0.5)
-        seen.condition[missed, 0, 1], seen.state[missed, 0, 1] = ABSENT, np.nan
+        seen.condition[missed, 0, 1], seen.state[missed, 0, 1] = VACANT, np.nan
         return seen
 
-    monkeypatch.setattr(Solver, "snapshots", flawed)
+    monkeypatch.setattr(Sampler, "snapshots", flawed)
     monkeypatch.setattr(Census, "changed", lambda *_: (np.zeros(600, int), np.arange(600)))
     with pytest.warns(AtlasWarning, match="x could not be followed through a = 0.4,"):
         found = events(model_of("ode", {"x": "a - x^2"}, a=1), a="[-0.7,0.83]")

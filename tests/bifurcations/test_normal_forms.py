@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from atlas._bifurcations.dynamics import Direction, Points
 from atlas._bifurcations.normal_forms import cubic_coefficient
+from atlas._bifurcations.residual import Direction, PhasePoints
 from atlas._model.symbolic import symbolic_system
 from tests.bifurcations.models import model_of
 
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 def at(model, state, **parameters):
     values = model.defaults | parameters
-    return Points(model, next(iter(values)), values, np.array([state], float))
+    return PhasePoints(model, next(iter(values)), values, np.array([state], float))
 
 
 def coefficient(model, state, frequency, **parameters):

@@ -37,7 +37,7 @@ class Direction:
 
 
 @dataclass(frozen=True)
-class Points:
+class PhasePoints:
     """A batch of states, each with its parameters, of which `axis` is the one that may vary."""
 
     model: Model
@@ -49,14 +49,14 @@ class Points:
     def value(self) -> Array:
         return np.asarray(self.parameters[self.axis])
 
-    def __getitem__(self, rows: Array) -> Points:
+    def __getitem__(self, rows: Array) -> PhasePoints:
         parameters = {
             name: value[rows] if np.ndim(value) else value
             for name, value in self.parameters.items()
         }
         return replace(self, parameters=parameters, state=self.state[rows])
 
-    def moved(self, state: Array, value: Array) -> Points:
+    def moved(self, state: Array, value: Array) -> PhasePoints:
         return replace(self, parameters={**self.parameters, self.axis: value}, state=state)
 
     def coordinates(self) -> Direction:
@@ -107,7 +107,7 @@ def kinks(model: Model) -> list[Expression]:
 
 
 class _Evaluation:
-    def __init__(self, points: Points, directions: tuple[Direction, ...]) -> None:
+    def __init__(self, points: PhasePoints, directions: tuple[Direction, ...]) -> None:
         self._points = points
         self._directions = {1 << k: direction for k, direction in enumerate(directions)}
         self._known: dict[int, tuple[Expression, Jet]] = {}
