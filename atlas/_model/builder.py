@@ -1,7 +1,7 @@
 """From the tables of a model file to a model, with every fault traced to its entry."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -10,13 +10,14 @@ from typing import Any, TypeVar
 from atlas._errors import InputError
 from atlas._model import sections
 from atlas._model.document import line_of
-from atlas._model.evaluation import delayed_in, names_in
+from atlas._model.evaluation import delayed_in, evaluate, names_in
 from atlas._model.limits import MAX_DELAYS, MAX_OPERATIONS, MAX_PARAMETERS, MAX_STATES
-from atlas._model.model import Kind, Model, NamedFamily, Parameter
+from atlas._model.model import Kind, Model, NamedFamily, Parameter, Total
 from atlas._model.names import Names, shortened
 from atlas._model.parser import Parser, Scope
+from atlas._model.totals import read_total
 from atlas._model.tree import Call, Expression, Name
-from atlas._model.values import check_values, names_of
+from atlas._model.values import check_values, in_parameters, is_number, names_of
 
 T = TypeVar("T")
 
@@ -26,6 +27,7 @@ _SECTIONS = {
     "definitions": ("definition", 'N = "S + I"'),
     "parameters": ("parameter", "r = 1.5"),
     "domain": ("domain of", "x = [0, inf]"),
+    "totals": ("total", '"S + I + R" = "N"'),
     "families": ("family", 'E1 = { present = ["x"] }'),
     "initial": ("initial", "x = 0.1"),
     "sweeps": ("sweep", 'NAME = { r = "0.1:2:100" }'),
@@ -58,7 +60,10 @@ class Builder:
         scope = Scope(names_of(parameters, [*states, *definitions]), states, kind)
         scope = self._with_definitions(definitions, scope)
         right_sides = self._right_sides(equations, scope)
-        domain = self._domain(states)
+        bounds = self._domain(states, definitions)
+        domain = {state: bounds[state] for state in states}
+        initial, initial_trees = self._initial(scope, parameters, domain)
+        totals = self._totals(scope)
         model = Model(
             name=name,
             title=self._setting("title", sections.read_text, "") or name,
@@ -68,13 +73,18 @@ class Builder:
             definitions=definitions,
             parameters=_with_whole_lags(parameters, right_sides, kind),
             domain=domain,
-            initial=self._keyed(
-                "initial", Names(states), lambda s, start: sections.read_start(s, start, domain)
-            ),
+            initial=initial,
             sweeps=self._sweeps(names_of(parameters)),
             _named_families=self._families(states),
             _definition_trees=scope.definitions,
             _right_sides=right_sides,
+            totals={
+                total.text: sections.read_expression(value)
+                for total, value in zip(totals, self._section("totals").values(), strict=True)
+            },
+            _totals=totals,
+            _definition_domain={name: bounds[name] for name in definitions if name in bounds},
+            _initial_trees=initial_trees,
         )
         with self._at("", "equations"):
             check_values(model, model.defaults)
@@ -181,12 +191,42 @@ class Builder:
                 entries[name] = read(name, entry)
         return entries
 
-    def _domain(self, states: tuple[str, ...]) -> dict[str, tuple[float, float]]:
+    def _domain(
+        self, states: tuple[str, ...], definitions: Iterable[str]
+    ) -> dict[str, tuple[float, float]]:
         reals = [-math.inf, math.inf]
         if not isinstance(self._tables.get("domain"), dict):
             return dict.fromkeys(states, self._setting("domain", sections.read_interval, reals))
-        given = self._keyed("domain", Names(states), lambda _, ends: sections.read_interval(ends))
+        names = Names([*states, *definitions])
+        given = self._keyed("domain", names, lambda _, ends: sections.read_interval(ends))
         return dict.fromkeys(states, sections.read_interval(reals)) | given
+
+    def _initial(
+        self,
+        scope: Scope,
+        parameters: dict[str, Parameter],
+        domain: dict[str, tuple[float, float]],
+    ) -> tuple[dict[str, float], dict[str, Expression]]:
+        """The starts at the defaults, and the expressions of those that depend on parameters."""
+        defaults = {name: parameter.value for name, parameter in parameters.items()}
+        trees = {}
+
+        def read(state: str, entry: Any) -> float:
+            if isinstance(entry, str) and not is_number(entry):
+                trees[state] = in_parameters(entry, scope)
+                entry = evaluate(trees[state], defaults)
+            return sections.read_start(state, entry, domain)
+
+        return self._keyed("initial", Names(scope.states), read), trees
+
+    def _totals(self, scope: Scope) -> tuple[Total, ...]:
+        totals: dict[str, Total] = {}
+        for text, value in self._section("totals").items():
+            with self._at("totals", text):
+                total = read_total(text, value, scope)
+                if totals.setdefault(total.text, total) is not total:
+                    raise InputError("this is given twice. Keep one.")
+        return tuple(totals.values())
 
     def _families(self, states: tuple[str, ...]) -> tuple[NamedFamily, ...]:
         families: dict[tuple[str, ...], NamedFamily] = {}

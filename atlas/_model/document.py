@@ -158,7 +158,7 @@ def _mend(line: str, cause: str) -> str:
 
 def line_of(text: str, section: str, key: str) -> int | None:
     """The line on which a key of a section is given, if that is plain to see."""
-    current = ""
+    current, key = "", "".join(key.split())
     for number, line in enumerate(text.split("\n"), start=1):
         name = re.sub(r"[\s\"']", "", re.split("[=#]", line, maxsplit=1)[0])
         if name.startswith("["):

@@ -29,6 +29,15 @@ class NamedFamily:
 
 
 @dataclass(frozen=True)
+class Total:
+    """A weighted sum of states that keeps its value. Weights and value hold no state."""
+
+    text: str
+    weights: Mapping[str, Expression]
+    value: Expression
+
+
+@dataclass(frozen=True)
 class Model:
     """A dynamical system, as `load_model` returns it. Mappings keep the order of the file."""
 
@@ -40,12 +49,19 @@ class Model:
     definitions: Mapping[str, str]
     parameters: Mapping[str, Parameter]
     domain: Mapping[str, tuple[float, float]]
+    # At the parameters' defaults.
     initial: Mapping[str, float]
     sweeps: Mapping[str, Mapping[str, str]]
     _named_families: tuple[NamedFamily, ...] = field(repr=False)
     # One per definition and one per state, with the definitions written in.
     _definition_trees: Mapping[str, Expression] = field(repr=False)
     _right_sides: tuple[Expression, ...] = field(repr=False)
+    # The sums under [totals], each with its value as written.
+    totals: Mapping[str, str] = field(default_factory=dict)
+    _totals: tuple[Total, ...] = field(default=(), repr=False)
+    _definition_domain: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    # Only the entries of [initial] that depend on parameters.
+    _initial_trees: Mapping[str, Expression] = field(default_factory=dict, repr=False)
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 from atlas._errors import AtlasWarning, InputError, suggestion
@@ -11,6 +12,7 @@ from atlas._model.evaluation import names_in
 from atlas._model.limits import MAX_FILE_BYTES
 from atlas._model.model import Model
 from atlas._model.names import shortened
+from atlas._model.tree import Expression
 
 _SHIPPED = Path(__file__).with_name("shipped")
 
@@ -33,7 +35,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     label = os.fspath(source)
     path = _SHIPPED / f"{source}.toml" if source in shipped_models() else Path(source)
     model = parse_model(_read(path, label), path.stem, label)
-    used = set(names_in(*model._right_sides))
+    used = set(names_in(*_expressions(model)))
     if unused := [name for name in model.parameters if name not in used]:
         warnings.warn(
             f"{label}: unused parameter{'s' * (len(unused) > 1)} {', '.join(unused)}. "
@@ -54,6 +56,14 @@ def parse_model(text: str, name: str, source: str | None = None) -> Model:
     except InputError as error:
         raise _in_file(source, error) from None
     return Builder(tables, text, source).build(name)
+
+
+def _expressions(model: Model) -> Iterator[Expression]:
+    yield from model._right_sides
+    yield from model._initial_trees.values()
+    yield from (model._definition_trees[name] for name in model._definition_domain)
+    for total in model._totals:
+        yield from (total.value, *total.weights.values())
 
 
 def _in_file(source: str, error: InputError) -> InputError:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,7 +16,7 @@ from atlas._model.limits import MAX_LAG
 from atlas._model.model import Model, Parameter
 from atlas._model.names import Names, shortened
 from atlas._model.parser import Parser, Scope
-from atlas._model.tree import Delayed
+from atlas._model.tree import Delayed, Expression, Number
 
 # Room for rounding in a lag such as tau/h.
 _WHOLE_TOLERANCE = 1e-9
@@ -51,6 +52,14 @@ def parse_number(text: str) -> float:
         ) from None
 
 
+def is_number(text: str) -> bool:
+    try:
+        parse_number(text)
+    except InputError:
+        return False
+    return True
+
+
 def as_number(value: object) -> float:
     """A finite number, given as one or as text."""
     if isinstance(value, str):
@@ -66,6 +75,22 @@ def as_number(value: object) -> float:
     if not math.isfinite(number):
         raise InputError(f"{number} is not a finite number.")
     return number
+
+
+def in_parameters(value: object, scope: Scope) -> Expression:
+    """A number, or the text of an expression that holds no state."""
+    if not isinstance(value, str):
+        return Number(Fraction(repr(as_number(value))))
+    expression = Parser(value, scope).parse()
+    if scope.measurer.measure(expression).has_state:
+        raise InputError("the value may hold numbers and parameters, not states.")
+    return expression
+
+
+def initial_values(model: Model, values: Mapping[str, ArrayLike]) -> dict[str, Any]:
+    """The entries of [initial] at these values of all the parameters, which may be arrays."""
+    trees = model._initial_trees
+    return {**model.initial, **{state: evaluate(tree, values) for state, tree in trees.items()}}
 
 
 def whole_number(name: str, value: object, most: int, least: int = 1) -> int:
