@@ -9,9 +9,11 @@ if TYPE_CHECKING:
     from atlas._codes import Stability
     from atlas._engine import Equilibrium
     from atlas._model.model import Model
-    from atlas._model.reading import load_model
+    from atlas._model.reading import load_model, parse_model
     from atlas._orbits.simulation import simulate
     from atlas._point import equilibria
+
+    __version__: str
 
 __all__ = [
     "AtlasWarning",
@@ -21,6 +23,7 @@ __all__ = [
     "Stability",
     "equilibria",
     "load_model",
+    "parse_model",
     "simulate",
 ]
 
@@ -31,15 +34,20 @@ _HOMES = {
     "Stability": "atlas._codes",
     "equilibria": "atlas._point",
     "load_model": "atlas._model.reading",
+    "parse_model": "atlas._model.reading",
     "simulate": "atlas._orbits.simulation",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("stability-atlas")
     if name not in _HOMES:
         raise AttributeError(f"module 'atlas' has no attribute '{name}'")
     return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -5,18 +5,22 @@ from collections.abc import Mapping
 from atlas._engine import Equilibrium, load_kernel
 from atlas._engine.kernel import DEFAULT_MODES
 from atlas._model.limits import MAX_MODES
-from atlas._model.model import Model
+from atlas._model.reading import ModelLike, as_model
 from atlas._model.values import point_values, whole_number
 
 
 def equilibria(
-    model: Model, parameters: Mapping[str, float | str] | None = None, *, modes: int = DEFAULT_MODES
+    model: ModelLike,
+    parameters: Mapping[str, float | str] | None = None,
+    *,
+    modes: int = DEFAULT_MODES,
 ) -> list[Equilibrium]:
     """Every equilibrium in the model's domain, with its stability and eigenvalues.
 
-    Parameters go by name or symbol, and those not given keep their defaults. With lags or delays,
-    the leading `modes` eigenvalues are returned.
+    `model` is a model, or its name or path. Parameters go by name or symbol, and those not given
+    keep their defaults. With lags or delays, the leading `modes` eigenvalues are returned.
     """
+    model = as_model(model)
     values = point_values(model, parameters)
     modes = whole_number("modes", modes, MAX_MODES)
     return load_kernel(model).equilibria(values, modes=modes)

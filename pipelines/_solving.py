@@ -6,10 +6,10 @@ from functools import lru_cache
 from typing import Any
 
 from atlas._engine import Layout, Solution, load_kernel
-from atlas._model.reading import parse_model
+from atlas._model.reading import model_from_text
 from atlas.store._schema import Schema
 
-_parsed = lru_cache(maxsize=32)(parse_model)
+_parsed = lru_cache(maxsize=32)(model_from_text)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import xarray as xr
 from atlas._codes import Stability
 from atlas._errors import InputError, suggestion
 from atlas._model.model import Model
-from atlas._model.reading import parse_model
+from atlas._model.reading import model_from_text
 from atlas._model.values import as_number, parameter_name
 from atlas.store._regions import as_shares, count_regions, name_regions, short_names
 from atlas.store._schema import FORMAT_ATTRIBUTE
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 # A value typed with six digits, as the command line prints them, still names the end of an axis.
 _TYPED_PRECISION = 1e-5
 
-_parsed = lru_cache(maxsize=32)(parse_model)
+_parsed = lru_cache(maxsize=32)(model_from_text)
 
 
 @xr.register_dataset_accessor("atlas")  # type: ignore[no-untyped-call]

@@ -36,9 +36,9 @@ app.command()(serve.serve)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from atlas import __version__
 
-        print(f"stability-atlas {version('stability-atlas')}")
+        print(f"stability-atlas {__version__}")
         raise typer.Exit
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from atlas._engine import load_kernel
 from atlas._errors import InputError, suggestion
-from atlas._model.reading import parse_model
+from atlas._model.reading import model_from_text
 from atlas.apps._figures.paper import lay_out, save
 from atlas.apps._scenes.curves import find_curves, with_curves
 from atlas.apps._scenes.diagram import diagram_scene, find_cut
@@ -42,7 +42,7 @@ def atlas_figure(dataset: xr.Dataset, *, state: str | None = None, curves: bool 
 
 def orbit_figure(orbit: xr.Dataset) -> Figure:
     """The time series, and the phase portrait of the first two states."""
-    model = parse_model(orbit.attrs["model_text"], orbit.attrs["model_name"])
+    model = model_from_text(orbit.attrs["model_text"], orbit.attrs["model_name"])
     parameters, is_map = json.loads(orbit.attrs["parameters"]), model.kind == "map"
     try:
         kernel = load_kernel(model)

@@ -70,3 +70,10 @@ class Model:
     @property
     def defaults(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    def _repr_latex_(self) -> str:
+        """What Jupyter shows."""
+        from atlas._model.typeset import latex_equations
+
+        lines = r" \\ ".join(line.replace(" = ", " &= ", 1) for line in latex_equations(self))
+        return rf"$$\begin{{aligned}} {lines} \end{{aligned}}$$"

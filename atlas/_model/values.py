@@ -103,6 +103,17 @@ def whole_number(name: str, value: object, most: int, least: int = 1) -> int:
     return int(value)
 
 
+def as_mapping(given: Any, what: str) -> Mapping[str, Any]:
+    """Values by name, from whatever has keys; None stands for no values."""
+    if given is None or (isinstance(given, list | tuple) and not given):
+        return {}
+    if not hasattr(given, "keys"):
+        raise InputError(
+            f'expected {what} by name, as in {{"name": 2}}, not a {type(given).__name__}.'
+        )
+    return dict(given)
+
+
 def named_numbers(given: Mapping[str, Any], declared: Iterable[str]) -> dict[str, float]:
     """The values of `given` as numbers, under the declared names that its keys stand for."""
     numbers: dict[str, float] = {}
@@ -118,7 +129,7 @@ def named_numbers(given: Mapping[str, Any], declared: Iterable[str]) -> dict[str
 
 def point_values(model: Model, given: Mapping[str, Any] | None = None) -> dict[str, float]:
     """Every parameter's checked value, with defaults for those not given."""
-    given = given or {}
+    given = as_mapping(given, "the parameters")
     values = model.defaults | named_numbers(given, [parameter_name(model, key) for key in given])
     check_values(model, values)
     return values

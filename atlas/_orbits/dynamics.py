@@ -10,7 +10,7 @@ from atlas._compiler.graph import inputs
 from atlas._compiler.lanes import LANES, Floats
 from atlas._compiler.program import Program
 from atlas._model.model import Model
-from atlas._model.reading import parse_model
+from atlas._model.reading import model_from_text
 from atlas._orbits.stepping import Field
 
 
@@ -45,7 +45,7 @@ def field_at(model: Model, parameters: dict[str, float]) -> Field:
 @functools.lru_cache(maxsize=32)
 def _load(text: str, name: str) -> _Programs:
     path = cache_directory("_compiler", "_model", "_orbits") / f"orbit_{digest(text)}"
-    return cached(path, lambda: _translate(parse_model(text, name)))
+    return cached(path, lambda: _translate(model_from_text(text, name)))
 
 
 def _translate(model: Model) -> _Programs:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from atlas import AtlasWarning, InputError, load_model
-from atlas._model.reading import parse_model, shipped_models, starter_text
+from atlas._model.reading import model_from_text, shipped_models, starter_text
 from atlas._model.typeset import latex_equations
 from tests.model.texts import model_with
 
@@ -64,7 +64,7 @@ def content(model):
 )
 def test_files_as_people_save_them_give_the_clean_model(tmp_path, saved):
     (tmp_path / "m.toml").write_bytes(saved)
-    assert content(load_model(tmp_path / "m.toml")) == content(parse_model(CLEAN, "m"))
+    assert content(load_model(tmp_path / "m.toml")) == content(model_from_text(CLEAN, "m"))
 
 
 def test_another_code_page_is_not_misread_silently(tmp_path):
@@ -74,7 +74,7 @@ def test_another_code_page_is_not_misread_silently(tmp_path):
 
 
 def test_every_entry_is_read():
-    model = parse_model(CLEAN, "m")
+    model = model_from_text(CLEAN, "m")
     assert (model.title, model.kind, model.states) == ("Prédateur", "ode", ("x",))
     assert model.defaults == {"r": 0.5, "µ": -0.25}
     assert model.parameters["µ"].max == 1
@@ -121,7 +121,7 @@ def test_every_entry_is_read():
 )
 def test_a_faulty_file_gets_one_line_with_the_mend(clean, typed, message):
     with pytest.raises(InputError) as error:
-        parse_model(CLEAN.replace(clean, typed), "m.toml")
+        model_from_text(CLEAN.replace(clean, typed), "m.toml")
     assert str(error.value).startswith("m.toml")
     assert message in str(error.value)
     assert "\n" not in str(error.value)
@@ -146,7 +146,7 @@ def test_what_is_no_model_file(tmp_path):
 
 
 def test_text_cannot_steer_a_terminal():
-    assert parse_model(CLEAN.replace("Prédateur", r"a\u001b[2J\nb"), "m").title == "a[2J b"
+    assert model_from_text(CLEAN.replace("Prédateur", r"a\u001b[2J\nb"), "m").title == "a[2J b"
 
 
 def test_a_parameter_that_is_a_lag_is_an_integer():
@@ -205,7 +205,7 @@ _TYPED = ['"', "'", "[", "]", "{", "}", "=", ",", ".", "\n", "#", "ϑ", "−", "
 )
 def test_any_edit_gives_a_model_or_our_own_error(place, removed, typed):
     try:
-        model = parse_model(_STARTER[:place] + typed + _STARTER[place + removed :], "m")
+        model = model_from_text(_STARTER[:place] + typed + _STARTER[place + removed :], "m")
     except InputError:
         return
-    assert parse_model(model.text, "m") == model
+    assert model_from_text(model.text, "m") == model

@@ -1,12 +1,12 @@
 """Small model files, written in place."""
 
 from atlas._model.evaluation import evaluate
-from atlas._model.reading import parse_model
+from atlas._model.reading import model_from_text
 
 
 def model_with(expression, *, kind="ode", parameters="a = 2\nb = 3", rest=""):
     """The model whose first equation is `expression`, with the states x and y."""
-    return parse_model(
+    return model_from_text(
         f'kind = "{kind}"\n[equations]\nx = """{expression}"""\ny = "-y"\n'
         f"[parameters]\n{parameters}\n{rest}",
         "m.toml",
