@@ -1,8 +1,6 @@
 """Writing an atlas or a slice as netCDF, CSV or Parquet, a piece at a time."""
 
 import json
-import os
-import uuid
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from atlas._errors import InputError
+from atlas._files import output_file
 from atlas.store._folder import Location
 from atlas.store._tables import tables, unused_name
 
@@ -30,16 +29,8 @@ def export(dataset: xr.Dataset, path: Location, *, overwrite: bool = False) -> N
         raise InputError(f"{path} is a folder. Name a file.")
     if target.exists() and not overwrite:
         raise InputError(f"{path} exists. Name another file, or replace it with --overwrite.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        draft.touch()
+    with output_file(path) as draft:
         write(dataset, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def as_text(text: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import shlex
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,6 +14,7 @@ from rich.padding import Padding
 from rich.table import Table
 
 from atlas._errors import InputError
+from atlas._files import output_file
 from atlas.apps._cli.common import ModelArgument, named_model, new_table, stderr, stdout
 
 if TYPE_CHECKING:
@@ -38,13 +40,10 @@ def new(
     """Write a commented starter model."""
     from atlas._model.reading import starter_text
 
-    try:
-        with file.open("x", encoding="utf-8") as starter:
-            starter.write(starter_text())
-    except FileExistsError:
-        raise InputError(f"'{file}' exists already. Choose another name.") from None
-    except OSError as error:
-        raise InputError(f"cannot write '{file}': {error.strerror}.") from None
+    if os.path.lexists(file.expanduser()):
+        raise InputError(f"'{file}' exists already. Choose another name.")
+    with output_file(file) as draft:
+        draft.write_text(starter_text(), encoding="utf-8")
     stderr.print(f"Wrote {file}. Edit it, then try: atlas point {shlex.quote(str(file))}")
 
 

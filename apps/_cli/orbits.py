@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 import typer
 
 from atlas._errors import InputError
+from atlas._files import output_file
 from atlas.apps._cli.common import ModelArgument, assignments, named_model, stderr
 
 if TYPE_CHECKING:
@@ -85,11 +86,8 @@ def _save(orbit: xr.Dataset, path: Path) -> None:
 
         save_orbit_figure(orbit, path)
         return
-    try:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            _write_csv(orbit, file)
-    except OSError as error:
-        raise InputError(f"cannot write '{path}': {error.strerror}.") from None
+    with output_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        _write_csv(orbit, file)
 
 
 def _write_csv(orbit: xr.Dataset, file: TextIO) -> None:

@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from atlas._errors import InputError
+from atlas._files import output_file
 from atlas.apps._figures.drawing import draw, draw_labels, draw_legend, literal
 from atlas.apps._scenes.scene import Scene
 
@@ -61,7 +62,5 @@ def rendered(figure: Figure, kind: str) -> bytes:
 
 def save(figure: Figure, path: str | Path) -> None:
     content = rendered(figure, figure_format(path))
-    try:
-        Path(path).write_bytes(content)
-    except OSError as error:
-        raise InputError(f"Cannot write '{path}': {error.strerror}.") from error
+    with output_file(path) as draft:
+        draft.write_bytes(content)
