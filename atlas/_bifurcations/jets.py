@@ -6,39 +6,23 @@ the first and the third direction. Terms that are left out are zero.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Sequence
+from functools import cache, reduce
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
-from atlas._model.evaluation import apply
+from atlas._compiler import graph
+from atlas._compiler.calculus import Derivative
+from atlas._functions import FUNCTIONS, value_of
 
 Jet = dict[int, Any]
-
-# The first three derivatives of each function, from its argument x and its value y.
-_SLOPES: dict[str, Callable[[Any, Any], Sequence[Any]]] = {
-    "exp": lambda x, y: (y, y, y),
-    "log": lambda x, y: (1 / x, -1 / x**2, 2 / x**3),
-    "log10": lambda x, y: [slope / math.log(10) for slope in _SLOPES["log"](x, y)],
-    "sqrt": lambda x, y: (0.5 / y, -0.25 / y**3, 0.375 / y**5),
-    "abs": lambda x, y: (np.sign(x),),
-    "neg": lambda x, y: (-1.0,),
-    "sin": lambda x, y: (np.cos(x), -y, -np.cos(x)),
-    "cos": lambda x, y: (-np.sin(x), -y, np.sin(x)),
-    "tan": lambda x, y: (1 + y**2, 2 * y * (1 + y**2), (2 + 6 * y**2) * (1 + y**2)),
-    "sinh": lambda x, y: (np.cosh(x), y, np.cosh(x)),
-    "cosh": lambda x, y: (np.sinh(x), y, np.sinh(x)),
-    "tanh": lambda x, y: [factor / np.cosh(x) ** 2 for factor in (1, -2 * y, 6 * y**2 - 2)],
-    "atan": lambda x, y: [
-        factor / (1 + x**2) ** k for k, factor in enumerate((1, -2 * x, 6 * x**2 - 2), 1)
-    ],
-}
 
 
 def call(function: str, *arguments: Jet) -> Jet:
     """An operator or function of the model language, applied to jets."""
-    value = apply(function, [argument[0] for argument in arguments])
+    value = value_of(function, *(argument[0] for argument in arguments))
     if all(len(argument) == 1 for argument in arguments):
         return {0: value}
     first = arguments[0]
@@ -51,9 +35,41 @@ def call(function: str, *arguments: Jet) -> Jet:
             return multiply(first, _power(arguments[1], {0: -1.0}))
         case "^":
             return _power(*arguments)
-        case "min" | "max":
-            return _select(value, arguments)
-    return _compose(first, value, _SLOPES[function](first[0], value))
+        case "neg":
+            return {mask: -term for mask, term in first.items()}
+        case "if":
+            masks = {*arguments[1], *arguments[2]}
+            return {
+                m: np.where(first[0], *(jet.get(m, 0.0) for jet in arguments[1:])) for m in masks
+            }
+        case _ if len(arguments) > 2 and FUNCTIONS[function].folds:
+            return reduce(lambda left, right: call(function, left, right), arguments)
+    return _expand(function, value, arguments)
+
+
+def _expand(function: str, value: Any, arguments: Sequence[Jet]) -> Jet:
+    """Taylor's formula in all the arguments."""
+    order = reduce(int.__or__, (mask for jet in arguments for mask in jet)).bit_count()
+    choices, formulas = _taylor_terms(function, order)
+    factors = graph.evaluate(formulas, [jet[0] for jet in arguments])
+    powers: dict[tuple[int, ...], Jet] = {(): {0: 1.0}}
+    for choice in choices:
+        powers[choice] = multiply(powers[choice[:-1]], _increment(arguments[choice[-1]]))
+    terms = zip(choices, factors, strict=True)
+    return add({0: value}, *(multiply({0: factor}, powers[choice]) for choice, factor in terms))
+
+
+@cache
+def _taylor_terms(function: str, order: int) -> tuple[list[tuple[int, ...]], list[graph.Node]]:
+    """Each choice of arguments to differentiate by, and its coefficient. A truth has none."""
+    variables = graph.inputs(FUNCTIONS[function].arity)
+    terms: dict[tuple[int, ...], graph.Node] = {(): graph.apply(function, *variables)}
+    for count in range(1, 1 if terms[()].is_truth else order + 1):
+        for choice in combinations_with_replacement(range(len(variables)), count):
+            slope = Derivative(variables[choice[-1]], direction=0)(terms[choice[:-1]])
+            terms[choice] = slope / choice.count(choice[-1])
+    del terms[()]
+    return list(terms), list(terms.values())
 
 
 def add(*jets: Jet) -> Jet:
@@ -101,9 +117,3 @@ def _power(base: Jet, exponent: Jet) -> Jet:
         return result
     change = multiply(_increment(exponent), call("log", base))
     return multiply(result, _compose(change, 1.0, (1.0, 1.0, 1.0)))
-
-
-def _select(value: Any, jets: Sequence[Jet]) -> Jet:
-    chosen = [jet[0] == value for jet in jets]
-    masks = {mask for jet in jets for mask in jet}
-    return {mask: np.select(chosen, [jet.get(mask, 0.0) for jet in jets], np.nan) for mask in masks}

@@ -18,6 +18,7 @@ import numpy as np
 from atlas._bifurcations import jets
 from atlas._bifurcations.arrays import Array
 from atlas._bifurcations.jets import Jet
+from atlas._functions import FUNCTIONS
 from atlas._model.evaluation import parts
 from atlas._model.model import Model
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
@@ -94,15 +95,12 @@ class PhasePoints:
 
 
 def kinks(model: Model) -> list[Expression]:
-    """The expressions that change sign where `abs`, `min` or `max` changes its formula."""
+    """The expressions that change sign where a function changes its formula."""
     switches: list[Expression] = []
     for part in (part for side in model._right_sides for part in parts(side)):
-        match part:
-            case Call("abs", arguments):
-                switches += arguments
-            case Call("min" | "max", arguments):
-                pairs = combinations(arguments, 2)
-                switches += (Call("+", (one, Call("neg", (other,)))) for one, other in pairs)
+        if isinstance(part, Call) and (switch := FUNCTIONS[part.function].switch):
+            groups = combinations(part.arguments, FUNCTIONS[part.function].arity)
+            switches += (switch(lambda name, *a: Call(name, a), *group) for group in groups)
     return list(dict.fromkeys(switches))
 
 

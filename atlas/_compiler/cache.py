@@ -24,7 +24,7 @@ def cache_directory(*packages: str) -> Path:
     """A folder that is left behind when the source of any of these subpackages changes."""
     root = os.environ.get("ATLAS_CACHE_DIR") or platformdirs.user_cache_dir("stability-atlas")
     package = Path(__file__).parents[1]
-    files = sorted(path for name in packages for path in (package / name).glob("*.py"))
+    files = sorted(path for name in (*packages, "") for path in (package / name).glob("*.py"))
     return Path(root) / digest([path.read_bytes() for path in files])
 
 

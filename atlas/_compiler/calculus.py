@@ -1,6 +1,6 @@
 """Exact derivatives of formulas, and the size of their rounding errors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from atlas._compiler.graph import (
     NAN,
@@ -9,12 +9,14 @@ from atlas._compiler.graph import (
     Node,
     any_of,
     apply,
+    constant,
     equal,
     in_order,
     is_finite,
     sqrt,
     where,
 )
+from atlas._functions import FUNCTIONS
 
 # A value no larger than this share of its magnitude cannot be told from zero.
 NOISE = 4e-15
@@ -22,27 +24,17 @@ NOISE = 4e-15
 UNDERFLOW = 1e-290
 _POLE = 1e-11
 
-# The derivative of each function of one argument, from that argument and the function's value.
-_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
-    "sqrt": lambda x, y: 0.5 / y,
-    "exp": lambda x, y: y,
-    "expm1": lambda x, y: apply("exp", x),
-    "log": lambda x, y: 1 / x,
-    "log1p": lambda x, y: 1 / (1 + x),
-    "sin": lambda x, y: apply("cos", x),
-    "cos": lambda x, y: -apply("sin", x),
-    "tan": lambda x, y: 1 + y * y,
-    "atan": lambda x, y: 1 / (1 + x * x),
-    "sinh": lambda x, y: apply("cosh", x),
-    "cosh": lambda x, y: apply("sinh", x),
-    "tanh": lambda x, y: 4 * (decay := apply("exp", -2 * abs(x))) / (1 + decay) ** 2,
-}
+
+def _slope(operation: str, x: Node, value: Node) -> Node:
+    rule = FUNCTIONS[operation].slope
+    assert rule is not None, f"{operation} has no derivative"
+    return constant(rule(apply, x, value))
 
 
 class Derivative:
     """Differentiates by one input, whose place `at` may take before any 0·∞ can arise.
 
-    At a kink it takes the side that `direction` (±1) points to.
+    At a kink it takes the side that `direction` (±1) points to, and with 0 that of the lead.
     """
 
     def __init__(self, variable: Node, at: Node | None = None, direction: int = 1) -> None:
@@ -56,7 +48,7 @@ class Derivative:
             slopes = [self._slopes[argument] for argument in node.arguments]
             unchanged = all(a is b for a, b in zip(values, node.arguments, strict=True))
             self._values[node] = value = node if unchanged else apply(node.operation, *values)
-            varies = any(slope is not ZERO for slope in slopes)
+            varies = not node.is_truth and any(slope is not ZERO for slope in slopes)
             self._slopes[node] = (
                 self._rule(node.operation, value, values, slopes) if varies else ZERO
             )
@@ -80,19 +72,13 @@ class Derivative:
                 at_zero = where(equal(y, 0) | (y > 1), 0, y * where(equal(y, 1), 1, 1 / x))
                 by_base = where(equal(x, 0), at_zero, y * value / x)
                 return by_base * dx + where(equal(value, 0), 0, value * apply("log", x)) * dy
-            case "abs":
-                return self._kink(x, dx, -dx)
-            case "max":
-                return self._kink(x - y, dx, dy)
             case "where":
                 return where(x, slopes[1], slopes[2])
-            case _ if operation in _SLOPES:
-                return _SLOPES[operation](x, value) * dx
-        return ZERO  # a truth value
-
-    def _kink(self, lead: Node, ahead: Node, behind: Node) -> Node:
-        tie = where((ahead - behind) * self._direction > 0, ahead, behind)
-        return where(lead > 0, ahead, where(lead < 0, behind, tie))
+        if kink := FUNCTIONS[operation].kink:  # its pieces are linear in the arguments
+            lead, (_, ahead, behind) = kink(apply, *values)[0], kink(apply, *slopes)
+            tie = where((ahead - behind) * self._direction >= 0, ahead, behind)
+            return where(lead > 0, ahead, where(lead < 0, behind, tie))
+        return _slope(operation, x, value) * dx
 
 
 class Magnitude:
@@ -130,6 +116,8 @@ class Magnitude:
         return any_of(poles)
 
     def _rule(self, node: Node) -> Node:
+        if node.is_truth:
+            return ZERO
         if not node.arguments:
             return abs(node)
         sizes = [self._sizes[argument] for argument in node.arguments]
@@ -160,8 +148,6 @@ class Magnitude:
             case "sqrt":
                 return where(equal(x, 0), sqrt(size_x), size_x / node)
             case "sin" | "cos" | "tan":  # so far out that rounding blurs the phase, it is unknown
-                size = abs(_SLOPES[node.operation](x, node)) * size_x + abs(node)
+                size = abs(_slope(node.operation, x, node)) * size_x + abs(node)
                 return where(size_x < 1e9, size, NAN)
-            case operation if operation in _SLOPES:
-                return abs(_SLOPES[operation](x, node)) * size_x + abs(node)
-        return ZERO  # a truth value
+        return abs(_slope(node.operation, x, node)) * size_x + abs(node)

@@ -11,6 +11,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from atlas._functions import FUNCTIONS
+
 
 class Node:
     """An operation on other nodes, an `input` (`value` is its row) or a `constant`.
@@ -27,6 +29,10 @@ class Node:
 
     def is_constant(self, value: float) -> bool:
         return self.operation == "constant" and self.value == value
+
+    @property
+    def is_truth(self) -> bool:
+        return self.operation in _TRUTHS
 
     def __add__(self, other: Operand) -> Node:
         return apply("add", self, other)
@@ -87,12 +93,16 @@ Operand = Node | float
 
 _nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
 
-_FOLDED: dict[str, Callable[..., Any]] = {
-    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide},
-    **{"neg": np.negative, "abs": np.abs, "pow": np.power, "atan": np.arctan},
-    **{name: getattr(np, name) for name in ("sqrt", "exp", "expm1", "log", "log1p")},
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+# The operations that are no function of the model language, or have another name there.
+_OWN_VALUES: dict[str, Callable[..., Any]] = {
+    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "pow": np.power},
+    **{"less": np.less, "at_most": np.less_equal, "equal": np.equal, "where": np.where},
 }
+_TRUTHS = frozenset({"less", "at_most", "equal", "and", "or", "not"})
+
+
+def _value_rule(operation: str) -> Callable[..., Any] | None:
+    return FUNCTIONS[operation].value if operation in FUNCTIONS else _OWN_VALUES.get(operation)
 
 
 def _intern(operation: str, arguments: tuple[Node, ...] = (), value: float = 0) -> Node:
@@ -113,9 +123,12 @@ ZERO, ONE, NAN = constant(0), constant(1), constant(math.nan)
 
 def apply(operation: str, *operands: Operand) -> Node:
     arguments = tuple(map(constant, operands))
-    if operation in _FOLDED and all(node.operation == "constant" for node in arguments):
+    if operation in FUNCTIONS and (definition := FUNCTIONS[operation].definition):
+        return constant(definition(apply, *arguments))
+    is_number = operation not in _TRUTHS and all(a.operation == "constant" for a in arguments)
+    if is_number and (rule := _value_rule(operation)):
         with np.errstate(all="ignore"):
-            return constant(_FOLDED[operation](*(node.value for node in arguments)))
+            return constant(rule(*(node.value for node in arguments)))
     return _identity(operation, arguments[0], arguments[-1]) or _intern(operation, arguments)
 
 
@@ -211,3 +224,15 @@ def substitute(formulas: Sequence[Node], replacements: Mapping[Node, Node]) -> l
         if any(argument in new for argument in node.arguments):
             new[node] = apply(node.operation, *(new.get(a, a) for a in node.arguments))
     return [new.get(formula, formula) for formula in formulas]
+
+
+def evaluate(formulas: Sequence[Node], values: Sequence[Any]) -> list[Any]:
+    """In NumPy, given a value for each input row: for formulas not worth compiling."""
+    known: dict[Node, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in in_order(formulas):
+            if rule := _value_rule(node.operation):
+                known[node] = rule(*(known[argument] for argument in node.arguments))
+            else:
+                known[node] = values[int(node.value)] if node.operation == "input" else node.value
+    return [known[formula] for formula in formulas]

@@ -1,8 +1,8 @@
 """A list of instructions as vector machine code, through LLVM."""
 
 import ctypes
-import ctypes.util
 import functools
+import sys
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -11,6 +11,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from atlas._compiler.cache import cache_directory, cached, digest
 from atlas._compiler.lanes import LANES
+from atlas._functions import FUNCTIONS
 
 # An operation, the places of its arguments in the list, and a constant's value or an input's row.
 Instruction = tuple[str, tuple[int, ...], float]
@@ -19,8 +20,8 @@ _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 _LOGIC = {"and": "and_", "or": "or_", "not": "not_", "where": "select"}
 _COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
-_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "round": "rint"}
-_LIBM = ("sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "round": "rint", "floor": "floor"}
+_ON_BITS = ("two_to", "exponent")
 # Adding this to a small whole number leaves that number in the last bits.
 _LAST_BITS = 2.0**52
 
@@ -82,9 +83,9 @@ class _Emitter:
         if operation in _INTRINSICS:
             name = f"llvm.{_INTRINSICS[operation]}.v{self._width}f64"
             return builder.call(self._declare(name, self._doubles), arguments)
-        if operation in _LIBM:
-            return self._lane_by_lane(self._declare(f"atlas_{operation}", _DOUBLE), *arguments)
-        return self._on_bits(operation, *arguments)
+        if operation in _ON_BITS:
+            return self._on_bits(operation, *arguments)
+        return self._lane_by_lane(self._declare(f"atlas_{operation}", _DOUBLE), *arguments)
 
     def _lane_by_lane(self, function: Any, vector: Any) -> Any:
         for lane in map(_INTEGER, range(self._width)):
@@ -127,9 +128,11 @@ def _new_target() -> Any:
 @functools.cache
 def _engine() -> Any:
     """It holds the loaded code for as long as the process lives."""
-    libm = ctypes.CDLL(ctypes.util.find_library("m") or "ucrtbase")
-    for name in _LIBM:
-        llvm.add_symbol(f"atlas_{name}", ctypes.cast(libm[name], ctypes.c_void_p).value)
+    # Python itself is linked to the C maths library, so there is no file to look for.
+    libm = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+    for name in FUNCTIONS:
+        if function := getattr(libm, name, None):
+            llvm.add_symbol(f"atlas_{name}", ctypes.cast(function, ctypes.c_void_p).value)
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_target())
 
 

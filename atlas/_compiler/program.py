@@ -9,6 +9,7 @@ from atlas._compiler import machine
 from atlas._compiler.elementary import EXPANSIONS
 from atlas._compiler.graph import Node, apply, constant, in_order
 from atlas._compiler.lanes import Floats, Integers, Points, input_tile, run_all
+from atlas._functions import FUNCTIONS
 
 _NO_PARAMETERS = Points(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)))
 
@@ -67,6 +68,8 @@ def _expand(formulas: Sequence[Node]) -> list[Node]:
         arguments = [expanded.get(argument, argument) for argument in node.arguments]
         if node.operation in EXPANSIONS:
             expanded[node] = EXPANSIONS[node.operation](*arguments)
+        elif node.operation in FUNCTIONS and (rule := FUNCTIONS[node.operation].expansion):
+            (expanded[node],) = _expand([rule(apply, *arguments)])
         elif any(argument in expanded for argument in node.arguments):
             expanded[node] = apply(node.operation, *arguments)
     return [expanded.get(node, node) for node in formulas]

@@ -8,6 +8,8 @@ import sympy
 
 from atlas._compiler.graph import NAN, Node, apply, constant, product, sqrt, total, where
 from atlas._compiler.steepness import degree, grows_steeply, like_powers, saturates
+from atlas._functions import FUNCTIONS
+from atlas._sympy_functions import name_of
 
 Expr = Any
 
@@ -15,13 +17,8 @@ Expr = Any
 nonnegative = sympy.Function("nonnegative")
 
 _CAP = 1e260
-_FUNCTIONS = {
-    sympy.Abs: "abs",
-    **{
-        getattr(sympy, name): name
-        for name in ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")
-    },
-}
+# SymPy writes these of its own accord.
+_RECIPROCALS = {sympy.cot: "tan", sympy.coth: "tanh"}
 
 
 class Translator:
@@ -79,23 +76,16 @@ class Translator:
         return self._call(function, [self(argument) for argument in arguments])
 
     def _call(self, function: Expr, arguments: list[Node]) -> Node:
-        if function is sympy.Max:
-            return functools.reduce(functools.partial(apply, "max"), arguments)
-        if function is sympy.Min:
-            return -self._call(sympy.Max, [-argument for argument in arguments])
         if function == nonnegative:
             return where(arguments[0] >= 0, arguments[0], NAN)
-        if function is sympy.sign:
-            return where(arguments[0] > 0, 1, where(arguments[0] < 0, -1, 0))
-        if function is sympy.Heaviside:
-            return where(arguments[0] > 0, 1, where(arguments[0] < 0, 0, 0.5))
-        if (
-            function is sympy.re
-        ):  # SymPy's doubt about a power; a value that is not real is NaN here
+        if function is sympy.re:  # SymPy's doubt about a power; what is not real is NaN here
             return arguments[0]
-        if function is sympy.cot:
-            return 1 / apply("tan", *arguments)
-        return apply(_FUNCTIONS[function], *arguments) if function in _FUNCTIONS else NAN
+        if function in _RECIPROCALS:
+            return 1 / apply(_RECIPROCALS[function], *arguments)
+        name = name_of(function)
+        if FUNCTIONS[name].folds:
+            return functools.reduce(functools.partial(apply, name), arguments)
+        return apply(name, *arguments)
 
     def _sum(self, terms: tuple[Expr, ...]) -> Node:
         """Pairs a·exp(x) − a and a·b^x − a go through expm1, which keeps their digits near 0."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from atlas._errors import suggestion
-from atlas._model.evaluation import FUNCTIONS
+from atlas._functions import CALLABLE
 from atlas._model.tokens import Token
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def missing_product(text: str, before: Token, after: Token) -> str:
 
 
 def unknown_name(name: str, scope: Scope) -> str:
-    if name in FUNCTIONS or name == "ln":
+    if name in CALLABLE or name == "ln":
         return f"{name} is a function. Write {name}(...)."
     if scope.kind and name in ("t", "time", "n" if scope.kind == "map" else "t"):
         return (
@@ -86,7 +86,7 @@ def _unknown_function(name: str, scope: Scope) -> str:
         return f"an operator is missing. For a product write '{name}*(...)'."
     if factors := scope.names.factors(name):
         return f"unknown function '{name}'. For a product write '{'*'.join(factors)}*(...)'."
-    for function in FUNCTIONS:
+    for function in CALLABLE:
         if name.endswith(function) and (factors := scope.names.factors(name[: -len(function)])):
             return f"unknown function '{name}'. Write '{'*'.join(factors)}*{function}(...)'."
-    return f"unknown function '{name}'. {suggestion(name, [*FUNCTIONS, 'ln'])}"
+    return f"unknown function '{name}'. {suggestion(name, [*CALLABLE, 'ln'])}"

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from atlas._errors import InputError
+from atlas._functions import CALLABLE, value_of
 from atlas._model import limits
-from atlas._model.evaluation import FUNCTIONS, apply
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
 
 
@@ -59,7 +59,7 @@ def _combined(function: str, arguments: list[Measure]) -> Measure:
     whole = Measure(
         size=1 + sum(argument.size for argument in arguments),
         depth=1 + max((argument.depth for argument in arguments), default=0),
-        function_depth=(function in FUNCTIONS)
+        function_depth=(function in CALLABLE)
         + max((argument.function_depth for argument in arguments), default=0),
         compared=sum(part.compared for part in arguments) if function in ("min", "max") else 1,
         exponent=max((argument.exponent for argument in arguments), default=1),
@@ -78,7 +78,7 @@ def _constant(function: str, arguments: list[float | None]) -> float | None:
         raise InputError("this divides by zero.")
     if None in arguments:
         return None
-    value = float(apply(function, arguments))
+    value = float(value_of(function, *arguments))
     if math.isfinite(value):
         return value
     if math.isnan(value) or arguments[0] == 0:

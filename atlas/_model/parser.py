@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from atlas._errors import InputError
-from atlas._model.evaluation import FUNCTIONS
+from atlas._functions import CALLABLE
 from atlas._model.hints import misplaced, missing_product, not_callable, unknown_name
 from atlas._model.limits import MAX_LITERAL_LENGTH, MAX_NESTING
 from atlas._model.measures import Measurer
@@ -128,7 +128,7 @@ class Parser:
             return self._earlier(token, name)
         if self._next.text in _CLOSING:
             function = "log" if token.text == "ln" else token.text
-            if function in FUNCTIONS:
+            if function in CALLABLE:
                 return self._function(token, function)
             following = self._tokens[self._index : self._index + 2]
             raise self._fault(token, not_callable(token, following, scope))
@@ -148,11 +148,12 @@ class Parser:
                 self._take()
                 arguments.append(self._expression())
         self._close(opening)
-        needed = FUNCTIONS[function].nin
+        needed = CALLABLE[function].arity
         if len(arguments) > needed:
             self._refuse_decimal_commas(commas)
-        if len(arguments) < needed or needed == 1 < len(arguments):
-            wanted = "one argument" if needed == 1 else "two or more arguments"
+        if len(arguments) < needed or (len(arguments) > needed and not CALLABLE[function].folds):
+            wanted = "one argument" if needed == 1 else "two arguments"
+            wanted = "two or more arguments" if CALLABLE[function].folds else wanted
             raise self._fault(token, f"{token.text} takes {wanted}.")
         return self._call(token, function, *arguments)
 

@@ -1,7 +1,6 @@
 """A model's right-hand sides in SymPy, under placeholder names: users' text is never code."""
 
 import functools
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,26 +11,11 @@ from atlas._errors import InputError
 from atlas._model import guards
 from atlas._model.model import Model
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
+from atlas._sympy_functions import symbolic
 
 Expr = Any  # SymPy ships no types.
 
-_FUNCTIONS: dict[str, Callable[..., Expr]] = {
-    "+": sympy.Add,
-    "*": sympy.Mul,
-    "/": operator.truediv,
-    "^": guards.power,
-    "exp": guards.exp,
-    "neg": operator.neg,
-    "pi": lambda: sympy.pi,
-    "log10": lambda value: sympy.log(value) / sympy.log(10),
-    "abs": sympy.Abs,
-    "min": sympy.Min,
-    "max": sympy.Max,
-    **{
-        name: getattr(sympy, name)
-        for name in ("log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")
-    },
-}
+_GUARDED: dict[str, Callable[..., Expr]] = {"^": guards.power, "exp": guards.exp}
 
 
 @dataclass(frozen=True)
@@ -88,7 +72,8 @@ def symbolic_system(model: Model) -> System:
             case Delayed(state, delay):
                 return earlier(state, convert(delay))
             case Call(function, arguments):
-                return guards.guarded(_FUNCTIONS[function], *map(convert, arguments))
+                operation = _GUARDED.get(function) or functools.partial(symbolic, function)
+                return guards.guarded(operation, *map(convert, arguments))
 
     def right_side(state: str, expression: Expression) -> Expr:
         try:

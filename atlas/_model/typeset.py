@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from atlas._functions import FUNCTIONS
 from atlas._model.model import Model
 from atlas._model.names import GREEK, SUBSCRIPTS, plain_letter
 from atlas._model.parser import Parser, Scope
@@ -10,7 +11,6 @@ from atlas._model.tree import Call, Delayed, Expression, Name, Number
 from atlas._model.values import names_of
 
 _COMMANDS = {**GREEK, "ℓ": "ell"}
-_FUNCTION_COMMANDS = {"log": r"\ln", "log10": r"\log_{10}", "atan": r"\arctan"}
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _RANKS = {"+": _SUM, "neg": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 
@@ -122,12 +122,9 @@ class _Writer:
                 return rf"\frac{{{self.write(above)}}}{{{self.write(below)}}}"
             case "^", (base, exponent):
                 return f"{{{self.write(base, _ATOM)}}}^{{{self.write(exponent)}}}"
-            case "sqrt", (operand,):
-                return rf"\sqrt{{{self.write(operand)}}}"
-            case "abs", (operand,):
-                return rf"\left|{self.write(operand)}\right|"
-        command = _FUNCTION_COMMANDS.get(function, f"\\{function}")
-        return command + _bracketed(", ".join(map(self.write, arguments)))
+        template = FUNCTIONS[function].latex
+        assert template is not None
+        return template.replace("#", ", ".join(map(self.write, arguments)))
 
     @staticmethod
     def _product(factors: list[str]) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atlas._model.evaluation import apply
+from atlas._functions import FUNCTIONS, value_of
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
 from atlas.pipelines._claims.conditions import COMPARISONS
 
@@ -64,7 +64,7 @@ def _rounded(expression: Expression, values: Mapping[str, Rounded]) -> Rounded:
             return values[name]
         case Call(function, arguments):
             operands = [_rounded(argument, values) for argument in arguments]
-    if len(operands) > 2:
+    if len(operands) > 2 and FUNCTIONS[function].folds:
         return reduce(lambda left, right: _applied(function, [left, right]), operands)
     return _applied(function, operands)
 
@@ -72,11 +72,11 @@ def _rounded(expression: Expression, values: Mapping[str, Rounded]) -> Rounded:
 def _applied(function: str, operands: list[Rounded]) -> Rounded:
     """The error is infinite next to a pole, and where rounding decides whether there is a value."""
     values = [operand.value for operand in operands]
-    value = apply(function, values)
+    value = value_of(function, *values)
     error = np.where(np.isfinite(value) & (value != np.round(value)), ROUNDING * abs(value), 0)
     for index, operand in enumerate(operands):
         lower, upper = (
-            apply(function, [*values[:index], operand.value + shift, *values[index + 1 :]])
+            value_of(function, *values[:index], operand.value + shift, *values[index + 1 :])
             for shift in (-operand.error, operand.error)
         )
         moved = np.nan_to_num(np.fmax(abs(lower - value), abs(upper - value)), posinf=np.inf)

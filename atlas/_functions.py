@@ -1,0 +1,244 @@
+"""Every function and operator of the model language, declared once for all evaluators.
+
+Rules are written with Python's operators and `f`, which applies a function by its name. So they
+hold for whatever the evaluator computes with: arrays, formulas or SymPy expressions.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+Rule = Callable[..., Any]
+
+
+class Course(Enum):
+    """How a function of one argument runs, which gives its range over an interval."""
+
+    RISING = auto()
+    FALLING = auto()
+    VALLEY = auto()  # even, and rising from 0
+    WAVE = auto()  # of period 2π between −1 and 1
+    BRANCHES = auto()  # rising between poles at the odd multiples of π/2
+
+
+@dataclass(frozen=True)
+class Function:
+    """It has a `slope` and a `course`, or is a `kink`, or has a `definition`, or is arithmetic.
+
+    Attributes:
+        value: In NumPy. Truth is 1 or 0.
+        latex: With # for the arguments. Operators and helpers, which are not called, have none.
+        sympy: SymPy's name for it, unless SymPy is to know no more of it than this table says.
+        folds: Whether it takes further arguments, from left to right.
+        slope: (f, x, value) → its derivative.
+        domain: Where it has a value.
+        crest: Where a wave has the value 1.
+        kink: (f, *arguments) → a lead, and the values where that is positive and negative.
+        definition: (f, *arguments) → the same in other functions.
+        expansion: Likewise, but only to compute the value with.
+        switch: (f, *arguments) → what changes its sign at a kink or a jump, without operators.
+    """
+
+    value: Rule
+    latex: str | None = None
+    sympy: str | None = None
+    arity: int = 1
+    folds: bool = False
+    slope: Rule | None = None
+    course: Course = Course.RISING
+    domain: tuple[float, float] = (-math.inf, math.inf)
+    crest: float = 0.0
+    kink: Rule | None = None
+    definition: Rule | None = None
+    expansion: Rule | None = None
+    switch: Rule | None = None
+
+
+def value_of(name: str, *arguments: Any) -> Any:
+    """Where there is no real answer the result is NaN or infinite, without a warning."""
+    function = FUNCTIONS[name]
+    with np.errstate(all="ignore"):
+        if function.folds:
+            return functools.reduce(function.value, arguments)
+        return function.value(*arguments)
+
+
+def _named(command: str) -> str:
+    return command + r"\left(#\right)"
+
+
+def _smooth(name: str, slope: Rule, command: str = "", **more: Any) -> Function:
+    value = getattr(np, name.replace("a", "arc", 1) if name[0] == "a" else name)
+    return Function(value, _named(command or f"\\{name}"), name, slope=slope, **more)
+
+
+def _truth(test: Rule, definition: Rule, arity: int = 2, **more: Any) -> Function:
+    return Function(lambda *a: test(*a) * 1.0, arity=arity, definition=definition, **more)
+
+
+def _gap(f: Rule, a: Any, b: Any) -> Any:
+    return f("+", a, f("neg", b))
+
+
+def _off_whole(f: Rule, x: Any) -> Any:
+    return f("sin", f("*", f("pi"), x))
+
+
+def _comparison(test: Rule, definition: Rule) -> Function:
+    return _truth(test, definition, switch=_gap)
+
+
+def _by_sign(f: Rule, x: Any, below: float, at: float) -> Any:
+    return f("if", x > 0, 1, f("if", x < 0, below, f("if", x >= 0, at, math.nan)))
+
+
+def _atan2(f: Rule, y: Any, x: Any) -> Any:
+    """Twice the half angle, whose tangent has a form without cancellation on either side."""
+    radius = f("sqrt", x * x + y * y)
+    tangent = f("if", x > 0, y / (radius + x), (radius - x) / y)
+    return f("if", radius <= 0, 0, 2 * f("atan", tangent))
+
+
+def _exprel(order: int) -> Function:
+    """(exp(x) − 1)/x, or a derivative of it: the integral of t^order·exp(x·t) from 0 to 1."""
+
+    def expansion(f: Rule, x: Any) -> Any:
+        if order == 0:
+            return f("if", x > 700, math.inf, f("if", abs(x) < 1e-100, 1, f("expm1", x) / x))
+        series, tail, inverse = 0.0, 0.0, 1 / x
+        for power in range(25, -1, -1):
+            series = series * x + 1 / (math.factorial(power) * (power + order + 1))
+        for power in range(order, -1, -1):
+            tail = (math.perm(order, power) - tail) * inverse
+        far = f("exp", x) * tail + math.factorial(order) * (-inverse) ** (order + 1)
+        return f("if", x > 700, math.inf, f("if", abs(x) < 2, series, far))
+
+    following = "exprel" + "'" * (order + 1)
+    return Function(
+        lambda x: expansion(value_of, np.asarray(x, float)),
+        slope=lambda f, x, y: f(following, x) if following in FUNCTIONS else math.nan * x,
+        expansion=expansion,
+    )
+
+
+_POSITIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)
+
+FUNCTIONS: dict[str, Function] = {
+    "+": Function(np.add, sympy="Add", arity=2, folds=True),
+    "*": Function(np.multiply, sympy="Mul", arity=2, folds=True),
+    "/": Function(np.divide, arity=2, definition=lambda f, a, b: a / b),
+    "^": Function(np.power, sympy="Pow", arity=2),
+    "neg": Function(np.negative),
+    "pi": Function(lambda: np.pi, arity=0),
+    "exp": _smooth("exp", lambda f, x, y: y),
+    "log": _smooth("log", lambda f, x, y: 1 / x, r"\ln", domain=_POSITIVE),
+    "log10": Function(
+        np.log10, _named(r"\log_{10}"), definition=lambda f, x: f("log", x) / f("log", 10)
+    ),
+    "sqrt": Function(np.sqrt, r"\sqrt{#}", "sqrt", slope=lambda f, x, y: 0.5 / y, domain=_POSITIVE),
+    "abs": Function(
+        np.abs,
+        r"\left|#\right|",
+        "Abs",
+        course=Course.VALLEY,
+        kink=lambda f, x: (x, x, -x),
+        switch=lambda f, x: x,
+    ),
+    "min": Function(
+        np.minimum,
+        _named(r"\min"),
+        "Min",
+        arity=2,
+        folds=True,
+        definition=lambda f, a, b: -f("max", -a, -b),
+        switch=_gap,
+    ),
+    "max": Function(
+        np.maximum,
+        _named(r"\max"),
+        "Max",
+        arity=2,
+        folds=True,
+        kink=lambda f, a, b: (a - b, a, b),
+        switch=_gap,
+    ),
+    "sin": _smooth("sin", lambda f, x, y: f("cos", x), course=Course.WAVE, crest=math.pi / 2),
+    "cos": _smooth("cos", lambda f, x, y: -f("sin", x), course=Course.WAVE),
+    "tan": _smooth("tan", lambda f, x, y: 1 + y * y, course=Course.BRANCHES),
+    "sinh": _smooth("sinh", lambda f, x, y: f("cosh", x)),
+    "cosh": _smooth("cosh", lambda f, x, y: f("sinh", x), course=Course.VALLEY),
+    "tanh": _smooth("tanh", lambda f, x, y: (1 / f("cosh", x)) ** 2),
+    "asin": _smooth("asin", lambda f, x, y: 1 / f("sqrt", 1 - x * x), r"\arcsin", domain=_UNIT),
+    "acos": _smooth(
+        "acos",
+        lambda f, x, y: -1 / f("sqrt", 1 - x * x),
+        r"\arccos",
+        course=Course.FALLING,
+        domain=_UNIT,
+    ),
+    "atan": _smooth("atan", lambda f, x, y: 1 / (1 + x * x), r"\arctan"),
+    "atan2": Function(
+        np.arctan2,
+        _named(r"\operatorname{atan2}"),
+        arity=2,
+        definition=_atan2,
+        switch=lambda f, y, x: y,
+    ),
+    "heaviside": Function(
+        lambda x: np.heaviside(x, 1.0),
+        _named(r"\Theta"),
+        definition=lambda f, x: _by_sign(f, x, below=0, at=1),
+        switch=lambda f, x: x,
+    ),
+    "sign": Function(
+        np.sign,
+        _named(r"\operatorname{sgn}"),
+        definition=lambda f, x: _by_sign(f, x, below=-1, at=0),
+        switch=lambda f, x: x,
+    ),
+    "floor": Function(
+        np.floor,
+        r"\left\lfloor #\right\rfloor",
+        slope=lambda f, x, y: 0 * x,
+        switch=_off_whole,
+    ),
+    "ceil": Function(
+        np.ceil,
+        r"\left\lceil #\right\rceil",
+        definition=lambda f, x: -f("floor", -x),
+        switch=_off_whole,
+    ),
+    "mod": Function(
+        np.mod,
+        _named(r"\operatorname{mod}"),
+        arity=2,
+        definition=lambda f, a, b: a - b * f("floor", a / b),
+        switch=lambda f, a, b: _off_whole(f, f("/", a, b)),
+    ),
+    "if": Function(
+        lambda holds, a, b: np.multiply(np.where(holds, a, b), 1.0),
+        arity=3,
+        definition=lambda f, *arguments: f("where", *arguments),
+    ),
+    "<": _comparison(np.less, lambda f, a, b: a < b),
+    "<=": _comparison(np.less_equal, lambda f, a, b: a <= b),
+    ">": _comparison(np.greater, lambda f, a, b: a > b),
+    ">=": _comparison(np.greater_equal, lambda f, a, b: a >= b),
+    "==": _comparison(np.equal, lambda f, a, b: f("equal", a, b)),
+    "!=": _comparison(np.not_equal, lambda f, a, b: ~f("equal", a, b)),
+    "and": Function(lambda a, b: np.logical_and(a, b) * 1.0, arity=2, folds=True),
+    "or": Function(lambda a, b: np.logical_or(a, b) * 1.0, arity=2, folds=True),
+    "not": Function(lambda holds: np.logical_not(holds) * 1.0),
+    # These keep their digits near 0. The engine writes them; users do not.
+    "expm1": Function(np.expm1, slope=lambda f, x, y: f("exp", x)),
+    "log1p": Function(np.log1p, slope=lambda f, x, y: 1 / (1 + x), domain=(-1.0, math.inf)),
+    **{"exprel" + "'" * order: _exprel(order) for order in range(7)},
+}
+
+# What a model file calls by name.
+CALLABLE = {name: function for name, function in FUNCTIONS.items() if function.latex}

@@ -1,0 +1,92 @@
+"""Every evaluator, on every function of the table, against mpmath."""
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+
+from atlas import InputError
+from atlas._bifurcations import jets
+from atlas._compiler.calculus import Derivative
+from atlas._compiler.graph import inputs
+from atlas._compiler.program import Program
+from atlas._compiler.translate import Translator
+from atlas._functions import CALLABLE, FUNCTIONS, value_of
+from atlas._sympy_functions import symbolic
+
+REFERENCES = {
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "mod": mpmath.fmod,
+    "heaviside": lambda x: mpmath.mpf(x >= 0),
+    "exprel": lambda x: mpmath.hyp1f1(1, 2, x),
+    "exprel''": lambda x: mpmath.hyp1f1(3, 4, x) / 3,
+}
+NAMES = [*CALLABLE, "exprel", "exprel''"]
+
+
+def reference(name):
+    return REFERENCES.get(name) or getattr(mpmath, name)
+
+
+def sample(name):
+    random = np.random.default_rng(0)
+    values = random.normal(size=(FUNCTIONS[name].arity, 25)) * 10 ** random.uniform(-3, 1, 25)
+    return (
+        np.sin(values)
+        if name[:4] in ("asin", "acos")
+        else (abs(values) if name.startswith(("log", "sqrt")) else values)
+    )
+
+
+def derivatives(name, columns, order):
+    """By the first argument."""
+    with mpmath.workdps(40):
+        return [
+            float(mpmath.diff(lambda x, rest=rest: reference(name)(x, *rest), first, order))
+            for first, *rest in (map(mpmath.mpf, column) for column in columns.T)
+        ]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_values_and_slopes_agree_in_all_evaluators(name):
+    columns = sample(name)
+    symbols = sympy.symbols(f"x:{len(columns)}", real=True)
+    nodes = inputs(len(columns))
+    formula = Translator(dict(zip(symbols, nodes, strict=True)))(symbolic(name, *symbols))
+    compiled = Program([formula, Derivative(nodes[0])(formula)])(columns)
+    others = [{0: column} for column in columns[1:]]
+    jet = jets.call(name, {0: columns[0], 1: 1.0, 2: 1.0, 4: 1.0}, *others)
+    for order, found in [
+        (0, value_of(name, *columns)),
+        *enumerate(compiled),
+        *((order, jet.get(2**order - 1, 0.0)) for order in range(4)),
+    ]:
+        np.testing.assert_allclose(found, derivatives(name, columns, order), 1e-9, 1e-20)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "expected"),
+    [
+        ("heaviside", [0], 1),
+        ("sign", [0], 0),
+        ("ceil", [-1.5], -1),
+        ("mod", [-1, 3], 2),
+        ("atan2", [0, 0], 0),
+        ("exprel", [0], 1),
+        ("exprel'", [0], 0.5),
+    ],
+)
+def test_values_at_special_points(name, arguments, expected):
+    symbols, nodes = sympy.symbols(f"x:{len(arguments)}", real=True), inputs(len(arguments))
+    formula = Translator(dict(zip(symbols, nodes, strict=True)))(symbolic(name, *symbols))
+    assert Program([formula])(np.array(arguments, float)[:, None]) == expected
+    assert value_of(name, *arguments) == expected
+    assert float(symbolic(name, *map(sympy.Rational, arguments))) == expected
+
+
+def test_an_unknown_function_is_named():
+    x = sympy.Symbol("x")
+    with pytest.raises(InputError, match="gamma"):
+        Translator({x: inputs(1)[0]})(sympy.gamma(x))
