@@ -51,7 +51,7 @@ def simulate(
 ) -> None:
     """Follow an orbit from a start or a constant history."""
     import atlas
-    from atlas._model.values import names_of
+    from atlas._model.scope import names_of
 
     loaded = named_model(model)
     for path in outputs or ():

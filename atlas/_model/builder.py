@@ -1,52 +1,31 @@
-"""From the tables of a model file to a model, with every fault traced to its entry."""
+"""From the tables of a model file to a model."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, TypeVar
+from typing import Any
 
 from atlas._errors import InputError
 from atlas._model import sections
-from atlas._model.document import line_of
+from atlas._model.entries import Entries, T
 from atlas._model.evaluation import delayed_in, evaluate, names_in
 from atlas._model.limits import MAX_DELAYS, MAX_OPERATIONS, MAX_PARAMETERS, MAX_STATES
 from atlas._model.model import Kind, Model, NamedFamily, Parameter, Total
 from atlas._model.names import Names, shortened
-from atlas._model.parser import Parser, Scope
+from atlas._model.parser import Parser
+from atlas._model.scope import Scope, names_of
 from atlas._model.totals import read_total
 from atlas._model.tree import Call, Expression, Name
-from atlas._model.values import check_values, in_parameters, is_number, names_of
-
-T = TypeVar("T")
-
-# Each section's word for one of its entries, and an example of one.
-_SECTIONS = {
-    "equations": ("equation", 'x = "r*x*(1 - x)"'),
-    "definitions": ("definition", 'N = "S + I"'),
-    "parameters": ("parameter", "r = 1.5"),
-    "domain": ("domain of", "x = [0, inf]"),
-    "totals": ("total", '"S + I + R" = "N"'),
-    "families": ("family", 'E1 = { present = ["x"] }'),
-    "initial": ("initial", "x = 0.1"),
-    "sweeps": ("sweep", 'NAME = { r = "0.1:2:100" }'),
-}
-_SETTINGS = ("format", "title", "kind", "domain")
-_REQUIRED = {
-    "kind": 'Put kind = "map", "ode" or "dde" at the top, before any [section].',
-    "equations": "Add an [equations] section with one line for each state.",
-    "parameters": "Add a [parameters] section with a value for each parameter.",
-}
+from atlas._model.values import check_values, in_parameters, is_number
 
 
-class Builder:
-    """Builds one model. Messages begin with `source`, the file as the user named it."""
+class Builder(Entries):
+    """Builds one model."""
 
     def __init__(self, tables: dict[str, Any], text: str, source: str) -> None:
-        self._tables = tables
-        self._text = text
-        self._source = source
+        super().__init__(tables, text, source)
+        # The section of each declared name.
         self._declared: dict[str, str] = {}
 
     def build(self, name: str) -> Model:
@@ -57,10 +36,12 @@ class Builder:
         parameters = self._declarations("parameters", sections.read_parameter, MAX_PARAMETERS)
         self._check_symbols(parameters)
         states = tuple(equations)
-        scope = Scope(names_of(parameters, [*states, *definitions]), states, kind)
+        signatures = dict(map(sections.read_signature, definitions))
+        scope = Scope(names_of(parameters, [*states, *signatures]), states, kind, signatures)
         scope = self._with_definitions(definitions, scope)
+        quantities = [name for name in signatures if not signatures[name]]
         right_sides = self._right_sides(equations, scope)
-        bounds = self._domain(states, definitions)
+        bounds = self._domain(states, quantities)
         domain = {state: bounds[state] for state in states}
         initial, initial_trees = self._initial(scope, parameters, domain)
         totals = self._totals(scope)
@@ -76,62 +57,37 @@ class Builder:
             initial=initial,
             sweeps=self._sweeps(names_of(parameters)),
             _named_families=self._families(states),
-            _definition_trees=scope.definitions,
+            _definition_trees={n: tree for n, tree in scope.trees.items() if not signatures[n]},
+            _function_trees={n: tree for n, tree in scope.trees.items() if signatures[n]},
+            _signatures=signatures,
             _right_sides=right_sides,
             totals={
                 total.text: sections.read_expression(value)
                 for total, value in zip(totals, self._section("totals").values(), strict=True)
             },
             _totals=totals,
-            _definition_domain={name: bounds[name] for name in definitions if name in bounds},
+            _definition_domain={name: bounds[name] for name in quantities if name in bounds},
             _initial_trees=initial_trees,
         )
         with self._at("", "equations"):
             check_values(model, model.defaults)
         return model
 
-    @contextmanager
-    def _at(self, section: str, key: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            line = line_of(self._text, section, key)
-            word = _SECTIONS[section][0] if section in _SECTIONS else f"[{section}]" * bool(section)
-            source = f"{self._source}, line {line}" if line else self._source
-            entry = f"{word} {shortened(key)}".strip()
-            joint = ", " if str(error).startswith("at ") else ": "
-            raise InputError(f"{source}, {entry}{joint}{error}") from None
-
-    def _check_outline(self) -> None:
-        self._setting("format", sections.check_format, sections.FORMAT)
-        for key in self._tables:
-            with self._at("", key):
-                sections.check_key(key, dict.fromkeys([*_SETTINGS, *_SECTIONS]))
-        for key, mend in _REQUIRED.items():
-            if key not in self._tables or (key == "equations" and not self._tables[key]):
-                raise InputError(f"{self._source}: '{key}' is missing. {mend}")
-
-    def _setting(self, key: str, read: Callable[[Any], T], default: Any) -> T:
-        with self._at("", key):
-            return read(self._tables.get(key, default))
-
-    def _section(self, section: str) -> dict[str, Any]:
-        example = f"[{section}] and below it {_SECTIONS[section][1]}"
-        return self._setting(section, lambda value: sections.read_table(value, example), {})
-
     def _declarations(self, section: str, read: Callable[[str, Any], T], most: int) -> dict[str, T]:
         entries = self._section(section)
         if len(entries) > most:
             raise InputError(f"{self._source}: {len(entries)} {section}; the limit is {most}.")
         declared = {}
-        for name, entry in entries.items():
-            with self._at(section, name):
-                if name == "domain" and isinstance(entry, list):
+        for key, entry in entries.items():
+            with self._at(section, key):
+                if key == "domain" and isinstance(entry, list):
                     raise InputError("move domain to the top, before any [section].")
+                name = sections.read_signature(key)[0] if section == "definitions" else key
                 sections.check_name(name)
-                if self._declared.setdefault(name, section) != section:
+                if name in self._declared:
                     raise InputError(f"'{name}' is under [{self._declared[name]}] too. Rename one.")
-                declared[name] = read(name, entry)
+                self._declared[name] = section
+                declared[key] = read(key, entry)
         return declared
 
     def _check_symbols(self, parameters: dict[str, Parameter]) -> None:
@@ -142,25 +98,26 @@ class Builder:
                     raise InputError(f"the symbol '{parameter.symbol}' already means {owner}.")
 
     def _with_definitions(self, definitions: dict[str, str], scope: Scope) -> Scope:
-        written: dict[str, Expression] = {}
-        scope = replace(scope, definitions=written)
-        for name in self._in_order_of_use(definitions, scope):
-            with self._at("definitions", name):
-                written[name] = Parser(definitions[name], scope).parse()
+        keys = dict(zip(scope.signatures, definitions, strict=True))
+
+        def parsed(name: str, scope: Scope) -> Expression:
+            with self._at("definitions", keys[name]):
+                return Parser(definitions[keys[name]], scope, scope.signatures[name]).parse()
+
+        # A first parse, in which definitions stay names, shows which ones each uses.
+        uses = {name: _mentioned(parsed(name, scope), keys) for name in keys}
+        trees: dict[str, Expression] = {}
+        scope = replace(scope, trees=trees)
+        for name in self._in_order_of_use(uses, keys):
+            trees[name] = parsed(name, scope)
         return scope
 
-    def _in_order_of_use(self, definitions: dict[str, str], scope: Scope) -> list[str]:
-        # A first parse, in which definitions are plain names, shows which ones each uses.
-        uses = {}
-        for name, text in definitions.items():
-            with self._at("definitions", name):
-                used = names_in(Parser(text, scope).parse())
-            uses[name] = [other for other in used if other in definitions]
+    def _in_order_of_use(self, uses: dict[str, list[str]], keys: dict[str, str]) -> list[str]:
         try:
             return list(TopologicalSorter(uses).static_order())
         except CycleError as error:
             cycle = error.args[1][::-1]
-            with self._at("definitions", cycle[0]):
+            with self._at("definitions", keys[cycle[0]]):
                 raise InputError(
                     f"it refers to itself ({shortened(' → '.join(cycle), 200)}). "
                     "Write it in terms of states, parameters and other definitions."
@@ -177,19 +134,6 @@ class Builder:
             if len({past.delay for past in delayed_in(*right_sides)}) > MAX_DELAYS:
                 raise InputError(f"they have more than {MAX_DELAYS} different lags or delays.")
         return tuple(right_sides)
-
-    def _keyed(self, section: str, names: Names, read: Callable[[str, Any], T]) -> dict[str, T]:
-        """A table whose keys are states, or in a sweep parameters."""
-        outer, _, sweep = section.partition(".")
-        table = self._section(outer)[sweep] if sweep else self._section(outer)
-        entries = {}
-        for key, entry in table.items():
-            with self._at(section, key):
-                name = names.require(key, "parameter" if sweep else "state")
-                if name in entries:
-                    raise InputError(f"'{name}' is given twice. Keep one.")
-                entries[name] = read(name, entry)
-        return entries
 
     def _domain(
         self, states: tuple[str, ...], definitions: Iterable[str]
@@ -256,6 +200,11 @@ class Builder:
 
 def _expression_entry(_name: str, entry: Any) -> str:
     return sections.read_expression(entry)
+
+
+def _mentioned(expression: Expression, names: Container[str]) -> list[str]:
+    found = [*names_in(expression), *(past.state for past in delayed_in(expression))]
+    return [name for name in found if name in names]
 
 
 def _with_whole_lags(

@@ -33,6 +33,8 @@ _PIECE = re.compile(
 _PLAIN_MINUS = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-"))
 _TOML_NUMBER = re.compile(r"[-+]?(?:inf|(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?)")
 _LOOSE_NUMBER = re.compile(rf"[-+]?(?:{NUMBER_PATTERN}|∞|inf|infinity)", re.IGNORECASE)
+# The key of a function or of a total. x(t) and x(n) are more likely meant as states.
+_CALL_OR_SUM = re.compile(r"\w+ ?\( ?(?![tn] ?\))[^\W\d][\w ,]*\)|\w[\w *]*\+[\w *+]+")
 
 
 def check_size(size: int) -> None:
@@ -143,6 +145,8 @@ def _mend(line: str, cause: str) -> str:
         return "remove the Markdown fence round the model."
     if line.startswith(("%", "//", ";")):
         return "a comment begins with #."
+    if equals and _CALL_OR_SUM.fullmatch(key):
+        return f'put the key in quotes: "{shortened(key)}" = {shortened(value)}.'
     if equals and re.search(r"['′/(\[]", re.sub(r"^'(.*)'$", r"\1", key)):
         return 'the key is the name alone, as in x = "..." for x\' or dx/dt.'
     if value.count('"') % 2 and '"""' not in value:

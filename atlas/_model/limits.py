@@ -3,7 +3,8 @@
 MAX_FILE_BYTES = 256_000
 MAX_STATES = 32
 MAX_PARAMETERS = 2_000
-MAX_NAME_LENGTH = 64
+# A swept parameter names a folder of its store, and file systems allow 255 bytes.
+MAX_NAME_LENGTH = 250
 MAX_LAG = 2_000
 MAX_DELAYS = 32
 # The eigenvalues kept of a model with lags or delays.
@@ -16,6 +17,8 @@ MAX_DEPTH = 60
 MAX_FUNCTION_DEPTH = 8
 MAX_COMPARED = 32
 MAX_OPERATIONS = 20_000
+# In all the calls of defined functions, and all the delayed definitions.
+MAX_REWRITES = 200_000
 MAX_EXPONENT = 1_000
 # Constants are exact fractions during the analysis.
 MAX_CONSTANT_BITS = 10_000

@@ -74,7 +74,7 @@ def _combined(function: str, arguments: list[Measure]) -> Measure:
 
 
 def _constant(function: str, arguments: list[float | None]) -> float | None:
-    if function == "/" and arguments[1] == 0:
+    if function in ("/", "mod") and arguments[1] == 0:
         raise InputError("this divides by zero.")
     if None in arguments:
         return None

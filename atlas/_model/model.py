@@ -60,6 +60,9 @@ class Model:
     totals: Mapping[str, str] = field(default_factory=dict)
     _totals: tuple[Total, ...] = field(default=(), repr=False)
     _definition_domain: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    # The arguments of each definition, by its bare name; only a function has any.
+    _signatures: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    _function_trees: Mapping[str, Expression] = field(default_factory=dict, repr=False)
     # Only the entries of [initial] that depend on parameters.
     _initial_trees: Mapping[str, Expression] = field(default_factory=dict, repr=False)
 

@@ -4,13 +4,12 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 
 from atlas._errors import InputError, suggestion
-from atlas._model.limits import MAX_NAME_LENGTH
 
 SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ"
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ"
 # Unicode counts these as letters or digits, though in a formula they are signs.
 _SIGNS = SUPERSCRIPTS + "ˆ¼½¾ʹʼ"
-NAME_PATTERN = rf"(?![\d_{SUBSCRIPTS}])(?:[^\W{_SIGNS}]|[\u0300-\u036f])+"
+NAME_PATTERN = rf"(?![\d{SUBSCRIPTS}])(?:[^\W{_SIGNS}]|[\u0300-\u036f])+"
 
 GREEK = dict(
     zip(
@@ -91,7 +90,7 @@ class Names:
         return splits.get(len(typed))
 
 
-def shortened(text: str, length: int = MAX_NAME_LENGTH) -> str:
+def shortened(text: str, length: int = 64) -> str:
     """Users' text, fit to be quoted in a message of one line."""
     line = " ".join(text.split())
     return line if len(line) <= length else line[: length - 1] + "…"

@@ -1,52 +1,58 @@
 """From the text of an expression to its tree. Nothing here hands text to Python or SymPy."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
 
 from atlas._errors import InputError
-from atlas._functions import CALLABLE
-from atlas._model.hints import misplaced, missing_product, not_callable, unknown_name
-from atlas._model.limits import MAX_LITERAL_LENGTH, MAX_NESTING
-from atlas._model.measures import Measurer
-from atlas._model.model import Kind
+from atlas._model import hints
+from atlas._model.cursor import CLOSING, Cursor
+from atlas._model.limits import MAX_LITERAL_LENGTH
 from atlas._model.names import Names
-from atlas._model.tokens import Token, fault_at, tokenise
+from atlas._model.rewriting import ARGUMENT
+from atlas._model.scope import Scope
+from atlas._model.tokens import Token
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
+from atlas._model.vocabulary import (
+    COMPARISONS,
+    CONNECTIVES,
+    FIRST_FUNCTIONS,
+    arity,
+    built_in,
+    is_condition,
+)
 
-_CLOSING = {"(": ")", "[": "]", "{": "}"}
-# What follows a state's name to begin a lag or a delay.
+# A defined function that is not written in is Call(APPLY, (Name(function), *arguments)).
+APPLY = "apply"
+# What follows a name to begin a lag or a delay.
 _PAST = {"map": ("[", "n"), "dde": ("(", "t"), "ode": ("(", "t")}
 
 
-@dataclass(frozen=True)
-class Scope:
-    """What an expression may refer to. Without a kind, states have no past."""
+class Parser(Cursor):
+    """Recursive descent, with one method for each rank of operator.
 
-    names: Names = field(default_factory=lambda: Names(()))
-    states: Collection[str] = ()
-    kind: Kind | None = None
-    definitions: Mapping[str, Expression] = field(default_factory=dict)
+    A bracket may hold a number or a condition, so types are checked as the parts are joined.
+    In the body of a function, `arguments` hide the declared names.
+    """
 
-    @cached_property
-    def measurer(self) -> Measurer:
-        return Measurer(self.states)
-
-
-class Parser:
-    """Recursive descent, with one method for each rank of operator."""
-
-    def __init__(self, text: str, scope: Scope) -> None:
-        self._text = text
+    def __init__(self, text: str, scope: Scope, arguments: tuple[str, ...] = ()) -> None:
+        super().__init__(text)
         self._scope = scope
-        self._tokens = tokenise(text)
-        self._index = 0
-        self._nesting = 0
+        self._arguments = arguments
 
     def parse(self) -> Expression:
+        expression = self._whole()
+        if is_condition(expression):
+            raise self._fault(self._tokens[0], hints.NO_NUMBER)
+        return expression
+
+    def parse_condition(self) -> Expression:
+        self._in_condition = True
+        if not is_condition(condition := self._whole()):
+            raise InputError('it compares nothing. Write a condition such as "0 < R < 1".')
+        return condition
+
+    def _whole(self) -> Expression:
         if self._tokens[0].kind == "end":
             raise InputError("the expression is empty.")
         expression = self._expression()
@@ -55,7 +61,28 @@ class Parser:
         return expression
 
     def _expression(self) -> Expression:
-        return self._sum()
+        return self._connected("or", lambda: self._connected("and", self._negation))
+
+    def _connected(self, word: str, operand: Callable[[], Expression]) -> Expression:
+        operands, token = [operand()], self._next
+        while self._accept(word):
+            operands.append(operand())
+        return self._joined(token, word, operands)
+
+    def _negation(self) -> Expression:
+        if self._next.text != "not" or self._find("not"):
+            return self._comparison()
+        word = self._take()
+        with self._nested():
+            return self._call(word, "not", self._negation())
+
+    def _comparison(self) -> Expression:
+        first, left, links = self._next, self._sum(), []
+        while sign := self._accept(*COMPARISONS):
+            right = self._sum()
+            links.append(self._call(sign, sign.text, left, right))
+            left = right
+        return self._joined(first, "and", links) if links else left
 
     def _sum(self) -> Expression:
         first = self._next
@@ -84,7 +111,7 @@ class Parser:
             return self._power()
         with self._nested():
             # A bracket marks how far the root reaches: √(x)^2 is the square of the root.
-            if sign.text == "√" and self._next.text in _CLOSING:
+            if sign.text == "√" and self._next.text in CLOSING:
                 return self._raised(self._call(sign, "sqrt", self._atom()))
             operand = self._signed()
         if sign.text == "+":
@@ -105,7 +132,7 @@ class Parser:
             return self._number(self._take())
         if self._next.kind == "name":
             return self._named(self._take())
-        if not (opening := self._accept(*_CLOSING)):
+        if not (opening := self._accept(*CLOSING)):
             raise self._unexpected("a number, a name or a bracket")
         with self._nested():
             inner = self._expression()
@@ -121,26 +148,48 @@ class Parser:
             raise self._fault(token, f"{token.text} is outside the range from 1e-308 to 1e308.")
         return Number(Fraction(token.text))
 
+    def _find(self, typed: str) -> str | None:
+        name = typed if typed in self._arguments else self._scope.names.find(typed)
+        if self._arguments and not name:
+            name = Names(self._arguments).find(typed)
+        return f"{ARGUMENT}{name}" if name in self._arguments else name
+
     def _named(self, token: Token) -> Expression:
-        scope = self._scope
-        name = scope.names.find(token.text)
-        if name and name in scope.states and self._past_follows():
+        scope, name = self._scope, self._find(token.text)
+        if name and scope.signatures.get(name):
+            return self._applied(token, name)
+        if name and self._past_follows(token, name):
             return self._earlier(token, name)
-        if self._next.text in _CLOSING:
-            function = "log" if token.text == "ln" else token.text
-            if function in CALLABLE:
-                return self._function(token, function)
-            following = self._tokens[self._index : self._index + 2]
-            raise self._fault(token, not_callable(token, following, scope))
+        if self._next.text in CLOSING:
+            if (function := built_in(token.text)) and (not name or token.text in FIRST_FUNCTIONS):
+                arguments = self._bracketed(token, *arity(function), function == "if")
+                return self._call(token, function, *arguments)
+            raise self._fault(token, hints.not_callable(token, name, self._next_two, scope))
         if name:
-            return scope.definitions.get(name, Name(name))
+            return scope.trees.get(name, Name(name))
         if token.text in ("pi", "π"):
             return Call("pi", ())
-        raise self._fault(token, unknown_name(token.text, scope))
+        raise self._fault(token, hints.unknown_name(token.text, scope))
 
-    def _function(self, token: Token, function: str) -> Expression:
-        opening = self._take()
-        commas = []
+    def _applied(self, token: Token, function: str) -> Expression:
+        scope, names = self._scope, self._scope.signatures[function]
+        if self._next.text not in CLOSING:
+            call = f"{token.text}({', '.join(names)})"
+            raise self._fault(token, f"{token.text} is a function. Write {call}.")
+        arguments = self._bracketed(token, len(names), len(names))
+        if function not in scope.trees:
+            return self._call(token, APPLY, Name(function), *arguments)
+        self._check_types(token, APPLY, arguments)
+        with self._blaming(token):
+            values = dict(zip(names, arguments, strict=True))
+            return scope.rewriter.applied(scope.trees[function], values)
+
+    def _bracketed(
+        self, token: Token, least: int, most: float, is_choice: bool = False
+    ) -> list[Expression]:
+        """The arguments of the function that `token` names."""
+        opening, commas = self._take(), []
+        outside, self._in_condition = self._in_condition, self._in_condition or is_choice
         with self._nested():
             arguments = [self._expression()]
             while self._next.text == ",":
@@ -148,98 +197,55 @@ class Parser:
                 self._take()
                 arguments.append(self._expression())
         self._close(opening)
-        needed = CALLABLE[function].arity
-        if len(arguments) > needed:
+        self._in_condition = outside
+        if len(arguments) > least:
             self._refuse_decimal_commas(commas)
-        if len(arguments) < needed or (len(arguments) > needed and not CALLABLE[function].folds):
-            wanted = "one argument" if needed == 1 else "two arguments"
-            wanted = "two or more arguments" if CALLABLE[function].folds else wanted
-            raise self._fault(token, f"{token.text} takes {wanted}.")
-        return self._call(token, function, *arguments)
+        if not least <= len(arguments) <= most:
+            raise self._fault(token, hints.wrong_count(token.text, least, most, is_choice))
+        return arguments
 
-    def _refuse_decimal_commas(self, commas: list[int]) -> None:
-        for index in commas:
-            if self._is_decimal_comma(index):
-                self._index = index
-                raise self._unexpected("an operator")
-
-    def _is_decimal_comma(self, index: int) -> bool:
-        if index == 0 or self._tokens[index].text != ",":
+    def _past_follows(self, token: Token, name: str) -> bool:
+        scope = self._scope
+        if scope.kind is None or tuple(t.text for t in self._next_two) != _PAST[scope.kind]:
             return False
-        before, _, after = self._tokens[index - 1 : index + 2]
-        return before.kind == after.kind == "number" and after.start == before.stop + 1
-
-    def _past_follows(self) -> bool:
-        kind = self._scope.kind
-        following = tuple(token.text for token in self._tokens[self._index : self._index + 2])
-        if kind is None or following != _PAST[kind]:
+        varies = name in scope.signatures or name.startswith(ARGUMENT)
+        if name not in scope.states and (not varies or token.text in FIRST_FUNCTIONS):
             return False
-        return kind != "ode" or not self._scope.names.find("t")
+        return scope.kind != "ode" or not self._find("t")
 
-    def _earlier(self, token: Token, state: str) -> Expression:
-        opening, _time = self._take(), self._take()
+    def _earlier(self, token: Token, name: str) -> Expression:
+        scope, opening, _time = self._scope, self._take(), self._take()
         terms = []
         with self._nested():
             while sign := self._accept("+", "-"):
                 term = self._product()
                 terms.append(term if sign.text == "-" else self._call(sign, "neg", term))
         self._close(opening)
+        now = scope.trees.get(name, Name(name))
         if not terms:
-            return Name(state)
-        if self._scope.kind == "ode":
+            return now
+        if scope.kind == "ode":
             raise self._fault(token, 'an ode has no delays. Set kind = "dde".')
+        self._check_types(token, "+", terms)
         delay = self._joined(opening, "+", terms)
-        if self._scope.measurer.measure(delay).has_state:
-            raise self._fault(token, "a lag or delay may hold numbers and parameters, not states.")
-        return Delayed(state, delay)
+        if name in scope.signatures and name not in scope.trees:
+            return Delayed(name, delay)
+        with self._blaming(token):
+            return scope.rewriter.earlier(now, delay)
 
     def _joined(self, token: Token, function: str, operands: list[Expression]) -> Expression:
         return self._call(token, function, *operands) if len(operands) > 1 else operands[0]
 
     def _call(self, token: Token, function: str, *arguments: Expression) -> Expression:
+        self._check_types(token, function, list(arguments))
         call = Call(function, arguments)
-        try:
+        with self._blaming(token):
             self._scope.measurer.measure(call)
-        except InputError as error:
-            raise self._fault(token, str(error)) from None
         return call
 
-    @property
-    def _next(self) -> Token:
-        return self._tokens[self._index]
-
-    def _take(self) -> Token:
-        self._index += 1
-        return self._tokens[self._index - 1]
-
-    def _accept(self, *texts: str) -> Token | None:
-        return self._take() if self._next.text in texts else None
-
-    def _close(self, opening: Token) -> None:
-        closing = _CLOSING[opening.text]
-        if self._next.kind == "end":
-            raise self._fault(opening, f"this '{opening.text}' is never closed. Add '{closing}'.")
-        if not self._accept(closing):
-            raise self._unexpected(f"an operator or '{closing}'")
-
-    @contextmanager
-    def _nested(self) -> Iterator[None]:
-        self._nesting += 1
-        if self._nesting > MAX_NESTING:
-            raise self._fault(self._next, f"this is nested more than {MAX_NESTING} deep.")
-        yield
-        self._nesting -= 1
-
-    def _unexpected(self, wanted: str) -> InputError:
-        token, previous = self._next, self._tokens[max(self._index - 1, 0)]
-        if self._is_decimal_comma(self._index):
-            whole, decimals = previous.text, self._tokens[self._index + 1].text
-            return self._fault(
-                token, f"'{whole},{decimals}' has a decimal comma. Write {whole}.{decimals}."
-            )
-        if token.kind in ("number", "name") or token.text in (*_CLOSING, "√"):
-            return self._fault(token, missing_product(self._text, previous, token))
-        return self._fault(token, misplaced(token, wanted))
-
-    def _fault(self, token: Token, problem: str) -> InputError:
-        return fault_at(self._text, token.start, problem)
+    def _check_types(self, token: Token, function: str, arguments: list[Expression]) -> None:
+        conditions = len(arguments) if function in CONNECTIVES else int(function == "if")
+        if not all(map(is_condition, arguments[:conditions])):
+            raise self._fault(token, hints.no_condition(function))
+        if any(map(is_condition, arguments[conditions:])):
+            raise self._fault(token, hints.NO_NUMBER)

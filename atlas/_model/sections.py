@@ -25,14 +25,28 @@ def check_key(key: str, known: Collection[str]) -> None:
         raise InputError(f"unknown key '{shortened(key)}'. {suggestion(shortened(key), known)}")
 
 
+def _is_name(text: str) -> bool:
+    return len(text) <= MAX_NAME_LENGTH and tokenise(text)[0] == Token("name", text, 0, len(text))
+
+
 def check_name(name: str) -> None:
     if name in RESERVED:
         raise InputError(f"'{name}' is reserved for the dataset. Rename it, say to '{name}_'.")
-    if len(name) > MAX_NAME_LENGTH or tokenise(name)[0] != Token("name", name, 0, len(name)):
+    if not _is_name(name):
         raise InputError(
-            f"a name is a letter and then letters, digits or '_', {MAX_NAME_LENGTH} at most. "
+            f"a name has letters, digits or '_', {MAX_NAME_LENGTH} at most, and no digit first. "
             "The key of an equation is its state alone: x, not x' or dx/dt."
         )
+
+
+def read_signature(key: str) -> tuple[str, tuple[str, ...]]:
+    """The name of a definition and its arguments: "hill(x, k)" has two, and "N" none."""
+    if not (call := re.fullmatch(r"([^(]*)\((.*)\)\s*", key, re.DOTALL)):
+        return key, ()
+    arguments = tuple(argument.strip() for argument in call[2].split(","))
+    if not all(map(_is_name, arguments)) or len(set(arguments)) < len(arguments):
+        raise InputError('the arguments of a function are different names, as in "hill(x, k)".')
+    return call[1].strip(), arguments
 
 
 def read_table(value: Any, example: str) -> dict[str, Any]:
@@ -138,7 +152,9 @@ def read_family(name: str, entry: Any, states: tuple[str, ...]) -> NamedFamily:
 
 
 def _check_family_name(name: str, present: tuple[str, ...], states: tuple[str, ...]) -> None:
-    if not re.fullmatch(rf"(?=\w)(?:{NAME_PATTERN}|[\w *+'-])++", name) or name != shortened(name):
+    if not re.fullmatch(rf"(?=\w)(?:{NAME_PATTERN}|[\w *+'-])++", name) or name != shortened(
+        name, MAX_NAME_LENGTH
+    ):
         raise InputError(
             f"a family's name has letters, digits, spaces and _ + - * ', {MAX_NAME_LENGTH} at most."
         )

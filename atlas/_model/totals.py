@@ -8,7 +8,8 @@ from atlas._errors import InputError
 from atlas._model.evaluation import names_in
 from atlas._model.model import Total
 from atlas._model.names import NAME_PATTERN
-from atlas._model.parser import Parser, Scope
+from atlas._model.parser import Parser
+from atlas._model.scope import Scope
 from atlas._model.tree import Call, Expression, Name, Number
 from atlas._model.values import in_parameters
 

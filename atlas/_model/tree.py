@@ -30,9 +30,7 @@ class Delayed:
 class Call:
     """An operator or function applied to its arguments.
 
-    `+`, `*`, `min` and `max` take two or more arguments; `/` and `^` two; `pi` none; and
-    `neg exp log log10 sqrt abs sin cos tan sinh cosh tanh atan` one.
-    A difference is a sum with `neg`.
+    `function` is a name in `atlas._functions`. A difference is a sum with `neg`.
     """
 
     function: str

@@ -2,30 +2,42 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 
 from atlas._functions import FUNCTIONS
 from atlas._model.model import Model
 from atlas._model.names import GREEK, SUBSCRIPTS, plain_letter
-from atlas._model.parser import Parser, Scope
+from atlas._model.parser import APPLY, Parser
+from atlas._model.rewriting import ARGUMENT
+from atlas._model.scope import scope_of
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
-from atlas._model.values import names_of
 
 _COMMANDS = {**GREEK, "ℓ": "ell"}
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_RANKS = {"+": _SUM, "neg": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+_OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
+_RELATIONS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
+_RANKS = {
+    "or": _OR,
+    "and": _AND,
+    **dict.fromkeys(("not", *_RELATIONS), _COMPARISON),
+    **dict.fromkeys(("+", "neg"), _SUM),
+    **dict.fromkeys(("*", "/"), _PRODUCT),
+    "^": _POWER,
+}
 
 
 def latex_equations(model: Model) -> list[str]:
-    """One formula for each equation, then one for each definition, in the parameters' symbols."""
-    names = names_of(model.parameters, [*model.states, *model.definitions])
-    scope = Scope(names, model.states, model.kind)
-    writer = _Writer(model)
-    left_sides = [*map(writer.change, model.states), *map(_latex_name, model.definitions)]
-    texts = [*model.equations.values(), *model.definitions.values()]
-    return [
-        f"{left} = {writer.write(Parser(text, scope).parse())}"
-        for left, text in zip(left_sides, texts, strict=True)
-    ]
+    """One formula for each equation, definition and total, in the parameters' symbols."""
+    scope, writer = replace(scope_of(model), trees={}), _Writer(model)
+
+    def written(text: str, arguments: tuple[str, ...] = ()) -> str:
+        return writer.write(Parser(text, scope, arguments).parse())
+
+    lines = [f"{writer.change(state)} = {written(text)}" for state, text in model.equations.items()]
+    texts = model.definitions.values()
+    for (name, arguments), text in zip(model._signatures.items(), texts, strict=True):
+        listed = _bracketed(", ".join(map(_latex_name, arguments))) if arguments else ""
+        lines.append(f"{_latex_name(name)}{listed} = {written(text, arguments)}")
+    return lines + [f"{written(key)} = {written(value)}" for key, value in model.totals.items()]
 
 
 def _latex_name(name: str, index: str = "") -> str:
@@ -67,7 +79,7 @@ def _bracketed(latex: str) -> str:
 class _Writer:
     def __init__(self, model: Model) -> None:
         self._model = model
-        declared = {*model.states, *model.parameters, *model.definitions}
+        declared = {*model.states, *model.parameters, *model._signatures}
         usual, other = ("n", "k") if model.kind == "map" else ("t", "s")
         self._time = other if usual in declared else usual
 
@@ -76,7 +88,7 @@ class _Writer:
             return _latex_name(state, f"{self._time}+1")
         return rf"\frac{{d{_latex_name(state)}}}{{d{self._time}}}"
 
-    def write(self, expression: Expression, least_rank: int = _SUM) -> str:
+    def write(self, expression: Expression, least_rank: int = _OR) -> str:
         """In brackets if its operator binds less tightly than `least_rank`."""
         match expression:
             case Number(value):
@@ -89,16 +101,19 @@ class _Writer:
             case Call(function, arguments):
                 latex, rank = self._call(function, arguments), _RANKS.get(function, _ATOM)
         if latex.startswith("-"):
-            rank = _SUM
+            rank = min(rank, _SUM)
         return _bracketed(latex) if rank < least_rank else latex
 
     def _name(self, name: str) -> str:
         model = self._model
+        if name.startswith(ARGUMENT):
+            return _latex_name(name.removeprefix(ARGUMENT))
         if name in model.parameters:
             return _latex_name(model.parameters[name].symbol or name)
         return _latex_name(name, self._time if model.kind == "map" and name in model.states else "")
 
     def _earlier(self, state: str, delay: Expression) -> str:
+        state = state.removeprefix(ARGUMENT)
         time = f"{self._time} - {self.write(delay, _PRODUCT)}"
         if self._model.kind == "map":
             return _latex_name(state, time)
@@ -122,9 +137,29 @@ class _Writer:
                 return rf"\frac{{{self.write(above)}}}{{{self.write(below)}}}"
             case "^", (base, exponent):
                 return f"{{{self.write(base, _ATOM)}}}^{{{self.write(exponent)}}}"
+            case "if", _:
+                return self._cases(Call(function, arguments))
+            case "not", (condition,):
+                return rf"\text{{not }} {self.write(condition, _SUM)}"
+            case "and" | "or", _:
+                joint = rf" \text{{ {function} }} "
+                return joint.join(self.write(condition, _COMPARISON) for condition in arguments)
+            case _, (left, right) if function in _RELATIONS:
+                return f"{self.write(left)} {_RELATIONS[function]} {self.write(right)}"
+            case _, (Name(defined), *values) if function == APPLY:
+                return _latex_name(defined) + _bracketed(", ".join(map(self.write, values)))
         template = FUNCTIONS[function].latex
         assert template is not None
         return template.replace("#", ", ".join(map(self.write, arguments)))
+
+    def _cases(self, choice: Expression) -> str:
+        """A chain of ifs is one list of cases, closed by a brace so that a term may follow."""
+        rows = []
+        while isinstance(choice, Call) and choice.function == "if":
+            condition, value, choice = choice.arguments
+            rows.append(rf"{self.write(value)} & \text{{if }} {self.write(condition)}")
+        table = r" \\ ".join([*rows, rf"{self.write(choice)} & \text{{otherwise}}"])
+        return rf"\left\{{\begin{{array}}{{ll}} {table} \end{{array}}\right\}}"
 
     @staticmethod
     def _product(factors: list[str]) -> str:

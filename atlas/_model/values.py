@@ -14,19 +14,15 @@ from atlas._errors import InputError
 from atlas._model.evaluation import delayed_in, evaluate, names_in
 from atlas._model.limits import MAX_LAG
 from atlas._model.model import Model, Parameter
-from atlas._model.names import Names, shortened
-from atlas._model.parser import Parser, Scope
+from atlas._model.names import shortened
+from atlas._model.parser import Parser
+from atlas._model.scope import Scope, names_of
 from atlas._model.tree import Delayed, Expression, Number
 
 # Room for rounding in a lag such as tau/h.
 _WHOLE_TOLERANCE = 1e-9
 # A lag that depends on several axes is checked at about this many of their combinations.
 _MOST_COMBINATIONS = 4_000_000
-
-
-def names_of(parameters: Mapping[str, Parameter], others: Iterable[str] = ()) -> Names:
-    symbols = {entry.symbol: name for name, entry in parameters.items() if entry.symbol}
-    return Names([*others, *parameters], symbols)
 
 
 def parameter_name(model: Model, typed: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from atlas._functions import FUNCTIONS, value_of
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
-from atlas.pipelines._claims.conditions import COMPARISONS
+from atlas._model.vocabulary import COMPARISONS
 
 # The relative error of a parameter, and of one operation.
 ROUNDING = 1e-13
@@ -84,4 +84,9 @@ def _applied(function: str, operands: list[Rounded]) -> Rounded:
         error = np.where(is_open, np.inf, error + moved)
     if function == "/":
         error = np.where(abs(operands[1].value) <= operands[1].error, np.inf, error)
+    if function == "if":
+        # Where the choice is sure, the branch not taken does not matter.
+        condition, first, second = operands
+        taken = np.where(condition.value, first.error, second.error)
+        error = np.where(condition.error == 0, taken, error)
     return Rounded(value, error)

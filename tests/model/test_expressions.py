@@ -102,7 +102,7 @@ def test_definitions_come_in_any_order():
         ("x(t - a)", "character 1", 'kind = "dde"'),
         ("x[n-1]", "character 1", 'kind = "map"'),
         ("log(x, 2)", "character 1", "one argument"),
-        ("__import__('os')", "character 1", "expected a number"),
+        ("__import__('os')", "character 1", "unknown function"),
         ("x.real", "character 2", "without a dot"),
     ],
 )
