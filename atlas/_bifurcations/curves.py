@@ -18,6 +18,7 @@ from atlas._bifurcations.arrays import Array, distance
 from atlas._bifurcations.events import Event
 
 Square = tuple[int, ...]
+Pair = tuple[int, int]
 _ON_NODE = 1e-9
 
 
@@ -37,22 +38,56 @@ def join_curves(
     indices = np.column_stack(
         [_index(axis, np.array([p.place[k] for p in points])) for k, axis in enumerate(axes)]
     )
-    squares: dict[tuple[Square, str], list[int]] = defaultdict(list)
+    events = [point.event for point in points]
     kept = _distinct(points, indices, typical)
-    for number in kept:
-        event = points[number].event
-        for square in _squares(indices[number].tolist(), axes, whole):
-            squares[square, event.type].append(number)
-    shared: dict[tuple[int, int], list[Square]] = defaultdict(list)
-    for (square, _), numbers in squares.items():
+
+    def candidates(squares: Mapping[int, Sequence[Square]]) -> dict[Pair, list[Square]]:
+        shared = _sharing(squares, events)
+        ranked = _ranked(list(shared), events, indices, any(whole), typical)
+        return {pair: shared[pair] for pair in ranked}
+
+    squares = {number: _squares(indices[number].tolist(), axes, whole) for number in kept}
+    pairs = candidates(squares)
+    neighbours = _link(kept, pairs)
+    if not any(whole) and (bridges := candidates(_bridges(squares, neighbours))):
+        neighbours = _link(kept, pairs | {p: s for p, s in bridges.items() if p not in pairs})
+    return [[points[number] for number in chain] for chain in _chains(neighbours, indices)]
+
+
+def _sharing(
+    squares: Mapping[int, Sequence[Square]], events: Sequence[Event]
+) -> dict[Pair, list[Square]]:
+    """The pairs of points that agree in type and families, and the squares that they share."""
+    tenants: dict[tuple[Square, str], list[int]] = defaultdict(list)
+    for number, own in squares.items():
+        for square in own:
+            tenants[square, events[number].type].append(number)
+    shared: dict[Pair, list[Square]] = defaultdict(list)
+    for (square, _), numbers in tenants.items():
         for pair in combinations(numbers, 2):
-            fewer, more = sorted((points[number].event.families for number in pair), key=len)
+            fewer, more = sorted((events[number].families for number in pair), key=len)
             # At the end of an axis the branch that crosses may be out of sight.
             if fewer <= more:
                 shared[pair].append(square)
-    pairs = _ranked(list(shared), [p.event for p in points], indices, any(whole), typical)
-    neighbours = _link(kept, {pair: shared[pair] for pair in pairs})
-    return [[points[number] for number in chain] for chain in _chains(neighbours, indices)]
+    return shared
+
+
+def _bridges(
+    squares: Mapping[int, Sequence[Square]], neighbours: Mapping[int, list[int]]
+) -> dict[int, list[Square]]:
+    """For the ends of curves, the lone points beside them, each of which counts as a square.
+
+    Where a grid line meets a curve in a special point, the event on it has another type.
+    """
+    lone: dict[Square, list[Square]] = defaultdict(list)
+    for number in (number for number in squares if not neighbours[number]):
+        for square in squares[number]:
+            lone[square].append((number,))
+    return {
+        number: sorted({point for square in own for point in lone[square]})
+        for number, own in squares.items()
+        if len(neighbours[number]) == 1
+    }
 
 
 def _index(axis: Array, values: Array) -> Array:
@@ -89,12 +124,12 @@ def _squares(index: Sequence[float], axes: Sequence[Array], whole: Sequence[bool
 
 
 def _ranked(
-    pairs: list[tuple[int, int]],
+    pairs: list[Pair],
     events: Sequence[Event],
     indices: Array,
     in_strips: bool,
     typical: Array,
-) -> list[tuple[int, int]]:
+) -> list[Pair]:
     """The pairs that may be linked, the most alike first."""
     first, second = np.array(pairs, int).reshape(-1, 2).T
     states = np.array([event.state for event in events])
@@ -118,9 +153,7 @@ def _ranked(
     return [pairs[k] for k in np.argsort(cost, kind="stable") if allowed[k]]
 
 
-def _link(
-    numbers: Sequence[int], pairs: Mapping[tuple[int, int], Sequence[Square]]
-) -> dict[int, list[int]]:
+def _link(numbers: Sequence[int], pairs: Mapping[Pair, Sequence[Square]]) -> dict[int, list[int]]:
     """Each point gets two neighbours at most, and no two within one square."""
     neighbours: dict[int, list[int]] = {number: [] for number in numbers}
     used: set[tuple[int, Square]] = set()

@@ -18,8 +18,22 @@ NO_EVENT, LOST = "", "lost"
 _TOUCHING = 1e-2
 _AT_EDGE = 1e-4
 _HUGE = 1e5
-# A state this small is about to leave the range of the solvers, not to reach zero.
-_FAINT = 1e-60
+# The solvers' range ends at 1e-100. A state this small is about to leave it, not to reach zero.
+_FAINT = 1e-90
+# Over a cell this narrow, as a share of the parameter, a branch with a finite end hardly moves.
+_NARROW = 1e-6
+
+
+def out_of_range(locator: Locator, cells: Cells, changes: Changes) -> Array:
+    """Which equilibria merely underflow or escape to infinity. `cells` has a row for each."""
+    sizes, typical = abs(changes.state), locator.typical
+    is_gone = changes.lone & ((sizes > 0) & (sizes < _FAINT)).any(axis=1)
+    is_huge = (sizes > _HUGE * typical).any(axis=1) & (cells.width <= _NARROW * cells.scale)
+    if (rows := np.flatnonzero(is_huge)).size:
+        points = locator.lines.points(cells.line[rows], changes.value[rows], changes.state[rows])
+        speed = _speed(points, locator.sampler.absent[changes.family[rows]], sizes[rows] + typical)
+        is_gone[rows] |= speed * cells.width[rows] > _TOUCHING
+    return np.asarray(is_gone)
 
 
 def judge(locator: Locator, cells: Cells, changes: Changes, ends: Snapshots) -> Array:
@@ -28,14 +42,13 @@ def judge(locator: Locator, cells: Cells, changes: Changes, ends: Snapshots) -> 
     points = locator.lines.points(cells.line, changes.value, changes.state)
     size = abs(changes.state) + typical
     is_huge = (abs(changes.state) > _HUGE * typical).any(axis=1)
-    is_faint = ((changes.state != 0) & (abs(changes.state) < _FAINT * typical)).any(axis=1)
     escapes = _speed(points, absent, size) * cells.width > _TOUCHING
     gaps = distance(ends.state, changes.state[:, None, None], typical)
     touches = (gaps < _TOUCHING).sum(axis=(1, 2)) > 1
     return np.select(
         [
             changes.unknown,
-            is_huge | (changes.lone & (escapes | is_faint)),
+            is_huge | (changes.lone & escapes),
             np.where(changes.lone, touches, changes.jump > 0),
             ~changes.lone,
             _is_at_edge(points, absent, size),

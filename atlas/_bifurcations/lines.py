@@ -37,6 +37,11 @@ class Lines:
         low, high = self.nodes[first], self.nodes[last]
         return Cells(line, low, high, high - low)
 
+    def end_within(self, cells: "Cells") -> Array:
+        """The end of the axis that each cell reaches, or NaN."""
+        first, last = self.nodes[[0, -1]]
+        return np.select([cells.low == first, cells.high == last], [first, last], np.nan)
+
 
 @dataclass(frozen=True)
 class Cells(Table):

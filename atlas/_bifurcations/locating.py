@@ -11,7 +11,7 @@ from atlas._bifurcations.bordering import Borders
 from atlas._bifurcations.changes import Changes
 from atlas._bifurcations.defining import Guess, System
 from atlas._bifurcations.lines import Cells, Lines
-from atlas._bifurcations.normal_forms import Reduction, cubic_coefficient
+from atlas._bifurcations.normal_forms import Reduction, cubic_coefficient, lacks_jacobian
 from atlas._bifurcations.residual import kinks
 from atlas._bifurcations.snapshots import Sampler
 
@@ -70,6 +70,9 @@ class Locator:
         if (rows := np.flatnonzero(is_steady)).size:
             reduction = Reduction(points[rows], absent[rows], size[rows], cells.scale[rows])
             types[rows] = reduction.types(located.found[rows] == Found.BRANCH_POINT)
+        vanishing = ~absent & (abs(located.state) <= _IN_DOMAIN * size)
+        if (rows := np.flatnonzero(changes.lone & (vanishing.sum(axis=1) > 1))).size:
+            types[rows[lacks_jacobian(points[rows], vanishing[rows], size[rows])]] = "degenerate"
         if (rows := np.flatnonzero(located.frequency > 0)).size:
             frequency = located.frequency[rows]
             coefficients[rows] = cubic_coefficient(

@@ -14,7 +14,7 @@ import numpy as np
 from atlas._bifurcations.arrays import Array
 from atlas._bifurcations.changes import Changes, find_changes
 from atlas._bifurcations.events import Event, Evidence
-from atlas._bifurcations.irregular import LOST, NO_EVENT, judge
+from atlas._bifurcations.irregular import LOST, NO_EVENT, judge, out_of_range
 from atlas._bifurcations.lines import Cells
 from atlas._bifurcations.locating import Found, Located, Locator
 from atlas._bifurcations.snapshots import Snapshots
@@ -67,7 +67,8 @@ class Narrowing:
             is_finest = is_pinned | (cells.width <= _FINEST * cells.scale)
             finest.append(cells[is_open & is_finest])
             cells, proposals = cells[is_open & ~is_finest], proposals[is_open & ~is_finest]
-            cuts = _cuts(cells, proposals, is_late=(rounds := rounds + 1) > 2)
+            ends = self._lines.end_within(cells)
+            cuts = _cuts(cells, proposals, ends, is_late=(rounds := rounds + 1) > 2)
         if len(remaining := Cells.joined(finest)):
             self._look_again(remaining)
 
@@ -88,13 +89,14 @@ class Narrowing:
 
     def _changes(self, cells: Cells, low: Snapshots, high: Snapshots) -> Changes:
         is_map = self._lines.model.kind == "map"
-        return find_changes(cells, low, high, self._locator.typical, is_map)
+        changes = find_changes(cells, low, high, self._locator.typical, is_map)
+        return changes[~out_of_range(self._locator, cells[changes.cell], changes)]
 
     def _examine(self, cells: Cells, changes: Changes) -> tuple[Array, Array, Array]:
         """Records the narrow cells that are explained.
 
         Returns each cell's proposal, whether it is still open, and whether it is pinned down
-        nonetheless: its crossings are located, and only an end of a branch is not.
+        nonetheless: it is at an end of the axis, or all is located but an end of a branch.
         """
         is_narrow = cells.width <= 3 * _MARGIN * cells.scale
         # One proposal is enough for a wide cell, and a crossing is the easiest to locate.
@@ -110,6 +112,7 @@ class Narrowing:
 
         is_explained = is_narrow & ~has(~is_found)
         is_pinned = is_narrow & has(is_found & ~changes.lone) & ~has(~is_found & ~changes.lone)
+        is_pinned |= is_narrow & np.isfinite(self._lines.end_within(cells))
         is_clear = ~has(slice(None)) & (cells.width <= _CLEAR * cells.spacing)
         rows = is_explained[changes.cell]
         self._record(cells, changes[rows], located[rows])
@@ -133,8 +136,6 @@ class Narrowing:
         if len(changes := changes[~is_found]):
             ends = seen[changes.cell + count * (changes.value == cells.high[changes.cell])]
             types = judge(self._locator, cells[changes.cell], changes, ends)
-            at_end = (cells.low == first) | (cells.high == last)
-            types[(types == LOST) & at_end[changes.cell]] = NO_EVENT
             self._record_irregular(finest, changes, types)
 
     def _record(self, cells: Cells, changes: Changes, located: Located) -> None:
@@ -142,15 +143,20 @@ class Narrowing:
         evidence = np.where(changes.lone, Evidence.LOCATED_END, Evidence.LOCATED_CROSSING)
         self._add(cells, changes, located, types, coefficients, evidence)
 
+    def _places(self, cells: Cells) -> Array:
+        """The value that stands for each narrow cell."""
+        ends = self._lines.end_within(cells)
+        return np.where(np.isnan(ends), cells.middle, ends)
+
     def _record_lost(self, cells: Cells, changes: Changes) -> None:
-        columns = cells.line[changes.cell], cells.middle[changes.cell], changes.family
+        columns = cells.line[changes.cell], self._places(cells)[changes.cell], changes.family
         self.lost += zip(*(column.tolist() for column in columns), strict=True)
 
     def _record_irregular(self, cells: Cells, changes: Changes, types: Array) -> None:
         self._record_lost(cells, changes[types == LOST])
         rows = (types != LOST) & (types != NO_EVENT)
         changes, blank = changes[rows], np.zeros(rows.sum())
-        located = Located(blank, changes.state, cells.middle[changes.cell], blank)
+        located = Located(blank, changes.state, self._places(cells)[changes.cell], blank)
         evidence = np.where(changes.jump > 1, Evidence.MULTIPLE_CROSSING, Evidence.BRACKETED)
         self._add(cells, changes, located, types[rows], blank + np.nan, evidence)
 
@@ -194,14 +200,18 @@ def _firmest(cells: Cells, changes: Changes, count: int) -> Array:
     return np.unique(changes.cell[is_firm])[:count]
 
 
-def _cuts(cells: Cells, proposals: Array, is_late: bool) -> Array:
-    """Around a proposal within the cell, and evenly where there is none or progress is slow."""
+def _cuts(cells: Cells, proposals: Array, ends: Array, is_late: bool) -> Array:
+    """Around a proposal within the cell, and evenly where there is none or progress is slow.
+
+    Without one, an end of the axis is the likeliest place: models degenerate where a rate is 0.
+    """
     margin = _MARGIN * cells.scale
     proposals = np.where(cells.distance_to(proposals) <= margin / 2, proposals, np.nan)
     # A round has a fixed cost, so a few cells are best cut finely.
     parts = 16 if len(cells) < 32 else 4
     even = cells.low[:, None] + cells.width[:, None] * np.arange(1, parts) / parts
     even[~(np.isnan(proposals) | is_late)] = np.nan
+    proposals = np.where(np.isnan(proposals), ends, proposals)
     # A cut next to the proposal would fall where the engine cannot tell the sides apart.
     even[abs(even - proposals[:, None]) <= margin[:, None]] = np.nan
     return np.column_stack([proposals - margin, proposals + margin, even])

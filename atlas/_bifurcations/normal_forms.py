@@ -56,6 +56,22 @@ def _resonant_terms(points: PhasePoints, right: Array, exponent: Array, absent: 
     )
 
 
+def lacks_jacobian(points: PhasePoints, vanishing: Array, size: Array) -> Array:
+    """Whether the slopes depend on the way in which these states reach 0, as in x·y/(x + y)."""
+    ways = size * vanishing, size * vanishing * np.cumsum(vanishing, axis=1) ** 2
+    corner = np.where(vanishing, 0, points.state)
+    spreads = []
+    for nearness in (1e-4, 1e-9):
+        one, other = (
+            points.moved(corner + nearness * way, points.value).characteristic(0.0, ~vanishing)
+            * (vanishing * size)[:, None]
+            * (vanishing / size)[:, :, None]
+            for way in ways
+        )
+        spreads.append(abs(one - other).max(axis=(1, 2)))
+    return np.asarray(spreads[1] > 0.9 * spreads[0] + _STATE_ERROR * abs(one).max(axis=(1, 2)))
+
+
 class Reduction:
     """The scalar equation g(ξ, α) = 0 for the equilibria near a singular one (Lyapunov-Schmidt).
 

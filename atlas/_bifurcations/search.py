@@ -4,12 +4,14 @@ import math
 import warnings
 from collections.abc import Mapping
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from atlas._bifurcations.arrays import Array
 from atlas._bifurcations.bifurcation import Bifurcation
 from atlas._bifurcations.curves import Placed, join_curves
+from atlas._bifurcations.edges import Edge, Place, degenerate_edges, edges_of
 from atlas._bifurcations.events import merged
 from atlas._bifurcations.lines import Lines, is_whole
 from atlas._bifurcations.locating import Locator
@@ -31,12 +33,15 @@ def find_bifurcations(
     """The axes ascend, and at least one of them is not whole."""
     with np.errstate(all="ignore"):
         search = _Search(model, fixed, axes, read)
-        points = [point for scan in search.scans for point in search.along(scan)]
-        if len(axes) == 1:
-            return [search.result(point, None) for point in points]
-        whole = [is_whole(model, name) for name in axes]
-        curves = join_curves(points, list(axes.values()), whole, search.typical)
-    return [search.result(point, number) for number, curve in enumerate(curves) for point in curve]
+        return search.on_line() if len(axes) == 1 else search.in_plane()
+
+
+class _Loss(NamedTuple):
+    """A place on a line along axis `number` through which a family could not be followed."""
+
+    number: int
+    place: Place
+    family: int
 
 
 class _Search:
@@ -45,49 +50,87 @@ class _Search:
     ) -> None:
         self._model, self._fixed, self._axes = model, fixed, axes
         self._sampler = Sampler(model, {**fixed, **axes})
-        self.scans = scan_grid(self._sampler, fixed, axes, read)
-        self.typical = self.scans[0].typical_sizes()
+        self._scans = scan_grid(self._sampler, fixed, axes, read)
+        self._typical = self._scans[0].typical_sizes()
+        self._nodes = list(axes.values())
+        self._losses: list[_Loss] = []
 
-    def along(self, scan: Scan) -> list[Placed]:
+    def on_line(self) -> list[Bifurcation]:
+        points = self._along(self._scans[0])
+        self._warn_of_losses([])
+        return [self._result(point, None) for point in points]
+
+    def in_plane(self) -> list[Bifurcation]:
+        found = [(scan.number, point) for scan in self._scans for point in self._along(scan)]
+        troubles = [(number, p.place) for number, p in found if p.event.type == "degenerate"]
+        edges = degenerate_edges(self._nodes, troubles + [loss[:2] for loss in self._losses])
+        self._warn_of_edges(edges)
+        self._warn_of_losses(edges)
+        # What is found along such an edge may still be the end of a curve from within the plane.
+        points = [p for number, p in found if not any(edge.ends(number, p.place) for edge in edges)]
+        whole = [is_whole(self._model, name) for name in self._axes]
+        curves = [
+            curve
+            for curve in join_curves(points, self._nodes, whole, self._typical)
+            if not all(any(edge.holds(point.place) for edge in edges) for point in curve)
+        ]
+        return [self._result(p, number) for number, curve in enumerate(curves) for p in curve]
+
+    def _along(self, scan: Scan) -> list[Placed]:
         lines = scan.lines
-        narrowing = Narrowing(Locator(lines, self._sampler, self.typical))
+        narrowing = Narrowing(Locator(lines, self._sampler, self._typical))
         narrowing.search(scan.changed_cells())
         for cells, meetings in scan.meetings():
             narrowing.try_crossings(cells, meetings)
-        events = merged(narrowing.events, self.typical)
+        events = merged(narrowing.events, self._typical)
         on_line = {line: list(group) for line, group in groupby(events, lambda event: event.line)}
-        lost = [
-            (line, value, family)
+        self._losses += [
+            _Loss(scan.number, self._place(lines, line, value), family)
             for line, value, family in narrowing.lost
             if not any(event.is_near(value) for event in on_line.get(line, ()))
         ]
-        if lost:
-            self._warn(lines, lost)
         return [Placed(event, self._place(lines, event.line, event.value)) for event in events]
 
-    def _place(self, lines: Lines, line: int, value: float) -> tuple[float, ...]:
+    def _place(self, lines: Lines, line: int, value: float) -> Place:
         return tuple(
             value if name == lines.axis else float(nodes[line])
             for name, nodes in self._axes.items()
         )
 
-    def _warn(self, lines: Lines, lost: list[tuple[int, float, int]]) -> None:
-        line, value, family = min(lost)
-        place = zip(self._axes, self._place(lines, line, value), strict=True)
-        warnings.warn(
-            f"an equilibrium of {self._sampler.families[family].name} could not be followed "
-            "through "
-            f"{', '.join(f'{name} = {value:.9g}' for name, value in place)}"
-            + (" and other points" if len({entry[:2] for entry in lost}) > 2 else "")
-            + ", so a bifurcation there may be missing. Look at both sides with 'atlas point'.",
-            AtlasWarning,
-            stacklevel=2,
-        )
+    def _warn_of_edges(self, edges: list[Edge]) -> None:
+        if edges:
+            names = list(self._axes)
+            where = " and ".join(f"{names[edge.number]} = {edge.value:.9g}" for edge in edges)
+            warnings.warn(
+                f"the model is degenerate along the edge of the grid at {where}, so no curve is "
+                "given there.",
+                AtlasWarning,
+                stacklevel=2,
+            )
 
-    def result(self, point: Placed, curve: int | None) -> Bifurcation:
+    def _warn_of_losses(self, edges: list[Edge]) -> None:
+        losses = [
+            loss
+            for loss in self._losses
+            if not any(edge.ends(loss.number, loss.place) for edge in edges_of(self._nodes))
+            and not any(edge.holds(loss.place) for edge in edges)
+        ]
+        if losses:
+            first = min(losses)
+            place = zip(self._axes, first.place, strict=True)
+            warnings.warn(
+                f"an equilibrium of {self._sampler.families[first.family].name} could not be "
+                f"followed through {', '.join(f'{name} = {value:.9g}' for name, value in place)}"
+                + (" and other points" if len({loss.place for loss in losses}) > 2 else "")
+                + ", so a bifurcation there may be missing. Look at both sides with 'atlas point'.",
+                AtlasWarning,
+                stacklevel=2,
+            )
+
+    def _result(self, point: Placed, curve: int | None) -> Bifurcation:
         event = point.event
         parameters = dict(zip(self._axes, point.place, strict=True)) | dict(self._fixed)
-        state = np.where(abs(event.state) > _ROUNDED_ZERO * self.typical, event.state, 0.0)
+        state = np.where(abs(event.state) > _ROUNDED_ZERO * self._typical, event.state, 0.0)
         oscillates = event.frequency > 0
         return Bifurcation(
             type=event.type,

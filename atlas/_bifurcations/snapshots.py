@@ -58,7 +58,7 @@ class Sampler:
 
     @property
     def is_slow(self) -> bool:
-        return self._has_memory or any(family.found_by == "searched" for family in self.families)
+        return self._has_memory or any(family.found_by != "exact" for family in self.families)
 
     def places(self, layout: Layout) -> list[tuple[int, int]]:
         """The family and the member that each slot holds, both counted from 0."""

@@ -1,5 +1,8 @@
 """Small models written in a line, and what is found along their parameters."""
 
+from itertools import groupby
+
+import numpy as np
 import pytest
 
 from atlas.pipelines import boundaries, sweep
@@ -22,3 +25,14 @@ def assert_events(found, axis, expected, rel=1e-9):
         near = pytest.approx(value, rel=rel, abs=0 if value else 1e-12)
         assert point.parameters[axis] == near, seen
         assert not criticality or [point.criticality] == criticality, seen
+
+
+def curves(found, *axes):
+    """The type and the points of each curve. Curves must come one after the other, from 0."""
+    groups = [list(points) for _, points in groupby(found, key=lambda point: point.curve)]
+    assert [points[0].curve for points in groups] == list(range(len(groups)))
+    assert all(len({point.type for point in points}) == 1 for points in groups)
+    return [
+        (points[0].type, np.array([[point.parameters[name] for name in axes] for point in points]))
+        for points in groups
+    ]

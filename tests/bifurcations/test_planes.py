@@ -1,26 +1,13 @@
 """Curves in a plane."""
 
-from itertools import groupby
-
 import numpy as np
 import pytest
 
 from atlas import AtlasWarning, InputError, load_model
 from atlas.pipelines import boundaries, sweep
-from tests.bifurcations.models import events, model_of
+from tests.bifurcations.models import curves, events, model_of
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*MATLAB")
-
-
-def curves(found, *axes):
-    """The type and the points of each curve. Curves must come one after the other, from 0."""
-    groups = [list(points) for _, points in groupby(found, key=lambda point: point.curve)]
-    assert [points[0].curve for points in groups] == list(range(len(groups)))
-    assert all(len({point.type for point in points}) == 1 for points in groups)
-    return [
-        (points[0].type, np.array([[point.parameters[name] for name in axes] for point in points]))
-        for points in groups
-    ]
 
 
 @pytest.mark.parametrize("axis", ["-1.5:1.5:13", "-1.4:1.3:20"])
