@@ -15,9 +15,16 @@ if TYPE_CHECKING:
 _REAL = 1e-7
 
 
+def spectrum_name(equilibrium: Equilibrium) -> str:
+    """What the numbers in its `eigenvalues` are."""
+    return "rates along the axes" if equilibrium.differentiable is False else "eigenvalues"
+
+
 def character(model: Model, equilibrium: Equilibrium) -> str:
     """Such as "stable focus", "unstable node" or "unstable saddle"."""
     word, eigenvalues = equilibrium.stability.name.lower(), equilibrium.eigenvalues
+    if equilibrium.differentiable is False:
+        return f"{word}, not differentiable"
     if equilibrium.stability not in (Stability.STABLE, Stability.UNSTABLE) or not len(eigenvalues):
         return word
     turns = abs(eigenvalues.imag) > _REAL * abs(eigenvalues)

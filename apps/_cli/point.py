@@ -40,12 +40,14 @@ def point(
 ) -> None:
     """Find every equilibrium and its stability at one parameter point."""
     import atlas
+    from atlas._engine import load_kernel
     from atlas._model.values import point_values
 
     loaded = named_model(model)
     parameters = point_values(loaded, assignments(values))
     with stderr.status("Solving; a model's first run compiles it"):
         found = atlas.equilibria(loaded, parameters, modes=modes)
+        families = load_kernel(loaded).families
     if as_json:
         print_json({"parameters": parameters, "equilibria": list(map(_record, found))})
         return
@@ -59,17 +61,29 @@ def point(
             "\nUndetermined: the solver cannot say, because the equilibria are not isolated here, "
             "a derivative is not finite, or it did not converge."
         )
+    if any(equilibrium.differentiable is False for equilibrium in found):
+        stdout.print(
+            "\nNot differentiable: there is no Jacobian. Between the axes, orbits may come or go "
+            "at other rates, and an unstable equilibrium may attract a whole sector."
+        )
+    if searched := [family.name for family in families if family.found_by == "searched"]:
+        stdout.print(f"\nSearched without proof, so one could be missing: {', '.join(searched)}.")
 
 
 def _record(equilibrium: Equilibrium) -> dict[str, Any]:
+    from atlas.apps._character import spectrum_name
+
     return {
         "name": equilibrium.name,
         "family": equilibrium.family,
+        "found_by": equilibrium.found_by,
         "state": equilibrium.state,
         "stability": equilibrium.stability.name.lower(),
         "unstable_dimension": equilibrium.unstable_dimension,
         "growth_rate": equilibrium.growth_rate,
         "eigenvalues": equilibrium.eigenvalues.astype(complex),
+        "differentiable": equilibrium.differentiable,
+        "eigenvalues_are": spectrum_name(equilibrium),
     }
 
 
@@ -80,11 +94,14 @@ def _table(model: Model, found: list[Equilibrium]) -> Table:
     descriptions = {family.name: family.description for family in model._named_families}
     for equilibrium in found:
         name = equilibrium.name if members[equilibrium.family] > 1 else equilibrium.family
+        described, found_by = descriptions.get(equilibrium.family, ""), equilibrium.found_by
         table.add_row(
-            Text.assemble((name, "bold"), "\n", descriptions.get(equilibrium.family, "")),
+            Text.assemble(
+                (name, "bold"), f"\n{described}" * bool(described), (f"\n{found_by}", "dim")
+            ),
             "\n".join(f"{state} = {_number(value)}" for state, value in equilibrium.state.items()),
             _verdict(model, equilibrium),
-            "\n".join(_eigenvalues(equilibrium.eigenvalues.tolist())),
+            _spectrum(equilibrium),
         )
     return table
 
@@ -94,6 +111,8 @@ def _verdict(model: Model, equilibrium: Equilibrium) -> Text:
 
     text = Text(character(model, equilibrium))
     text.stylize(_STYLES.get(equilibrium.stability, "yellow"))
+    if equilibrium.differentiable is False:
+        return text
     if equilibrium.unstable_dimension > 0:
         text.append(f"\nunstable dimension {equilibrium.unstable_dimension}")
     if not math.isnan(rate := equilibrium.growth_rate):
@@ -104,6 +123,13 @@ def _verdict(model: Model, equilibrium: Equilibrium) -> Text:
 
 def _number(value: float) -> str:
     return "?" if math.isnan(value) else f"{value + 0.0:.7g}"
+
+
+def _spectrum(equilibrium: Equilibrium) -> str:
+    from atlas.apps._character import spectrum_name
+
+    lines, name = _eigenvalues(equilibrium.eigenvalues.tolist()), spectrum_name(equilibrium)
+    return "\n".join([f"{name}:", *lines] if lines and name != "eigenvalues" else lines)
 
 
 def _eigenvalues(values: list[complex]) -> list[str]:

@@ -22,7 +22,7 @@ def spectrum_scene(equilibria: Sequence[Equilibrium], families: Families, is_map
     marks = []
     for found in equilibria:
         colour = families.colour(found.family)
-        for value in found.eigenvalues:
+        for value in found.eigenvalues[np.isfinite(found.eigenvalues)]:
             outside = abs(value) > 1 if is_map else value.real > 0
             note = f"{names[found.name]}: {_written(value, is_map)}"
             place = np.array([value.real]), np.array([value.imag])

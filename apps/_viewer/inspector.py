@@ -6,6 +6,7 @@ import panel as pn
 from panel.viewable import Viewer
 
 from atlas._engine import Equilibrium, load_kernel
+from atlas.apps._character import spectrum_name
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.naming import assignments, short_names
 from atlas.apps._scenes.spectrum import foremost, spectrum_scene
@@ -33,9 +34,10 @@ class Inspector(Viewer):
         self._orbit = OrbitPanel(state, after=self.solving)
         self._heading, self._table = html("", "point"), html("", "table")
         self._whose = select("", "eigenvalues", lambda name: state.choose(eigenvalues=name))
+        self._caption = html(markup.text("Eigenvalues", "caption"))
         self.chart = Chart("spectrum", (SIDE, SIDE), fixed=("width", "height"))
         spectrum = pn.Column(
-            row(html(markup.text("Eigenvalues", "caption")), self._whose.widget),
+            row(self._caption, self._whose.widget),
             self.chart,
             **styled("spectrum"),
         )
@@ -77,4 +79,6 @@ class Inspector(Viewer):
         names = short_names(found.name for found in self._equilibria)
         options = {short: name for name, short in names.items()} | {"all": EVERY_EQUILIBRIUM}
         self._whose.show(options=options, value=choice if shown else EVERY_EQUILIBRIUM)
+        meanings = dict.fromkeys(map(spectrum_name, shown)) or ["eigenvalues"]
+        self._caption.object = markup.text(", ".join(meanings).capitalize(), "caption")
         self.chart.draw(spectrum_scene(shown, view.grid.families, view.grid.model.kind == "map"))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from atlas._codes import Stability
 from atlas._compiler.cache import cache_directory, cached, digest
+from atlas._compiler.lanes import Floats, Points
 from atlas._engine.block import Block
 from atlas._engine.family import solve_family
 from atlas._engine.plan import FamilyPlan, Layout, Plan
@@ -28,7 +29,11 @@ _MOST_SURVEYED_SLOTS = 64
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """One equilibrium at one point. Its states are NaN if it could not be solved."""
+    """One equilibrium at one point. Its states are NaN if it could not be solved.
+
+    If the equations are not `differentiable` there, it has no Jacobian: `eigenvalues` are then
+    rates along the axes, which may be infinite. None means that this is not known.
+    """
 
     name: str
     family: str
@@ -37,6 +42,8 @@ class Equilibrium:
     unstable_dimension: int
     growth_rate: float
     eigenvalues: Complexes
+    found_by: str = "exact"
+    differentiable: bool | None = True
 
 
 class Kernel:
@@ -69,6 +76,8 @@ class Kernel:
         solution, layout = self._solve(parameters, {}, self._modes(modes))
         stability, dimension = solution["stability"], solution["unstable_dimension"]
         growth, position, roots = (solution[v] for v in ("growth_rate", "position", "eigenvalues"))
+        plans = {plan.family.name: plan for plan in self._plan.families}
+        point, _ = self._block(parameters).subgrid(())
         return [
             Equilibrium(
                 name=name,
@@ -78,6 +87,10 @@ class Kernel:
                 unstable_dimension=int(dimension[slot]),
                 growth_rate=float(growth[slot]),
                 eigenvalues=roots[slot][~np.isnan(roots[slot])],
+                found_by=plans[family].family.found_by,
+                differentiable=_is_differentiable(
+                    plans[family], point, position[slot], Stability(stability[slot])
+                ),
             )
             for slot, (name, family) in enumerate(zip(layout.names, layout.families, strict=True))
             if stability[slot] != Stability.ABSENT
@@ -101,6 +114,16 @@ class Kernel:
             }
         layout = Layout({name: family.slots for name, family in solved.items()}, modes)
         return Solution(list(solved.values()), layout, block.shape, len(self._model.states)), layout
+
+
+def _is_differentiable(
+    plan: FamilyPlan, point: Points, state: Floats, stability: Stability
+) -> bool | None:
+    if (corner := plan.linearisation.corner) is not None:
+        with np.errstate(all="ignore"):
+            if corner.is_sharp(point, np.zeros(1, np.int64), state[list(plan.places), None])[0]:
+                return False
+    return None if stability == Stability.UNDETERMINED else True
 
 
 def _sample(grid: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:

@@ -11,7 +11,7 @@ HARD, ABSENT = -1, -2
 
 def shortcut(finder: Finder, linearisation: Linearisation, parameter_count: int) -> Program | None:
     """Its outputs are those of `linearisation.quick`, followed by the states."""
-    if finder.searched or len(finder.routes) != 1 or finder.stays or linearisation.beside:
+    if finder.searched or len(finder.routes) != 1 or finder.stays or not linearisation.is_decisive:
         return None
     (route,) = finder.routes
     if route.stages or route.settle is None or linearisation.quick is None:

@@ -55,13 +55,14 @@ class Faces:
         for state, steady in enumerate(self._system.steady):
             symbols = self._own_first(state, zeros)
             value = self.without(steady, symbols)
-            other = self.without(steady, symbols[::-1]) if self.is_kink(steady, symbols) else value
+            kinked = self._is_kink(steady, symbols)
+            other = self.without(steady, symbols[::-1]) if kinked else value
             if is_undefined(value) or not (other == value or self._vanishes(other - value)):
                 return None
             equations.append(value)
         return equations
 
-    def is_kink(self, expression: Expr, symbols: Sequence[Expr]) -> bool:
+    def _is_kink(self, expression: Expr, symbols: Sequence[Expr]) -> bool:
         """Whether the expression reads 0/0 when all these symbols vanish together."""
         return is_undefined(expression.xreplace(dict.fromkeys(symbols, sympy.S.Zero)))
 

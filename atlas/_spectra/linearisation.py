@@ -7,6 +7,7 @@ import numpy as np
 from atlas._codes import Stability
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
+from atlas._spectra.corner import Corner
 from atlas._spectra.delays import delay_roots
 from atlas._spectra.dense import dense_roots
 from atlas._spectra.lags import lag_roots
@@ -46,29 +47,35 @@ class DelayBlock:
 
 @dataclass(frozen=True)
 class Linearisation:
-    """`entries` gives a flag for a finite Jacobian, the order of the system, and each block's rows.
+    """`entries` gives a flag for a finite Jacobian, the order of the system, each block's rows,
+    and the signs of infinite rates, for each of which the blocks hold a neutral eigenvalue.
 
-    `quick` gives `spectrum_formulas`, where the blocks are small enough. `beside` is given if the
-    equations are not differentiable on this face: it is the linearisation just off the face.
+    `quick` gives `spectrum_formulas`, where the blocks are small enough. `corner` is given if the
+    equations may not be differentiable on this face.
     """
 
     is_map: bool
     entries: Program
     blocks: tuple[MatrixBlock | DelayBlock, ...]
     quick: Program | None
-    beside: "Linearisation | None" = None
+    corner: Corner | None = None
 
     @property
     def reads(self) -> frozenset[int]:
-        return self.entries.reads | (self.beside.reads if self.beside else frozenset())
+        return self.entries.reads | (self.corner.reads if self.corner else frozenset())
+
+    @property
+    def is_decisive(self) -> bool:
+        """Whether the eigenvalues alone show an equilibrium to be stable."""
+        return self.corner is None or not self.corner.groups
 
     def spectra(
         self, points: Points, owners: Integers, states: Floats, singular: Flags, modes: int
     ) -> Spectra:
         spectra = self._on_face(points, owners, states, singular, modes)
-        if self.beside is not None:
-            nearby = self.beside.spectra(points, owners, states, singular, modes)
-            unproven = (spectra.stability == Stability.STABLE) & (nearby.growth_rate > 0)
+        if self.corner is not None and not self.is_decisive:
+            stable = np.flatnonzero(spectra.stability == Stability.STABLE)
+            unproven = stable[self.corner.may_escape(points, owners[stable], states[:, stable])]
             spectra.stability[unproven] = Stability.UNDETERMINED
             spectra.unstable_dimension[unproven] = -1
             spectra.growth_rate[unproven] = spectra.eigenvalues[:, unproven] = np.nan
@@ -92,15 +99,21 @@ class Linearisation:
     ) -> Spectra:
         table = self.entries.at(points, owners, states)
         defined = (table[0] != 0) & np.isfinite(table).all(axis=0)
-        good = table[:, defined]
         ends = np.cumsum([2, *(block.rows for block in self.blocks)])
+        signs = table[ends[-1] :].T
+        neutral = np.count_nonzero(signs, axis=1)
+        wanted = modes + int(neutral.max(initial=0))
         blocks = [
-            _among(block.roots(rows, self.is_map, modes), defined)
-            for block, rows in zip(self.blocks, np.split(good, ends)[1:-1], strict=True)
+            _among(block.roots(rows, self.is_map, wanted), defined)
+            for block, rows in zip(
+                self.blocks, np.split(table[:, defined], ends)[1:-1], strict=True
+            )
         ]
         if self.is_map:
             blocks.append(_zero_roots(blocks, table[1], modes))
-        return judge(blocks, defined, singular, self.is_map, modes)
+        infinite = BlockRoots.blank(*signs.shape)
+        infinite.roots[signs != 0] = np.inf * signs[signs != 0]
+        return judge([*blocks, infinite], defined, singular, neutral, self.is_map, modes)
 
 
 def quick_spectra(table: Floats) -> Spectra:

@@ -13,6 +13,8 @@ Complexes = NDArray[np.complex128]
 
 # An eigenvalue is on the border if changing the Jacobian's terms by this share could put it there.
 MARGIN = 1e-13
+# A root that is known to be neutral may miss by so many tolerances, as its state is rounded too.
+_ROUNDED = 1e4
 
 
 class BlockRoots(NamedTuple):
@@ -44,18 +46,33 @@ def beyond_border(roots: Complexes, is_map: bool) -> Floats:
     return np.abs(roots) - 1 if is_map else roots.real
 
 
+def _nearest_to_neutral(roots: Complexes, is_map: bool) -> Integers:
+    return np.asarray(np.nan_to_num(np.abs(roots - is_map), nan=np.inf).argmin(axis=1))
+
+
 def judge(
-    blocks: Sequence[BlockRoots], defined: Flags, singular: Flags, is_map: bool, modes: int
+    blocks: Sequence[BlockRoots],
+    defined: Flags,
+    singular: Flags,
+    neutral: Integers,
+    is_map: bool,
+    modes: int,
 ) -> Spectra:
+    """Each equilibrium has so many `neutral` roots that say nothing, and are left out."""
     blocks = [*blocks, BlockRoots.blank(len(defined), modes)]
     roots = np.hstack([block.roots for block in blocks])
     tolerances = np.hstack([block.tolerances for block in blocks])
+    for number in range(neutral.max(initial=0)):
+        rows = np.flatnonzero(neutral > number)
+        nearest = _nearest_to_neutral(roots[rows], is_map)
+        # With delays, it may rank behind all the roots that are listed.
+        listed = np.abs(roots[rows, nearest] - is_map) <= _ROUNDED * tolerances[rows, nearest]
+        roots[rows[listed], nearest[listed]] = complex(np.nan, np.nan)
     # A multiple equilibrium has a neutral eigenvalue, whatever rounding made of it.
-    neutral = np.nan_to_num(np.abs(roots[singular] - is_map), nan=np.inf).argmin(axis=1)
-    tolerances[singular, neutral] = np.inf
+    tolerances[singular, _nearest_to_neutral(roots[singular], is_map)] = np.inf
     distances = beyond_border(roots, is_map)
     outside = (distances > tolerances).sum(axis=1) + sum(block.unlisted for block in blocks)
-    on_border = (np.abs(distances) <= tolerances).any(axis=1)
+    on_border = (np.abs(distances) <= tolerances).any(axis=1) | np.isnan(roots).all(axis=1)
     answered = defined & np.all([block.unlisted >= 0 for block in blocks], axis=0)
     stability = np.select(
         [~answered, outside > 0, on_border],

@@ -132,12 +132,6 @@ def test_a_hill_term_written_upside_down():
     assert_equilibria(equilibria(hill), [([0], 0), ([0.5], 1), ([2], 0)])
 
 
-def test_an_infinite_slope_is_undetermined():
-    origin, other = equilibria(model({"x": "x^n - x"}, {"n": 0.5}, domain=POSITIVE))
-    assert (origin.state, origin.stability) == ({"x": 0}, Stability.UNDETERMINED)
-    assert (other.state["x"], other.stability) == (pytest.approx(1), Stability.STABLE)
-
-
 def test_a_parameter_at_a_pole_is_undetermined():
     found = equilibria(model({"x": "1 - x/K"}, {"K": 1}), K=0)
     assert classes(found) == [Stability.UNDETERMINED]
