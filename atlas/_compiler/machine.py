@@ -51,6 +51,8 @@ class _Emitter:
         for operation, places, value in instructions:
             if operation == "input":
                 values.append(builder.load(self._row(source, int(value)), align=8))
+            elif operation == "store":  # over an input, for programs that work in place
+                values.append(builder.store(values[places[0]], self._row(source, int(value)), 8))
             elif operation == "constant":
                 values.append(self._doubles([value] * self._width))
             else:
