@@ -14,6 +14,7 @@ from atlas._model.limits import MAX_DELAYS, MAX_OPERATIONS, MAX_PARAMETERS, MAX_
 from atlas._model.model import Kind, Model, NamedFamily, Parameter, Total
 from atlas._model.names import Names, shortened
 from atlas._model.parser import Parser
+from atlas._model.removable import without_removable_singularities
 from atlas._model.scope import Scope, names_of
 from atlas._model.totals import read_total
 from atlas._model.tree import Call, Expression, Name
@@ -71,7 +72,7 @@ class Builder(Entries):
         )
         with self._at("", "equations"):
             check_values(model, model.defaults)
-        return model
+        return without_removable_singularities(model)
 
     def _declarations(self, section: str, read: Callable[[str, Any], T], most: int) -> dict[str, T]:
         entries = self._section(section)

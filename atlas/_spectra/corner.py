@@ -115,7 +115,7 @@ def _has_falling_sum(changes: Floats, sizes: Floats) -> Flags:
     """Both are by state, member and direction. Weight is taken off what grows in the worst one."""
     found = np.zeros(changes.shape[1], bool)
     weights = np.ones(changes.shape[:2])
-    left = np.flatnonzero(~(changes >= 0).all(axis=0).any(axis=1))
+    left = np.flatnonzero(changes.min(axis=0).max(axis=1) < 0)
     for number in range(_REWEIGHINGS):
         parts = weights[:, left, None] * changes[:, left]
         rates = parts.sum(axis=0) / (weights[:, left, None] * sizes[:, left]).sum(axis=0)
