@@ -38,6 +38,7 @@ class Function:
         slope: (f, x, value) → its derivative.
         domain: Where it has a value.
         crest: Where a wave has the value 1.
+        ulps: A bound on the error of its compiled value, in units of 2⁻⁵² of that value.
         kink: (f, *arguments) → a lead, and the values where that is positive and negative.
         definition: (f, *arguments) → the same in other functions.
         expansion: Likewise, but only to compute the value with.
@@ -53,6 +54,7 @@ class Function:
     course: Course = Course.RISING
     domain: tuple[float, float] = (-math.inf, math.inf)
     crest: float = 0.0
+    ulps: int = 6
     kink: Rule | None = None
     definition: Rule | None = None
     expansion: Rule | None = None
@@ -104,6 +106,20 @@ def _atan2(f: Rule, y: Any, x: Any) -> Any:
     return f("if", radius <= 0, 0, 2 * f("atan", tangent))
 
 
+def _cosh(f: Rule, x: Any) -> Any:
+    growth = f("exp", abs(x))
+    return 0.5 * growth + 0.5 / growth
+
+
+def _tanh(f: Rule, x: Any) -> Any:
+    decay = f("expm1", -2 * abs(x))
+    return f("if", x < 0, decay, -decay) / (decay + 2)
+
+
+def _logistic(f: Rule, x: Any) -> Any:
+    return 1 / (1 + f("exp", -x))
+
+
 def _exprel(order: int) -> Function:
     """(exp(x) − 1)/x, or a derivative of it: the integral of t^order·exp(x·t) from 0 to 1."""
 
@@ -122,6 +138,7 @@ def _exprel(order: int) -> Function:
     return Function(
         lambda x: expansion(value_of, np.asarray(x, float)),
         slope=lambda f, x, y: f(following, x) if following in FUNCTIONS else math.nan * x,
+        ulps=256 if order else 8,
         expansion=expansion,
     )
 
@@ -146,6 +163,7 @@ FUNCTIONS: dict[str, Function] = {
         r"\left|#\right|",
         "Abs",
         course=Course.VALLEY,
+        ulps=0,
         kink=lambda f, x: (x, x, -x),
         switch=lambda f, x: x,
     ),
@@ -171,8 +189,8 @@ FUNCTIONS: dict[str, Function] = {
     "cos": _smooth("cos", lambda f, x, y: -f("sin", x), course=Course.WAVE),
     "tan": _smooth("tan", lambda f, x, y: 1 + y * y, course=Course.BRANCHES),
     "sinh": _smooth("sinh", lambda f, x, y: f("cosh", x)),
-    "cosh": _smooth("cosh", lambda f, x, y: f("sinh", x), course=Course.VALLEY),
-    "tanh": _smooth("tanh", lambda f, x, y: (1 / f("cosh", x)) ** 2),
+    "cosh": _smooth("cosh", lambda f, x, y: f("sinh", x), course=Course.VALLEY, expansion=_cosh),
+    "tanh": _smooth("tanh", lambda f, x, y: (1 / f("cosh", x)) ** 2, expansion=_tanh),
     "asin": _smooth("asin", lambda f, x, y: 1 / f("sqrt", 1 - x * x), r"\arcsin", domain=_UNIT),
     "acos": _smooth(
         "acos",
@@ -205,6 +223,7 @@ FUNCTIONS: dict[str, Function] = {
         np.floor,
         r"\left\lfloor #\right\rfloor",
         slope=lambda f, x, y: 0 * x,
+        ulps=0,
         switch=_off_whole,
     ),
     "ceil": Function(
@@ -234,7 +253,12 @@ FUNCTIONS: dict[str, Function] = {
     "and": Function(lambda a, b: np.logical_and(a, b) * 1.0, arity=2, folds=True),
     "or": Function(lambda a, b: np.logical_or(a, b) * 1.0, arity=2, folds=True),
     "not": Function(lambda holds: np.logical_not(holds) * 1.0),
-    # These keep their digits near 0. The engine writes them; users do not.
+    # These keep their digits, or have narrower ranges. The engine writes them; users do not.
+    "logistic": Function(
+        lambda x: _logistic(value_of, x),
+        slope=lambda f, x, y: (0.5 / f("cosh", 0.5 * x)) ** 2,
+        expansion=_logistic,
+    ),
     "expm1": Function(np.expm1, slope=lambda f, x, y: f("exp", x)),
     "log1p": Function(np.log1p, slope=lambda f, x, y: 1 / (1 + x), domain=(-1.0, math.inf)),
     **{"exprel" + "'" * order: _exprel(order) for order in range(7)},

@@ -151,6 +151,10 @@ def _identity(operation: str, left: Node, right: Node) -> Node | None:
             return right
         case "mul" if left.is_constant(-1):
             return -right
+        case "mul" if right.is_constant(-1):
+            return -left
+        case "neg" if left.operation == "neg":
+            return left.arguments[0]
         case "div" if left is ZERO:
             return ZERO
     return None
@@ -171,6 +175,10 @@ def is_finite(node: Node) -> Node:
 
 def larger(left: Node, right: Operand) -> Node:
     return where(left < right, right, left)
+
+
+def smaller(left: Node, right: Operand) -> Node:
+    return where(left > right, right, left)
 
 
 def sqrt(node: Node) -> Node:
@@ -224,6 +232,20 @@ def substitute(formulas: Sequence[Node], replacements: Mapping[Node, Node]) -> l
         if any(argument in new for argument in node.arguments):
             new[node] = apply(node.operation, *(new.get(a, a) for a in node.arguments))
     return [new.get(formula, formula) for formula in formulas]
+
+
+def rewrite(
+    formulas: Sequence[Node], rule: Callable[[Node, Sequence[Node]], Node | None]
+) -> list[Node]:
+    """`rule` sees each node with its rewritten arguments, and may give one in its place."""
+    new: dict[Node, Node] = {}
+    for node in in_order(formulas):
+        arguments = [new.get(argument, argument) for argument in node.arguments]
+        if replacement := rule(node, arguments):
+            new[node] = replacement
+        elif any(argument in new for argument in node.arguments):
+            new[node] = apply(node.operation, *arguments)
+    return [new.get(node, node) for node in formulas]
 
 
 def evaluate(formulas: Sequence[Node], values: Sequence[Any]) -> list[Any]:

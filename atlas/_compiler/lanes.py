@@ -28,21 +28,30 @@ class Points(NamedTuple):
         return self._replace(columns=self.columns.take(chosen, axis=1))
 
 
+def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    """Calls the address in the first argument with the others, arrays as plain pointers."""
+    values = [
+        context.make_array(kind)(context, builder, value).data
+        if isinstance(kind, types.Array)
+        else value
+        for kind, value in zip(signature.args[1:], arguments[1:], strict=True)
+    ]
+    function = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+    builder.call(builder.inttoptr(arguments[0], function.as_pointer()), values)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def run(_typing: Any, address: Any, inputs: Any, outputs: Any, count: Any) -> Any:
     """Run the program at `address` on the first `count` lanes of two C-ordered tiles."""
+    return types.void(types.int64, inputs, outputs, types.int64), _call
 
-    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        source, target = (
-            context.make_array(signature.args[i])(context, builder, arguments[i]).data
-            for i in (1, 2)
-        )
-        kind = ir.FunctionType(ir.VoidType(), [source.type, target.type, ir.IntType(64)])
-        builder.call(
-            builder.inttoptr(arguments[0], kind.as_pointer()), [source, target, arguments[3]]
-        )
 
-    return types.void(types.int64, inputs, outputs, types.int64), call
+@intrinsic  # type: ignore[untyped-decorator]
+def run_operation(
+    _typing: Any, address: Any, first: Any, outputs: Any, count: Any, second: Any, third: Any
+) -> Any:
+    """Like `run`, for a program that has a tile for each operand."""
+    return types.void(types.int64, first, outputs, types.int64, second, third), _call
 
 
 def input_tile(points: Points, further_rows: int) -> Floats:

@@ -27,15 +27,19 @@ _LAST_BITS = 2.0**52
 
 
 class _Emitter:
-    """Builds `void name(double *inputs, double *outputs, int64 count)`; a row is LANES long."""
+    """Builds `void name(double *inputs, double *outputs, int64 count)`; a row is LANES long.
 
-    def __init__(self, name: str, width: int) -> None:
-        self._width = width
+    With `operand_rows`, two more tiles of inputs follow as arguments.
+    """
+
+    def __init__(self, name: str, width: int, operand_rows: int) -> None:
+        self._width, self._operand_rows = width, operand_rows
         self._doubles = ir.VectorType(_DOUBLE, width)
         self._integers = ir.VectorType(_INTEGER, width)
         self.module = ir.Module()
-        signature = ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 2 + [_INTEGER])
-        self._function = ir.Function(self.module, signature, name)
+        tiles = [_DOUBLE.as_pointer()] * 2
+        arguments = [*tiles, _INTEGER, *(tiles if operand_rows else [])]
+        self._function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), arguments), name)
         for rows in self._function.args[:2]:
             rows.add_attribute("noalias")
         self._builder = ir.IRBuilder(self._function.append_basic_block())
@@ -46,13 +50,17 @@ class _Emitter:
         builder.branch(body)
         builder.position_at_end(body)
         lane = builder.phi(_INTEGER)
-        source, target = (builder.gep(rows, [lane]) for rows in self._function.args[:2])
+        first, results, _, *further = self._function.args
+        target, *sources = (builder.gep(rows, [lane]) for rows in (results, first, *further))
         values: list[Any] = []
         for operation, places, value in instructions:
             if operation == "input":
-                values.append(builder.load(self._row(source, int(value)), align=8))
+                tile, row = divmod(int(value), self._operand_rows or sys.maxsize)
+                values.append(builder.load(self._row(sources[tile], row), align=8))
             elif operation == "store":  # over an input, for programs that work in place
-                values.append(builder.store(values[places[0]], self._row(source, int(value)), 8))
+                values.append(
+                    builder.store(values[places[0]], self._row(sources[0], int(value)), 8)
+                )
             elif operation == "constant":
                 values.append(self._doubles([value] * self._width))
             else:
@@ -141,19 +149,20 @@ def _engine() -> Any:
 _addresses: dict[str, int] = {}
 
 
-def load(instructions: tuple[Instruction, ...], outputs: tuple[int, ...]) -> int:
+def load(instructions: tuple[Instruction, ...], outputs: tuple[int, ...], operand_rows: int) -> int:
     """The address of the machine code, which is compiled unless the cache has it."""
 
     def translate() -> bytes:
         # Wider vectors hide the latency of divisions; without those they only crowd the registers.
         divisions = sum(operation == "div" for operation, _, _ in instructions)
-        emitter = _Emitter(name, width=32 if divisions > 60 else 16 if divisions else 8)
+        width = 32 if divisions > 60 else 16 if divisions else 8
+        emitter = _Emitter(name, 8 if operand_rows else width, operand_rows)
         emitter.loop(instructions, outputs)
         emitter.module.triple = _processor()[0]
         return bytes(_new_target().emit_object(llvm.parse_assembly(str(emitter.module))))
 
     with global_compiler_lock:  # LLVM is not thread-safe, and Numba shares it
-        name = f"program_{digest((instructions, outputs, _processor()))}"
+        name = f"program_{digest((instructions, outputs, operand_rows, _processor()))}"
         if name not in _addresses:
             code = cached(cache_directory("_compiler") / name, translate)
             _engine().add_object_file(llvm.ObjectFileRef.from_data(code))

@@ -7,18 +7,18 @@ import numpy as np
 
 from atlas._compiler import machine
 from atlas._compiler.elementary import EXPANSIONS
-from atlas._compiler.graph import Node, apply, constant, in_order
+from atlas._compiler.graph import Node, apply, constant, in_order, inputs, rewrite, substitute
 from atlas._compiler.lanes import Floats, Integers, Points, input_tile, run_all
 from atlas._functions import FUNCTIONS
 
 _NO_PARAMETERS = Points(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)))
 
 
-class Program:
-    """One output row for each formula. It is compiled when it first runs."""
+class Listing:
+    """Formulas as plain data, which can be pickled."""
 
     def __init__(self, formulas: Iterable[Node]) -> None:
-        outputs = _expand(list(formulas))
+        outputs = list(formulas)
         places = {node: place for place, node in enumerate(in_order(outputs))}
         self._instructions = tuple(
             (node.operation, tuple(places[argument] for argument in node.arguments), node.value)
@@ -30,16 +30,8 @@ class Program:
     def __len__(self) -> int:
         return len(self._outputs)
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "address"}
-
-    @functools.cached_property
-    def address(self) -> int:
-        """What `lanes.run` takes."""
-        return machine.load(self._instructions, self._outputs)
-
     def formulas(self, arguments: Sequence[Node]) -> list[Node]:
-        """The outputs with `arguments` as the inputs, to build a larger program from."""
+        """The outputs with `arguments` as the inputs, to build larger formulas from."""
         nodes: list[Node] = []
         for operation, places, value in self._instructions:
             if places:
@@ -47,6 +39,25 @@ class Program:
             else:
                 nodes.append(arguments[int(value)] if operation == "input" else constant(value))
         return [nodes[place] for place in self._outputs]
+
+
+class Program(Listing):
+    """One output row for each formula. It is compiled when it first runs.
+
+    With `operand_rows`, its inputs come from up to three tiles of that many rows each.
+    """
+
+    def __init__(self, formulas: Iterable[Node], operand_rows: int = 0) -> None:
+        super().__init__(rewrite(list(formulas), _expanded))
+        self._operand_rows = operand_rows
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "address"}
+
+    @functools.cached_property
+    def address(self) -> int:
+        """What `lanes.run` or `lanes.run_operation` takes."""
+        return machine.load(self._instructions, self._outputs, self._operand_rows)
 
     def at(self, points: Points, owners: Integers, known: Floats) -> Floats:
         """A column for each of `owners`: its point's parameters and then `known` are the inputs."""
@@ -61,15 +72,12 @@ class Program:
         return self.at(_NO_PARAMETERS, np.empty(rows.shape[1], np.int64), rows)
 
 
-def _expand(formulas: Sequence[Node]) -> list[Node]:
-    """The same formulas in the operations that the machine has."""
-    expanded: dict[Node, Node] = {}
-    for node in in_order(formulas):
-        arguments = [expanded.get(argument, argument) for argument in node.arguments]
-        if node.operation in EXPANSIONS:
-            expanded[node] = EXPANSIONS[node.operation](*arguments)
-        elif node.operation in FUNCTIONS and (rule := FUNCTIONS[node.operation].expansion):
-            (expanded[node],) = _expand([rule(apply, *arguments)])
-        elif any(argument in expanded for argument in node.arguments):
-            expanded[node] = apply(node.operation, *arguments)
-    return [expanded.get(node, node) for node in formulas]
+def _expanded(node: Node, arguments: Sequence[Node]) -> Node | None:
+    """The same in the operations that the machine has."""
+    if node.operation in EXPANSIONS:
+        return EXPANSIONS[node.operation](*arguments)
+    if node.operation in FUNCTIONS and (rule := FUNCTIONS[node.operation].expansion):
+        stand_ins = inputs(len(arguments), after=-len(arguments))
+        formula = rewrite([rule(apply, *stand_ins)], _expanded)
+        return substitute(formula, dict(zip(stand_ins, arguments, strict=True)))[0]
+    return None

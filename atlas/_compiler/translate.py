@@ -58,11 +58,14 @@ class Translator:
         return self._nodes[expression]
 
     def _translate(self, expression: Expr) -> Node:
+        if not self._bounded and saturates(expression):
+            return self.within_range(expression)
+        return self._as_written(expression)
+
+    def _as_written(self, expression: Expr) -> Node:
         function, arguments = expression.func, expression.args
         if not arguments or isinstance(expression, sympy.AccumBounds):
             return constant(float(expression)) if expression.is_Atom and expression.is_real else NAN
-        if not self._bounded and saturates(expression):
-            return self.within_range(expression)
         if expression.is_Add:
             return self._sum(arguments)
         if expression.is_Mul:

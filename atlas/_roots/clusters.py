@@ -1,0 +1,47 @@
+"""From the leaves of a proof to roots: those that touch hold one, as far as floats can tell."""
+
+import numpy as np
+
+from atlas._compiler.jit import compiled, inner
+from atlas._compiler.lanes import Flags, Floats
+from atlas._roots.branching import ITEM, is_far_out, is_wide
+
+
+def clusters(leaves: Floats, failed: Flags) -> Floats:
+    """The hull of each, in order. An item that has a wide one is marked as failed."""
+    leaves = leaves[~failed[leaves[:, ITEM].astype(int)]]
+    if not (leaves[1:, ITEM] > leaves[:-1, ITEM]).all():
+        leaves = leaves[np.lexsort([*leaves[:, :ITEM:2].T[::-1], leaves[:, ITEM]])]
+    kept = np.ones(len(leaves), bool)
+    _join(leaves, kept, failed)
+    return leaves[kept & ~failed[leaves[:, ITEM].astype(int)]]
+
+
+@compiled
+def _join(leaves: Floats, kept: Flags, failed: Flags) -> None:
+    hulls, count = np.empty(len(leaves), np.int64), 0
+    for leaf in range(len(leaves)):
+        if leaf and leaves[leaf, ITEM] != leaves[leaf - 1, ITEM]:
+            count = 0
+        for place in range(count - 1, -1, -1):
+            if _absorbs(leaves[leaf], leaves[hulls[place]]):
+                count -= 1
+                kept[hulls[place]], hulls[place] = False, hulls[count]
+        hulls[count] = leaf
+        count += 1
+    for leaf in range(len(leaves)):
+        if kept[leaf] and is_wide(leaves[leaf]):
+            kept[leaf] = False
+            failed[int(leaves[leaf, ITEM])] |= not is_far_out(leaves[leaf])
+
+
+@inner
+def _absorbs(box: Floats, other: Floats) -> bool:
+    """Makes the box the hull of both, if the gap between them is no more than their widths."""
+    for low in range(0, len(box) - 2, 2):
+        hull = max(box[low + 1], other[low + 1]) - min(box[low], other[low])
+        if hull > 2 * ((box[low + 1] - box[low]) + (other[low + 1] - other[low])):
+            return False
+    for low in range(0, len(box) - 2, 2):
+        box[low], box[low + 1] = min(box[low], other[low]), max(box[low + 1], other[low + 1])
+    return True

@@ -1,0 +1,113 @@
+"""One step of a proof: the part of a box that can hold a root, as a tape."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from atlas._compiler.enclosures import Regularity, Slope, both, linear_parts, meet
+from atlas._compiler.graph import (
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    equal,
+    in_order,
+    inputs,
+    substitute,
+    total,
+    where,
+)
+from atlas._compiler.tape import Tape
+
+Matrix = Sequence[Sequence[Node]]
+
+
+class Outputs(NamedTuple):
+    """Where each result begins among the tape's outputs. The slopes' middles come first.
+
+    In row i of the preconditioned system, `spreads[i]` is what the box adds to the value
+    `residuals[i]` at its centre. `values` are the equations' own there.
+    """
+
+    slopes: int
+    values: int
+    spreads: int
+    residuals: int
+    box: int
+    possible: int
+    continuous: int
+    scale: int
+
+    @classmethod
+    def of(cls, size: int) -> "Outputs":
+        rows = [2 * size * size + k * size for k in range(5)]
+        return cls(size * size, *rows, rows[-1] + 1, rows[-1] + 2)
+
+
+def contraction(equations: Sequence[Node], implied: Sequence[Node], given: int) -> Tape:
+    """Its inputs are what is given, the unknowns, and for its second part a matrix near the
+    inverse of the slopes."""
+    size = len(equations)
+    unknowns = inputs(size, after=given)
+    inverse = [inputs(size, after=given + size * (1 + row)) for row in range(size)]
+    vanishing = list(dict.fromkeys([*equations, *implied]))
+    box = [functools.reduce(functools.partial(_isolated, x), vanishing, x) for x in unknowns]
+
+    centres = [apply("centre", x) for x in unknowns]
+    values = substitute(equations, dict(zip(unknowns, centres, strict=True)))
+    by = [Slope(x) for x in unknowns]
+    slopes = [[slope(equation) for slope in by] for equation in equations]
+    offsets = [x - centre for x, centre in zip(box, centres, strict=True)]
+    continuous = both(map(Regularity(continuous=True), equations))
+    by_mean_value = both(
+        equal(value + _dot(row, offsets), 0) for value, row in zip(values, slopes, strict=True)
+    )
+    possible = both(
+        [
+            *(equal(formula, 0) for formula in vanishing),
+            *map(Regularity(continuous=False), equations),
+            *([by_mean_value | ~continuous] if size > 1 else []),
+        ]
+    )
+
+    inverse = inverse if size > 1 else [[ONE]]
+    matrix = [[_dot(row, column) for column in zip(*slopes, strict=True)] for row in inverse]
+    residuals = [_dot(row, values) for row in inverse]
+    spreads, offsets = _gauss_seidel(matrix, residuals, offsets)
+    moved = (centre + offset for centre, offset in zip(centres, offsets, strict=True))
+    box = [meet(x, where(continuous, new, x)) for x, new in zip(box, moved, strict=True)]
+
+    entries = [entry for row in slopes for entry in row]
+    results = [*entries, *values, *spreads, *residuals, *box, possible, continuous]
+    middles = [apply("middle", entry) for entry in entries]
+    return Tape([middles, [*results, _scale(equations, given)]], given + size + size**2, given)
+
+
+def _dot(left: Sequence[Node], right: Sequence[Node]) -> Node:
+    return total(a * b for a, b in zip(left, right, strict=True))
+
+
+def _isolated(unknown: Node, so_far: Node, formula: Node) -> Node:
+    """An unknown that enters linearly is a quotient of the rest, which is often bounded."""
+    factor, rest = linear_parts(formula, unknown)
+    return so_far if factor is ZERO else apply("solve", so_far, factor, -rest)
+
+
+def _gauss_seidel(
+    matrix: Matrix, residuals: Sequence[Node], offsets: Sequence[Node]
+) -> tuple[list[Node], list[Node]]:
+    """The range of each row of matrix·offsets, and the offsets for which it can be −residual."""
+    spreads, narrowed = [], list(offsets)
+    for index, (row, residual) in enumerate(zip(matrix, residuals, strict=True)):
+        own, narrowed[index] = narrowed[index], ZERO
+        others = _dot(row, narrowed)
+        spreads.append(others + row[index] * own)
+        narrowed[index] = apply("solve", own, row[index], -(residual + others))
+    return spreads, narrowed
+
+
+def _scale(equations: Sequence[Node], given: int) -> Node:
+    """The largest number that the equations are made from."""
+    leaves = (node for node in in_order(equations) if not node.arguments)
+    numbers = (n for n in leaves if n.value < (given if n.operation == "input" else 1e300))
+    return functools.reduce(functools.partial(apply, "max"), map(abs, numbers), ONE)
