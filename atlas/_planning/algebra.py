@@ -17,8 +17,8 @@ _ATOMS = 32
 _MOST_TERMS = 2500
 _HIGHEST_POWER = 40
 _FACTORED_TERMS = 10
-# Products of two terms that the elimination of one family may cost.
-_BUDGET = 600_000
+# What converting one node of an expression costs, in products of two terms.
+_NODE_COST = 20
 
 
 class TooLargeError(Exception):
@@ -31,19 +31,26 @@ def _ring(symbols: tuple[Expr, ...]) -> Any:
 
 
 class Algebra:
-    """`meanings[i]` is the symbol or atom that generator i stands for."""
+    """`meanings[i]` is the symbol or atom that generator i stands for.
 
-    def __init__(self, symbols: Sequence[Expr]) -> None:
+    All the work together may cost `budget` products of two terms.
+    """
+
+    def __init__(self, symbols: Sequence[Expr], budget: int = 600_000) -> None:
         self.ring = _ring(tuple(symbols))
         self.meanings: list[Expr] = list(symbols)
-        self._spent = 0
+        self._numbers = {symbol: number for number, symbol in enumerate(symbols)}
+        self._holds = [frozenset([symbol]) for symbol in symbols]
+        self._budget = budget
 
     def generator(self, meaning: Expr) -> Poly:
-        if meaning not in self.meanings:
+        if meaning not in self._numbers:
             if len(self.meanings) == self.ring.ngens:
                 raise TooLargeError
+            self._numbers[meaning] = len(self.meanings)
             self.meanings.append(meaning)
-        return self.ring.gens[self.meanings.index(meaning)]
+            self._holds.append(frozenset(meaning.free_symbols))
+        return self.ring.gens[self._numbers[meaning]]
 
     def expression(self, poly: Poly) -> Expr:
         return poly.as_expr(*self.meanings, *self.ring.symbols[len(self.meanings) :])
@@ -53,10 +60,10 @@ class Algebra:
 
     def depending_on(self, poly: Poly, symbols: Collection[Expr]) -> list[int]:
         """The generators of `poly` that are, or hold, one of these symbols."""
-        return [i for i in self.used(poly) if not self.meanings[i].free_symbols.isdisjoint(symbols)]
+        return [i for i in self.used(poly) if not self._holds[i].isdisjoint(symbols)]
 
     def symbols_of(self, poly: Poly) -> set[Expr]:
-        return {symbol for index in self.used(poly) for symbol in self.meanings[index].free_symbols}
+        return {symbol for index in self.used(poly) for symbol in self._holds[index]}
 
     def grouped(self, poly: Poly, generators: Sequence[int]) -> dict[tuple[int, ...], Poly]:
         """The coefficient of each product of powers of these generators."""
@@ -84,6 +91,7 @@ class Algebra:
         return result
 
     def fraction(self, expression: Expr) -> Fraction:
+        self._charge(_NODE_COST)
         if expression.is_Rational:
             below = [self.ring(expression.q)] if expression.q > 1 else []
             return self.ring(expression.p), Counter(below)
@@ -114,8 +122,7 @@ class Algebra:
         generators, rest = self.split_monomial(poly)
         parts = [] if rest.is_ground else [rest]
         if 1 < len(rest) <= _FACTORED_TERMS and 1 < max(map(sum, rest)) <= 8:
-            unfolded = sympy.factor_list(rest.as_expr())[1]
-            parts = [self.split_monomial(self.ring(factor))[1] for factor, _ in unfolded]
+            parts = [self.split_monomial(factor)[1] for factor in _factorised(rest)]
         return list(dict.fromkeys([*generators, *parts]))
 
     def without(self, poly: Poly, factors: Iterable[Poly]) -> Poly:
@@ -135,6 +142,7 @@ class Algebra:
         if not generators:
             return poly
         if generators != [self.meanings.index(symbol)]:
+            self._charge(_NODE_COST * len(poly) * (len(above) + len(below)))
             value = self.expression(above) / self.expression(below)
             return self.fraction(self.expression(poly).xreplace({symbol: value}))[0]
         *lower, result = self.coefficients(poly, symbol)
@@ -167,9 +175,17 @@ class Algebra:
         return numerator, Counter(part for part in parts if part != 1)
 
     def _charge(self, cost: int) -> None:
-        self._spent += cost
-        if self._spent > _BUDGET:
+        self._budget -= cost
+        if self._budget < 0:
             raise TooLargeError
+
+
+@functools.lru_cache(maxsize=1024)
+def _factorised(poly: Poly) -> list[Poly]:
+    # With a generator that stands in one term alone, and to the first power, it is irreducible.
+    if any(sum(powers) == 1 for powers in zip(*poly, strict=True)):
+        return [poly]
+    return [poly.ring(factor) for factor, _ in sympy.factor_list(poly.as_expr())[1]]
 
 
 def is_regular(matrix: Sequence[Sequence[Poly]]) -> bool:

@@ -12,7 +12,7 @@ from atlas._errors import InputError
 from atlas._model.model import Model, NamedFamily
 from atlas._model.symbolic import Expr, symbolic_system
 from atlas._planning.conservation import continuum_message
-from atlas._planning.elimination import derive
+from atlas._planning.derivation import derive
 from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
 from atlas._planning.jacobian import Jacobians
 from atlas._planning.problem import Problem, leads_to_smaller_face

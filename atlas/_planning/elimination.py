@@ -5,7 +5,7 @@ and the case where it is. So no root is lost, and the cases together are the fam
 """
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 
 from atlas._model.symbolic import Expr
@@ -21,6 +21,7 @@ from atlas._planning.steps import (
     SolveLinear,
     SolvePolynomial,
     Step,
+    polynomial_step,
 )
 
 _MOST_CASES = 150
@@ -50,22 +51,22 @@ class _Case:
 Move = Callable[[], list[_Case]]
 
 
-def derive(problem: Problem) -> list[Derivation] | None:
-    """The cases of a family, or None if it does not reduce."""
-    algebra, unknowns = Algebra(list(problem.bounds)), problem.states
+def eliminate(problem: Problem, budget: int, last: Collection[Expr] = ()) -> list[Derivation] | None:
+    """The cases of a family, or None if it does not reduce. `last` are kept unknown the longest."""
+    algebra, unknowns = Algebra(list(problem.bounds), budget), problem.states
     try:
         fractions = [algebra.fraction(equation) for equation in problem.equations]
         divisors = [f for _, below in fractions for poly in below for f in algebra.factors(poly)]
         known = tuple(dict.fromkeys([*map(algebra.generator, problem.nonzero), *divisors]))
         case = _Case(tuple(above for above, _ in fractions), tuple(unknowns), known, Derivation())
-        return _Eliminator(algebra, problem).solve(case)
+        return _Eliminator(algebra, problem, last).solve(case)
     except TooLargeError:
         return None
 
 
 class _Eliminator:
-    def __init__(self, algebra: Algebra, problem: Problem) -> None:
-        self._algebra, self._cases = algebra, 0
+    def __init__(self, algebra: Algebra, problem: Problem, last: Collection[Expr]) -> None:
+        self._algebra, self._last, self._cases = algebra, last, 0
         self._signs = Signs(algebra, problem.bounds, problem.states)
         defaults = zip(problem.parameters, problem.model.defaults.values(), strict=True)
         self._switched_off = {algebra.generator(symbol) for symbol, value in defaults if not value}
@@ -79,7 +80,10 @@ class _Eliminator:
         case = self._simplified(case)
         if case.so_far.empty or not case.unknowns:
             return [case.so_far]
-        for move in self._moves(case):
+        moves = list(self._moves(case))
+        if not moves and (free := len(case.unknowns) - len(case.equations)) > 0:
+            return [replace(case.so_far, free=free)]
+        for move in moves:
             try:
                 derivations = self._solve_each(move())
             except TooLargeError:
@@ -221,13 +225,10 @@ class _Eliminator:
     def _single_state_step(self, case: _Case, equation: Poly) -> SolvePolynomial | SolveEquations:
         algebra, (state,) = self._algebra, self._unknowns_in(equation, case)
         if algebra.depending_on(equation, [state]) == [algebra.meanings.index(state)]:
-            coefficients = algebra.coefficients(equation, state)
-            # Descartes: a polynomial has fewer positive roots than terms.
-            sides = 1 if self._signs.never_negative(state) else 2
-            terms = sum(map(bool, coefficients))
-            most = min(len(coefficients) - 1, sides * (terms - 1))
-            if most <= _MOST_ROOTS and len(coefficients) - 1 <= _HIGHEST_DEGREE:
-                return SolvePolynomial(state, tuple(map(algebra.expression, coefficients)), most)
+            coefficients = list(map(algebra.expression, algebra.coefficients(equation, state)))
+            step = polynomial_step(state, coefficients, self._signs.never_negative(state))
+            if step.most_roots <= _MOST_ROOTS and len(coefficients) - 1 <= _HIGHEST_DEGREE:
+                return step
             if case.so_far.formulas:  # expanded, it would have lost its digits
                 raise TooLargeError
         return SolveEquations((state,), (algebra.expression(equation),))
@@ -249,7 +250,7 @@ class _Eliminator:
                     # A parameter that is 0 by default would send every point to the search.
                     off = not self._switched_off.isdisjoint(loose)
                     cost = coupled, off, in_atoms, max(degrees), splits, len(equation), len(loose)
-                    yield cost, equation, state
+                    yield (state in self._last, *cost), equation, state
 
     def _eliminated(self, case: _Case, equation: Poly, state: Expr) -> list[_Case]:
         algebra = self._algebra

@@ -1,5 +1,7 @@
 """The steps of a derivation, as expressions in the parameters and the states solved before."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from atlas._model.symbolic import Expr
@@ -10,6 +12,13 @@ class Assume:
     """The derivation holds only where this is not zero."""
 
     nonzero: Expr
+
+
+@dataclass(frozen=True)
+class AssumeNonnegative:
+    """The derivation holds only where this, an expression in the parameters, is not negative."""
+
+    value: Expr
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ class SolveLinear:
     rows: tuple[tuple[Expr, ...], ...]
 
 
-Step = Assume | Require | SolvePolynomial | SolveEquations | SolveLinear
+Step = Assume | AssumeNonnegative | Require | SolvePolynomial | SolveEquations | SolveLinear
 
 
 @dataclass(frozen=True)
@@ -54,10 +63,25 @@ class Derivation:
     """One case of a family. After the steps, `formulas` give the other states, last first.
 
     An `empty` case holds no equilibrium as long as its assumptions hold. Steps and formulas
-    treat the `auxiliaries` as states; each comes with its bounds.
+    treat the `auxiliaries` as states; each comes with its bounds, and `meanings` say in the
+    states what they stand for. A case with `free` unknowns has too few equations to fix them.
     """
 
     steps: tuple[Step, ...] = ()
     formulas: tuple[tuple[Expr, Expr], ...] = ()
     empty: bool = False
     auxiliaries: tuple[tuple[Expr, tuple[float, float]], ...] = ()
+    meanings: tuple[tuple[Expr, Expr], ...] = ()
+    free: int = 0
+
+    @property
+    def most_roots(self) -> int:
+        """Of a case without `SolveEquations`."""
+        return math.prod(step.most_roots for step in self.steps if type(step) is SolvePolynomial)
+
+
+def polynomial_step(state: Expr, coefficients: Sequence[Expr], one_sign: bool) -> SolvePolynomial:
+    """By Descartes' rule a polynomial has fewer positive roots than terms."""
+    nonzero_roots = (1 if one_sign else 2) * (sum(c != 0 for c in coefficients) - 1)
+    most = min(len(coefficients) - 1, nonzero_roots + (coefficients[0] == 0))
+    return SolvePolynomial(state, tuple(coefficients), most)

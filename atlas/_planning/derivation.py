@@ -1,0 +1,95 @@
+"""The best way to a family's equilibria: the one that leaves least to prove, and fewest slots."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy
+
+from atlas._planning.algebra import TooLargeError
+from atlas._planning.elimination import eliminate
+from atlas._planning.lifting import Lifted
+from atlas._planning.problem import Problem, leads_to_smaller_face
+from atlas._planning.reduction import Reduction
+from atlas._planning.steps import Derivation, SolveEquations
+from atlas._planning.tearing import Tearer
+
+# Products of two terms that one elimination may cost.
+_BUDGET = 60_000
+_FEW_ROOTS = 2
+
+
+def derive(problem: Problem) -> list[Derivation]:
+    """The cases of a family; at worst one, which leaves all equations as they are."""
+    ranked = []
+    for attempt in _attempts(problem):
+        cases = [
+            replace(case, empty=case.empty or leads_to_smaller_face(problem, case))
+            for case in attempt
+        ]
+        ranked.append((cost := _cost(cases), cases))
+        if cost <= (0, _FEW_ROOTS):
+            break
+    return min(ranked, key=lambda pair: pair[0])[1]
+
+
+def _cost(cases: list[Derivation]) -> tuple[int, int]:
+    """The most unknowns in one proof, and then the size of the proofs or the number of roots."""
+    cases = [case for case in cases if not case.empty and not case.free]
+    proofs = [step for case in cases for step in case.steps if isinstance(step, SolveEquations)]
+    if not proofs:
+        return 0, sum(case.most_roots for case in cases)
+    parts = [equation for step in proofs for equation in step.equations]
+    parts += [formula for case in cases for _, formula in case.formulas]
+    return max(len(step.states) for step in proofs), len(proofs) * _size(parts)
+
+
+def _size(expressions: list[sympy.Expr]) -> int:
+    """The operations that it takes to evaluate them all, each shared part once."""
+    parts = dict.fromkeys(expressions)
+    queue = list(parts)
+    for part in queue:
+        queue += [argument for argument in part.args if argument not in parts]
+        parts |= dict.fromkeys(part.args)
+    return sum(max(len(part.args) - 1, 1) for part in parts if part.args)
+
+
+def _attempts(problem: Problem) -> Iterator[list[Derivation]]:
+    if (cases := eliminate(problem, _BUDGET)) is not None:
+        yield cases
+    yield [Derivation((SolveEquations(tuple(problem.states), tuple(problem.equations)),))]
+    try:
+        lifted = Lifted(problem)
+        yield [Reduction(lifted, Tearer(lifted).tear()).derivation()]
+        if lifted.definitions and (cases := _eliminate_with_auxiliaries(lifted)) is not None:
+            yield cases
+    except TooLargeError:
+        return
+
+
+def _eliminate_with_auxiliaries(lifted: Lifted) -> list[Derivation] | None:
+    problem, symbols = lifted.problem, lifted.expansion.meanings
+    tearing = Tearer(lifted, bold=True).tear()
+    torn = {symbols[tear]: tear for tear in tearing.tears if symbols[tear] in lifted.definitions}
+    if not torn or len(tearing.tears) > 2:
+        return None
+    size, trivial = len(problem.states), Reduction(lifted, tearing).trivial
+    numbers = [*range(size), *torn.values()]
+    bounds = {auxiliary: lifted.bounds(auxiliary) for auxiliary in torn}
+    widened = replace(
+        problem,
+        states=[symbols[number] for number in numbers],
+        equations=[lifted.in_states(lifted.compact[n], but=frozenset(torn)) for n in numbers],
+        bounds={**problem.bounds, **{auxiliary: b for auxiliary, (b, _) in bounds.items()}},
+        smaller=(*problem.smaller, *((i,) for i, n in enumerate(numbers) if n in trivial)),
+    )
+    cases = eliminate(widened, _BUDGET, last=torn)
+    assumptions = tuple(a for _, assumed in bounds.values() for a in assumed)
+    return cases and [
+        replace(
+            case,
+            steps=(*assumptions, *case.steps),
+            auxiliaries=tuple((auxiliary, widened.bounds[auxiliary]) for auxiliary in torn),
+            meanings=tuple((auxiliary, lifted.in_states(auxiliary)) for auxiliary in torn),
+        )
+        for case in cases
+    ]

@@ -1,0 +1,151 @@
+"""Giving a symbol of its own to what several equations share: a total, a force of infection."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import sympy
+
+from atlas._model.symbolic import Expr
+from atlas._planning.coefficients import PRIME, Coefficients
+from atlas._planning.pivots import Assumptions, Pivots
+from atlas._planning.problem import Problem
+from atlas._planning.terms import Expansion, Monomial, Terms, common_factor, divided, without
+
+# An equation, and the unknown that multiplies a rate in it.
+_Place = tuple[int, int]
+
+
+class Lifted:
+    """A family's equations in its states and in auxiliary unknowns, one for each unknown.
+
+    `compact` holds them as they were written and `equations` multiplied out, by the number of the
+    unknown. An auxiliary's equation sets it equal to its entry in `definitions`.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        parameters = zip(problem.parameters, problem.model.parameters.values(), strict=True)
+        self.expansion = Expansion(problem.states, Coefficients(dict(parameters)))
+        self.definitions: dict[Expr, Expr] = {}
+        self.pivots = Pivots(self.expansion, problem.bounds, problem.nonzero, self.definitions)
+        self.compact = dict(enumerate(problem.equations))
+        self._lift_sums()
+        # Per head, an equation would hide that its gain is another's loss.
+        self.equations = {
+            number: self.expansion.terms(self._in_full(number, equation))
+            for number, equation in self.compact.items()
+        }
+        self._lift_rates()
+        self.equations = {n: self._essential(terms) for n, terms in self.equations.items()}
+
+    def bounds(self, unknown: Expr) -> tuple[tuple[float, float], Assumptions]:
+        if unknown not in self.definitions:
+            return self.problem.bounds[unknown], ()
+        side, _, assumptions = self.pivots.of_generator(unknown)
+        return (0.0 if side > 0 else -math.inf, 0.0 if side < 0 else math.inf), assumptions
+
+    def in_states(self, expression: Expr, but: frozenset[Expr] = frozenset()) -> Expr:
+        for auxiliary, definition in reversed(self.definitions.items()):
+            if auxiliary not in but:
+                expression = expression.xreplace({auxiliary: definition})
+        return expression
+
+    def _in_full(self, number: int, equation: Expr) -> Expr:
+        state = self.expansion.meanings[number]
+        if state not in self.problem.nonzero:
+            return equation
+        return sympy.Add(*(term * state for term in sympy.Add.make_args(equation)))
+
+    def _essential(self, terms: Terms) -> Terms:
+        """Without the common factors that cannot vanish, whatever the parameters."""
+        signs = {i: self.pivots.of_generator(self.expansion.meanings[i]) for i in common_factor(terms)}
+        firm = (i for i in common_factor(terms) if signs[i].nonzero and self._is_firm(i))
+        return divided(terms, tuple(firm))
+
+    def _is_firm(self, generator: int) -> bool:
+        meaning = self.expansion.meanings[generator]
+        is_reciprocal = meaning.is_Pow and meaning.exp.is_Rational and meaning.exp < 0
+        return bool(is_reciprocal or not self.pivots.of_generator(meaning).assumptions)
+
+    def _define(self, definition: Expr) -> int:
+        auxiliary = sympy.Symbol(f"w{len(self.definitions)}", real=True)
+        self.definitions[auxiliary] = definition
+        number = self.expansion.declare(auxiliary)
+        self.compact[number] = definition - auxiliary
+        return number
+
+    def _lift_sums(self) -> None:
+        """Sums of several states that are a factor in several equations, a divisor or an argument."""
+        states, weights = self.problem.states, Counter[Expr]()
+        for equation in self.problem.equations:
+            weights.update(dict(sorted(_inner_sums(equation), key=lambda pair: pair[1])))
+        shared = [
+            part
+            for part, weight in weights.items()
+            if weight > 1
+            and len(part.free_symbols.intersection(states)) > 1
+            and part.is_polynomial(*states)
+        ]
+        names = {part: self.expansion.meanings[self._define(part)] for part in shared}
+        for number, equation in enumerate(self.problem.equations):
+            self.compact[number] = equation.xreplace(names)
+
+    def _lift_rates(self) -> None:
+        """The rates, per head, at which a state is lost through the others."""
+        for rate, uses in list(self._rates()):
+            if not all(_joined(x, m) in self.equations[n] for (n, x) in uses for m in rate):
+                continue
+            number = self._define(self.expansion.expression(rate))
+            self.equations[number] = self.expansion.terms(self.compact[number])
+            for (equation, state), factor in uses.items():
+                gone = {_joined(state, monomial) for monomial in rate}
+                kept = {m: c for m, c in self.equations[equation].items() if m not in gone}
+                self.equations[equation] = kept | {(state, number): factor}
+                self.compact[equation] = self.expansion.expression(self.equations[equation])
+
+    def _rates(self) -> Iterator[tuple[Terms, dict[_Place, Expr]]]:
+        """Each rate with its factor at each place: terms belong together if they always go so."""
+        expansion, fingerprint = self.expansion, self.expansion.coefficients.fingerprint
+        losers: dict[Monomial, list[int]] = defaultdict(list)
+        for state in range(len(self.problem.states)):
+            for monomial, coefficient in self.equations[state].items():
+                if state in monomial and expansion.coefficients.usual_sign(coefficient) < 0:
+                    rest = without(monomial, [state])
+                    if rest and state not in expansion.unknowns([rest]):
+                        losers[rest].append(state)
+        groups: dict[object, dict[Monomial, dict[_Place, Expr]]] = defaultdict(dict)
+        for rest, states in losers.items():
+            column = {
+                (number, state): terms[_joined(state, rest)]
+                for state in states
+                for number, terms in self.equations.items()
+                if _joined(state, rest) in terms
+            }
+            scale = pow(fingerprint(column[states[0], states[0]]), -1, PRIME)
+            key = tuple((place, fingerprint(c) * scale % PRIME) for place, c in column.items())
+            groups[key][rest] = column
+        for columns in groups.values():
+            first = next(iter(columns.values()))
+            if len(first) < 2 or len(expansion.unknowns(columns)) < 2:
+                continue
+            if len(columns) == 1:
+                yield dict.fromkeys(columns, sympy.S.One), first
+                continue
+            for home in (place for place in first if place[0] == place[1]):
+                uses = {place: -c / first[home] for place, c in first.items()}
+                if not any(sympy.denom(factor).free_symbols for factor in uses.values()):
+                    yield {rest: -column[home] for rest, column in columns.items()}, uses
+                    break
+
+
+def _joined(state: int, monomial: Monomial) -> Monomial:
+    return tuple(sorted((state, *monomial)))
+
+
+def _inner_sums(expression: Expr) -> Iterator[tuple[Expr, int]]:
+    """Each sum inside, weighing 1 as a factor and 2 where it cannot be multiplied out."""
+    for argument in expression.args:
+        if argument.is_Add:
+            yield argument, 1 if expression.is_Mul else 2
+        yield from _inner_sums(argument)

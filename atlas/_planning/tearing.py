@@ -1,0 +1,120 @@
+"""Choosing the few unknowns, the tears, from which all others follow by linear equations."""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from atlas._planning.algebra import TooLargeError
+from atlas._planning.lifting import Lifted
+from atlas._planning.pivots import Assumptions
+from atlas._planning.terms import Terms, without
+
+
+class Block(NamedTuple):
+    """Unknowns that are solved together: each is its numerator over the determinant."""
+
+    unknowns: tuple[int, ...]
+    numerators: tuple[Terms, ...]
+    determinant: Terms
+    assumptions: Assumptions
+
+
+class Tearing(NamedTuple):
+    """`owned` is the equation of each unknown that is not solved: the tears, and those `left`.
+
+    A `borrowed` equation was solved for another unknown than its own, which tends to cost digits.
+    """
+
+    tears: tuple[int, ...]
+    blocks: tuple[Block, ...]
+    owned: dict[int, int]
+    borrowed: int = 0
+
+    @property
+    def left(self) -> list[int]:
+        return [unknown for unknown in self.owned if unknown not in self.tears]
+
+
+class Tearer:
+    """It divides only by what cannot vanish; if `bold`, by anything that is not always zero."""
+
+    def __init__(self, lifted: Lifted, bold: bool = False) -> None:
+        self._lifted, self._expansion, self._bold = lifted, lifted.expansion, bold
+        self._holds = {n: self._expansion.unknowns(terms) for n, terms in lifted.equations.items()}
+        self._block = functools.cache(self._solve)
+
+    def tear(self) -> Tearing:
+        """Takes the tear that gets furthest until none is needed, and then drops idle ones."""
+        start = tearing = self._advanced(Tearing((), (), {n: n for n in self._lifted.equations}))
+        while tearing.left:
+            tearing = min((self._torn(tearing, x) for x in tearing.left), key=self._distance)
+        for idle in tearing.tears[:-1]:
+            fewer = self._torn(start, *(tear for tear in tearing.tears if tear != idle))
+            tearing = tearing if fewer.left else fewer
+        return tearing
+
+    def _torn(self, tearing: Tearing, *tears: int) -> Tearing:
+        return self._advanced(tearing._replace(tears=(*tearing.tears, *tears)))
+
+    def _distance(self, tearing: Tearing) -> tuple[int, ...]:
+        left = frozenset(tearing.left)
+        bent = sum(self._bent_terms(tearing.owned[unknown], left) for unknown in left)
+        is_state = tearing.tears[-1] < len(self._lifted.problem.states)
+        return len(left), bent, tearing.borrowed, is_state
+
+    def _bent_terms(self, equation: int, left: frozenset[int]) -> int:
+        """How many of its terms are not linear in the unknowns that are left."""
+        holds = self._expansion.holds
+        factors = (
+            [i for i in monomial if not left.isdisjoint(holds[i])]
+            for monomial in self._lifted.equations[equation]
+        )
+        return sum(len(open_) > 1 or not left.issuperset(open_) for open_ in factors)
+
+    def _advanced(self, tearing: Tearing) -> Tearing:
+        while True:
+            for unknowns, equations in self._linear_blocks(tearing):
+                if block := self._block(unknowns, equations):
+                    break
+            else:
+                return tearing
+            swap = {equations[0]: tearing.owned[unknowns[0]]}
+            owned = {x: swap.get(n, n) for x, n in tearing.owned.items() if x not in unknowns}
+            borrowed = tearing.borrowed + (unknowns != equations)
+            tearing = Tearing(tearing.tears, (*tearing.blocks, block), owned, borrowed)
+
+    def _linear_blocks(self, tearing: Tearing) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+        """Unknowns, and as many equations that are linear in them and hold no other that is left."""
+        left, owned = frozenset(tearing.left), tearing.owned
+        linear = {
+            n: self._holds[n] & left for n in owned.values() if not self._bent_terms(n, left)
+        }
+        closed = set()
+        for unknown in left:
+            group = [unknown]
+            for member in group:
+                if owned[member] not in linear:
+                    break
+                group += linear[owned[member]].difference(group)
+            else:
+                closed.add(tuple(sorted(group)))
+        for block in sorted(closed, key=lambda block: (len(block), block)):
+            if not any(set(other) < set(block) for other in closed):
+                yield block, tuple(owned[unknown] for unknown in block)
+        for equation, unknowns in linear.items():
+            if len(unknowns) == 1:
+                yield tuple(unknowns), (equation,)
+
+    def _solve(self, unknowns: tuple[int, ...], equations: tuple[int, ...]) -> Block | None:
+        rows = []
+        for terms in (self._lifted.equations[number] for number in equations):
+            row = [{without(m, [x]): c for m, c in terms.items() if x in m} for x in unknowns]
+            rows.append([*row, {m: c for m, c in terms.items() if set(m).isdisjoint(unknowns)}])
+        try:
+            *numerators, determinant = self._expansion.minors(rows)
+            assumptions = self._lifted.pivots.nonzero(determinant)
+        except TooLargeError:
+            return None
+        if assumptions is None and not (self._bold and determinant and any(numerators)):
+            return None
+        return Block(unknowns, tuple(numerators), determinant, assumptions or ())
