@@ -1,5 +1,6 @@
 """The best way to a family's equilibria: the one that leaves least to prove, and fewest slots."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,12 +17,13 @@ from atlas._planning.tearing import Tearer
 # Products of two terms that one elimination may cost.
 _BUDGET = 60_000
 _FEW_ROOTS = 2
+_MOST_STATES_TO_INSIST = 6
 
 
 def derive(problem: Problem) -> list[Derivation]:
     """The cases of a family; at worst one, which leaves all equations as they are."""
     ranked = []
-    for attempt in _attempts(problem):
+    for attempt in filter(None, _attempts(problem)):
         cases = [
             replace(case, empty=case.empty or leads_to_smaller_face(problem, case))
             for case in attempt
@@ -53,17 +55,16 @@ def _size(expressions: list[sympy.Expr]) -> int:
     return sum(max(len(part.args) - 1, 1) for part in parts if part.args)
 
 
-def _attempts(problem: Problem) -> Iterator[list[Derivation]]:
-    if (cases := eliminate(problem, _BUDGET)) is not None:
-        yield cases
+def _attempts(problem: Problem) -> Iterator[list[Derivation] | None]:
+    """The quick ones first."""
+    yield (at_once := eliminate(problem, _BUDGET // 6))
     yield [Derivation((SolveEquations(tuple(problem.states), tuple(problem.equations)),))]
-    try:
+    with contextlib.suppress(TooLargeError):
         lifted = Lifted(problem)
         yield [Reduction(lifted, Tearer(lifted).tear()).derivation()]
-        if lifted.definitions and (cases := _eliminate_with_auxiliaries(lifted)) is not None:
-            yield cases
-    except TooLargeError:
-        return
+        yield _eliminate_with_auxiliaries(lifted) if lifted.definitions else None
+    if at_once is None and len(problem.states) <= _MOST_STATES_TO_INSIST:
+        yield eliminate(problem, _BUDGET)
 
 
 def _eliminate_with_auxiliaries(lifted: Lifted) -> list[Derivation] | None:
@@ -83,8 +84,10 @@ def _eliminate_with_auxiliaries(lifted: Lifted) -> list[Derivation] | None:
         smaller=(*problem.smaller, *((i,) for i, n in enumerate(numbers) if n in trivial)),
     )
     cases = eliminate(widened, _BUDGET, last=torn)
+    if cases is None or any(case.free for case in cases):
+        return None
     assumptions = tuple(a for _, assumed in bounds.values() for a in assumed)
-    return cases and [
+    return [
         replace(
             case,
             steps=(*assumptions, *case.steps),

@@ -33,10 +33,13 @@ _LINEAR_SYSTEM = 3
 
 @dataclass(frozen=True)
 class _Case:
+    """In a `special` one a pivot vanishes, which tends to lead out of the domain."""
+
     equations: tuple[Poly, ...]
     unknowns: tuple[Expr, ...]
     nonzero: tuple[Poly, ...]
     so_far: Derivation
+    special: bool = False
 
     def then(self, *steps: Step) -> "_Case":
         return replace(self, so_far=replace(self.so_far, steps=self.so_far.steps + steps))
@@ -80,10 +83,10 @@ class _Eliminator:
         case = self._simplified(case)
         if case.so_far.empty or not case.unknowns:
             return [case.so_far]
-        moves = list(self._moves(case))
-        if not moves and (free := len(case.unknowns) - len(case.equations)) > 0:
+        free = len(case.unknowns) - len(case.equations)
+        if free > 0 and not case.special and not any(self._moves(case)):
             return [replace(case.so_far, free=free)]
-        for move in moves:
+        for move in self._moves(case):
             try:
                 derivations = self._solve_each(move())
             except TooLargeError:
@@ -186,9 +189,8 @@ class _Eliminator:
         pivots = sorted(self._pivots(case), key=lambda pivot: pivot[0])
         if single and not any(equation in single for _, equation, _ in pivots):
             steps = [(self._single_state_step(case, equation), equation) for equation in single]
-            step, equation = min(steps, key=lambda pair: getattr(pair[0], "most_roots", 99))
-            solved = self._unknowns_in(equation, case)
-            yield lambda: [case.then(step).swapping(equation).solved(*solved)]
+            step, best = min(steps, key=lambda pair: getattr(pair[0], "most_roots", 99))
+            yield lambda: [case.then(step).swapping(best).solved(*self._unknowns_in(best, case))]
         for _, equation, state in pivots:
             yield functools.partial(self._eliminated, case, equation, state)
 
@@ -260,7 +262,7 @@ class _Eliminator:
             if not self._unknowns_in(factor, case):
                 case = self._assuming(case, factor)
             elif not self._is_nonzero(factor, case):
-                special.append(case.swapping(equation, factor, rest))
+                special.append(replace(case.swapping(equation, factor, rest), special=True))
                 case = replace(case, nonzero=(*case.nonzero, factor))
         equations, nonzero = (
             tuple(algebra.substitute(poly, state, -rest, pivot) for poly in polys)
@@ -275,4 +277,5 @@ class _Eliminator:
             nonzero = tuple(dict.fromkeys([*kept, *new]))
         formula = state, -algebra.expression(rest) / algebra.expression(pivot)
         so_far = replace(case.so_far, formulas=(*case.so_far.formulas, formula))
-        return [_Case(equations, case.unknowns, nonzero, so_far).solved(state), *special]
+        generic = replace(case, equations=equations, nonzero=nonzero, so_far=so_far)
+        return [generic.solved(state), *special]

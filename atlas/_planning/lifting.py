@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import sympy
 
@@ -78,8 +78,10 @@ class Lifted:
     def _lift_sums(self) -> None:
         """Sums of several states that are a factor in several equations, a divisor or an argument."""
         states, weights = self.problem.states, Counter[Expr]()
-        for equation in self.problem.equations:
-            weights.update(dict(sorted(_inner_sums(equation), key=lambda pair: pair[1])))
+        gathered = [_gathered(equation, states) for equation in self.problem.equations]
+        for forms in zip(gathered, self.problem.equations, strict=True):
+            sums = [pair for form in forms for pair in _inner_sums(form)]
+            weights.update(dict(sorted(sums, key=lambda pair: pair[1])))
         shared = [
             part
             for part, weight in weights.items()
@@ -89,7 +91,9 @@ class Lifted:
         ]
         names = {part: self.expansion.meanings[self._define(part)] for part in shared}
         for number, equation in enumerate(self.problem.equations):
-            self.compact[number] = equation.xreplace(names)
+            hidden = dict(_inner_sums(gathered[number])).keys() - dict(_inner_sums(equation))
+            form = equation if hidden.isdisjoint(names) else gathered[number]
+            self.compact[number] = form.xreplace(names)
 
     def _lift_rates(self) -> None:
         """The rates, per head, at which a state is lost through the others."""
@@ -141,6 +145,23 @@ class Lifted:
 
 def _joined(state: int, monomial: Monomial) -> Monomial:
     return tuple(sorted((state, *monomial)))
+
+
+def _gathered(equation: Expr, states: Sequence[Expr]) -> Expr:
+    """With a·u³ + a·u·v² written as a·u·(u² + v²)."""
+    alike = defaultdict(list)
+    for term in sympy.Add.make_args(equation):
+        coefficient, rest = term.as_independent(*states, as_Add=False)
+        alike[coefficient].append(rest)
+    terms = []
+    for coefficient, parts in alike.items():
+        powers = [part.as_powers_dict() for part in parts]
+        whole = [x for x in states if all(sympy.S(power[x]).is_Integer for power in powers)]
+        common = sympy.Mul(*(x ** min(power[x] for power in powers) for x in whole))
+        if len(parts) > 1 and common != 1:
+            parts = [common * sympy.Add(*(part / common for part in parts))]
+        terms += [coefficient * part for part in parts]
+    return sympy.Add(*terms)
 
 
 def _inner_sums(expression: Expr) -> Iterator[tuple[Expr, int]]:

@@ -135,8 +135,13 @@ class Reduction:
             coefficients = rational.numerator(equation)
         except TooLargeError:
             return [proof]
-        step = polynomial_step(tear, coefficients, self._lifted.bounds(tear)[0][0] >= 0)
-        return [*map(Assume, rational.divisors), step] if len(coefficients) > 1 else [proof]
+        if len(coefficients) < 2:
+            return [proof]
+        assumed: list[Step] = [Assume(divisor) for divisor in rational.divisors]
+        if len(coefficients) == 2 and len(self._tearing.tears) == 1:
+            self._formulas = {tear: -coefficients[0] / coefficients[1], **self._formulas}
+            return [*assumed, Assume(coefficients[1])]
+        return [*assumed, polynomial_step(tear, coefficients, self._lifted.bounds(tear)[0][0] >= 0)]
 
 
 def _vanishes(terms: Terms, zeros: set[int]) -> bool:

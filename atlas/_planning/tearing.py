@@ -1,6 +1,7 @@
 """Choosing the few unknowns, the tears, from which all others follow by linear equations."""
 
 import functools
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from atlas._planning.algebra import TooLargeError
 from atlas._planning.lifting import Lifted
 from atlas._planning.pivots import Assumptions
 from atlas._planning.terms import Terms, without
+
+_MOST_TRIES = 60
 
 
 class Block(NamedTuple):
@@ -42,15 +45,20 @@ class Tearer:
         self._lifted, self._expansion, self._bold = lifted, lifted.expansion, bold
         self._holds = {n: self._expansion.unknowns(terms) for n, terms in lifted.equations.items()}
         self._block = functools.cache(self._solve)
+        self._bent_terms = functools.cache(self._count_bent)
 
     def tear(self) -> Tearing:
-        """Takes the tear that gets furthest until none is needed, and then drops idle ones."""
+        """Takes the tear that gets furthest until none is needed, and then looks for fewer."""
         start = tearing = self._advanced(Tearing((), (), {n: n for n in self._lifted.equations}))
         while tearing.left:
             tearing = min((self._torn(tearing, x) for x in tearing.left), key=self._distance)
-        for idle in tearing.tears[:-1]:
-            fewer = self._torn(start, *(tear for tear in tearing.tears if tear != idle))
-            tearing = tearing if fewer.left else fewer
+        # What makes most terms linear is tried first.
+        left = frozenset(start.left)
+        likely = sorted(start.left, key=lambda x: (self._bent(start, left - {x}), -x))
+        for size in range(2, len(tearing.tears)):
+            for tears in itertools.islice(itertools.combinations(likely, size), _MOST_TRIES):
+                if not (fewer := self._torn(start, *tears)).left:
+                    return fewer
         return tearing
 
     def _torn(self, tearing: Tearing, *tears: int) -> Tearing:
@@ -58,11 +66,14 @@ class Tearer:
 
     def _distance(self, tearing: Tearing) -> tuple[int, ...]:
         left = frozenset(tearing.left)
-        bent = sum(self._bent_terms(tearing.owned[unknown], left) for unknown in left)
         is_state = tearing.tears[-1] < len(self._lifted.problem.states)
-        return len(left), bent, tearing.borrowed, is_state
+        return len(left), self._bent(tearing, left), tearing.borrowed, is_state
 
-    def _bent_terms(self, equation: int, left: frozenset[int]) -> int:
+    def _bent(self, tearing: Tearing, left: frozenset[int]) -> int:
+        equations = (tearing.owned[unknown] for unknown in left)
+        return sum(self._bent_terms(n, left & self._holds[n]) for n in equations)
+
+    def _count_bent(self, equation: int, left: frozenset[int]) -> int:
         """How many of its terms are not linear in the unknowns that are left."""
         holds = self._expansion.holds
         factors = (
@@ -86,9 +97,8 @@ class Tearer:
     def _linear_blocks(self, tearing: Tearing) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
         """Unknowns, and as many equations that are linear in them and hold no other that is left."""
         left, owned = frozenset(tearing.left), tearing.owned
-        linear = {
-            n: self._holds[n] & left for n in owned.values() if not self._bent_terms(n, left)
-        }
+        held = {n: self._holds[n] & left for n in owned.values()}
+        linear = {n: unknowns for n, unknowns in held.items() if not self._bent_terms(n, unknowns)}
         closed = set()
         for unknown in left:
             group = [unknown]
