@@ -17,8 +17,9 @@ _ATOMS = 32
 _MOST_TERMS = 2500
 _HIGHEST_POWER = 40
 _FACTORED_TERMS = 10
-# What converting one node of an expression costs, in products of two terms.
+# In products of two terms: converting one node of an expression, and factoring a polynomial.
 _NODE_COST = 20
+_FACTORING_COST = 200
 
 
 class TooLargeError(Exception):
@@ -41,7 +42,12 @@ class Algebra:
         self.meanings: list[Expr] = list(symbols)
         self._numbers = {symbol: number for number, symbol in enumerate(symbols)}
         self._holds = [frozenset([symbol]) for symbol in symbols]
-        self._budget = budget
+        self.budget = budget
+
+    def charge(self, cost: int) -> None:
+        self.budget -= cost
+        if self.budget < 0:
+            raise TooLargeError
 
     def generator(self, meaning: Expr) -> Poly:
         if meaning not in self._numbers:
@@ -84,14 +90,14 @@ class Algebra:
     def product(self, factors: Iterable[Poly]) -> Poly:
         result = self.ring.one
         for factor in factors:
-            self._charge(len(result) * len(factor))
+            self.charge(len(result) * len(factor))
             result *= factor
             if len(result) > _MOST_TERMS:
                 raise TooLargeError
         return result
 
     def fraction(self, expression: Expr) -> Fraction:
-        self._charge(_NODE_COST)
+        self.charge(_NODE_COST)
         if expression.is_Rational:
             below = [self.ring(expression.q)] if expression.q > 1 else []
             return self.ring(expression.p), Counter(below)
@@ -121,7 +127,8 @@ class Algebra:
         """The distinct factors, as far as they come cheaply."""
         generators, rest = self.split_monomial(poly)
         parts = [] if rest.is_ground else [rest]
-        if 1 < len(rest) <= _FACTORED_TERMS and 1 < max(map(sum, rest)) <= 8:
+        if 1 < len(rest) <= _FACTORED_TERMS and 1 < max(map(sum, rest)) <= 8 and _may_split(rest):
+            self.charge(_FACTORING_COST)
             parts = [self.split_monomial(factor)[1] for factor in _factorised(rest)]
         return list(dict.fromkeys([*generators, *parts]))
 
@@ -129,7 +136,7 @@ class Algebra:
         """`poly` with these primitive factors divided out as often as they go."""
         for factor in factors:
             while 1 < len(factor) <= len(poly) * 4 and _sample(poly) % (_sample(factor) or 1) == 0:
-                self._charge(len(poly) * len(factor))
+                self.charge(len(poly) * len(factor))
                 quotient, remainder = poly.div(factor)
                 if remainder:
                     break
@@ -142,7 +149,7 @@ class Algebra:
         if not generators:
             return poly
         if generators != [self.meanings.index(symbol)]:
-            self._charge(_NODE_COST * len(poly) * (len(above) + len(below)))
+            self.charge(_NODE_COST * len(poly) * (len(above) + len(below)))
             value = self.expression(above) / self.expression(below)
             return self.fraction(self.expression(poly).xreplace({symbol: value}))[0]
         *lower, result = self.coefficients(poly, symbol)
@@ -174,17 +181,14 @@ class Algebra:
         numerator = self.product(below.elements()) * (1 if content > 0 else -1)
         return numerator, Counter(part for part in parts if part != 1)
 
-    def _charge(self, cost: int) -> None:
-        self._budget -= cost
-        if self._budget < 0:
-            raise TooLargeError
+
+def _may_split(poly: Poly) -> bool:
+    """With a generator that stands in one term alone, and to the first power, it does not."""
+    return all(sum(powers) != 1 for powers in zip(*poly, strict=True))
 
 
 @functools.lru_cache(maxsize=1024)
 def _factorised(poly: Poly) -> list[Poly]:
-    # With a generator that stands in one term alone, and to the first power, it is irreducible.
-    if any(sum(powers) == 1 for powers in zip(*poly, strict=True)):
-        return [poly]
     return [poly.ring(factor) for factor, _ in sympy.factor_list(poly.as_expr())[1]]
 
 

@@ -1,10 +1,10 @@
 """The whole analysis of a model: one plan for each family."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import sympy
 
 from atlas._engine.plan import Family, FamilyPlan, Plan
 from atlas._engine.shortcut import shortcut
@@ -15,12 +15,13 @@ from atlas._planning.conservation import continuum_message
 from atlas._planning.derivation import derive
 from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
 from atlas._planning.jacobian import Jacobians
-from atlas._planning.problem import Problem, leads_to_smaller_face
+from atlas._planning.problem import Problem
 from atlas._planning.routes import build_finder
 from atlas._planning.steps import Derivation, SolveEquations, SolveLinear, SolvePolynomial
 from atlas._planning.trials import is_continuum, search_finds_more
 
 _SEARCH = "numerical search from many starts"
+_LONGEST_NAME = 64
 
 
 def analyse(model: Model) -> Plan:
@@ -37,7 +38,6 @@ class _Analysis:
         ranges += [model.domain[state] for state in model.states]
         self._bounds = dict(zip([*system.parameters, *system.states], ranges, strict=True))
         self._jacobians = Jacobians(system, self._faces, self._bounds)
-        self._names = dict(zip(system.states, model.states, strict=True))
 
     def plan(self) -> Plan:
         named = {self._zeros_of(family): family for family in self._model._named_families}
@@ -90,14 +90,12 @@ class _Analysis:
         if equations is None:
             return None
         problem = self._problem(zeros, equations)
-        derivations = derive(problem)
-        if derivations is not None:
-            derivations = [
-                replace(case, empty=case.empty or leads_to_smaller_face(problem, case))
-                for case in derivations
-            ]
-            if not named and all(case.empty and not case.steps for case in derivations):
-                return None
+        derivations: list[Derivation] | None = derive(problem)
+        assert derivations is not None
+        if not named and all(case.empty and not case.steps for case in derivations):
+            return None
+        if any(not case.empty and (case.free or _leaves_system(case)) for case in derivations):
+            derivations = None
         present = self._present(zeros)
         name = named.name if named else "+".join(present) or "origin"
         finder = build_finder(problem, derivations)
@@ -118,7 +116,7 @@ class _Analysis:
                 method=_SEARCH if finder.searched else self._method(cases),
             ),
             places=tuple(self._model.states.index(state) for state in present),
-            most_roots=sum(map(_most_roots, cases)) if exact else None,
+            most_roots=sum(case.most_roots for case in cases) if exact else None,
             finder=finder,
             linearisation=linearisation,
             shortcut=shortcut(finder, linearisation, len(problem.parameters)),
@@ -134,14 +132,23 @@ class _Analysis:
             match step:
                 case SolvePolynomial(state, coefficients):
                     parts.append(
-                        f"polynomial of degree {len(coefficients) - 1} in {self._names[state]}"
+                        f"polynomial of degree {len(coefficients) - 1} in {self._name(state, case)}"
                     )
                 case SolveEquations((state,)):
-                    parts.append(f"one transcendental equation in {self._names[state]}, scanned")
+                    parts.append(
+                        f"one transcendental equation in {self._name(state, case)}, scanned"
+                    )
                 case SolveLinear(states):
                     parts.append(f"linear system in {len(states)} states")
         return ", then ".join(parts) or "closed form"
 
+    def _name(self, unknown: Expr, case: Derivation) -> str:
+        typed = [*self._model.states, *self._model.parameters]
+        symbols = [*self._system.states, *self._system.parameters]
+        names = dict(zip(symbols, map(sympy.Symbol, typed), strict=True))
+        text = str(unknown.xreplace(dict(case.meanings)).xreplace(names)).replace("**", "^")
+        return text if len(text) <= _LONGEST_NAME else "a term that the equations share"
 
-def _most_roots(case: Derivation) -> int:
-    return math.prod(step.most_roots for step in case.steps if isinstance(step, SolvePolynomial))
+
+def _leaves_system(case: Derivation) -> bool:
+    return any(isinstance(step, SolveEquations) and len(step.states) > 1 for step in case.steps)

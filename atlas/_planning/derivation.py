@@ -69,11 +69,12 @@ def _attempts(problem: Problem) -> Iterator[list[Derivation] | None]:
 
 def _eliminate_with_auxiliaries(lifted: Lifted) -> list[Derivation] | None:
     problem, symbols = lifted.problem, lifted.expansion.meanings
-    tearing = Tearer(lifted, bold=True).tear()
-    torn = {symbols[tear]: tear for tear in tearing.tears if symbols[tear] in lifted.definitions}
-    if not torn or len(tearing.tears) > 2:
+    parts = Tearer(lifted, bold=True).tear()
+    tears = [tear for part in parts for tear in part.tears]
+    torn = {symbols[tear]: tear for tear in tears if symbols[tear] in lifted.definitions}
+    if not torn or len(tears) > 2:
         return None
-    size, trivial = len(problem.states), Reduction(lifted, tearing).trivial
+    size, trivial = len(problem.states), Reduction(lifted, parts).trivial
     numbers = [*range(size), *torn.values()]
     bounds = {auxiliary: lifted.bounds(auxiliary) for auxiliary in torn}
     widened = replace(

@@ -24,7 +24,8 @@ from atlas._planning.steps import (
     polynomial_step,
 )
 
-_MOST_CASES = 150
+# What looking at a case costs, for each equation, in products of two terms.
+_CASE_COST = 100
 _MOST_ROOTS = 16
 _HIGHEST_DEGREE = 40
 # From this size on, a linear system is quicker solved in numbers than in symbols.
@@ -54,7 +55,9 @@ class _Case:
 Move = Callable[[], list[_Case]]
 
 
-def eliminate(problem: Problem, budget: int, last: Collection[Expr] = ()) -> list[Derivation] | None:
+def eliminate(
+    problem: Problem, budget: int, last: Collection[Expr] = ()
+) -> list[Derivation] | None:
     """The cases of a family, or None if it does not reduce. `last` are kept unknown the longest."""
     algebra, unknowns = Algebra(list(problem.bounds), budget), problem.states
     try:
@@ -69,15 +72,13 @@ def eliminate(problem: Problem, budget: int, last: Collection[Expr] = ()) -> lis
 
 class _Eliminator:
     def __init__(self, algebra: Algebra, problem: Problem, last: Collection[Expr]) -> None:
-        self._algebra, self._last, self._cases = algebra, last, 0
+        self._algebra, self._last = algebra, last
         self._signs = Signs(algebra, problem.bounds, problem.states)
         defaults = zip(problem.parameters, problem.model.defaults.values(), strict=True)
         self._switched_off = {algebra.generator(symbol) for symbol, value in defaults if not value}
 
     def solve(self, case: _Case) -> list[Derivation] | None:
-        self._cases += 1
-        if self._cases > _MOST_CASES:
-            raise TooLargeError
+        self._algebra.charge(_CASE_COST * len(case.equations))
         if not all(case.nonzero):
             return [replace(case.so_far, empty=True)]
         case = self._simplified(case)
@@ -90,6 +91,7 @@ class _Eliminator:
             try:
                 derivations = self._solve_each(move())
             except TooLargeError:
+                self._algebra.charge(_CASE_COST)
                 continue
             if derivations is not None:
                 return derivations
@@ -115,7 +117,10 @@ class _Eliminator:
     def _is_nonzero(self, factor: Poly, case: _Case) -> bool:
         if factor.is_ground or factor in case.nonzero:
             return True
-        return factor.is_generator and self._signs.never_zero(self._algebra.expression(factor))
+        return factor.is_generator and self._signs.never_zero(self._meaning(factor))
+
+    def _meaning(self, generator: Poly) -> Expr:
+        return self._algebra.meanings[self._algebra.used(generator)[0]]
 
     def _unknowns_in(self, poly: Poly, case: _Case) -> list[Expr]:
         symbols = self._algebra.symbols_of(poly)

@@ -59,7 +59,9 @@ class Lifted:
 
     def _essential(self, terms: Terms) -> Terms:
         """Without the common factors that cannot vanish, whatever the parameters."""
-        signs = {i: self.pivots.of_generator(self.expansion.meanings[i]) for i in common_factor(terms)}
+        signs = {
+            i: self.pivots.of_generator(self.expansion.meanings[i]) for i in common_factor(terms)
+        }
         firm = (i for i in common_factor(terms) if signs[i].nonzero and self._is_firm(i))
         return divided(terms, tuple(firm))
 
@@ -76,7 +78,7 @@ class Lifted:
         return number
 
     def _lift_sums(self) -> None:
-        """Sums of several states that are a factor in several equations, a divisor or an argument."""
+        """Sums of states that are a divisor, an argument, or a factor in several equations."""
         states, weights = self.problem.states, Counter[Expr]()
         gathered = [_gathered(equation, states) for equation in self.problem.equations]
         for forms in zip(gathered, self.problem.equations, strict=True):

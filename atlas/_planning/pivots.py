@@ -57,7 +57,7 @@ class Pivots:
         if len(sides) != 1 or 0 in sides:
             return _UNKNOWN
         assumptions += (Assume(sympy.Add(*firm)),) if firm else ()
-        return Sign(sides.pop(), bool(firm), tuple(dict.fromkeys(assumptions)))
+        return Sign(sides.pop(), bool(firm), _needed(assumptions))
 
     def nonzero(self, terms: Terms) -> Assumptions | None:
         """What it takes for the terms not to vanish, if usual parameters see to that."""
@@ -66,7 +66,7 @@ class Pivots:
             factors = [self.of_generator(self._expansion.meanings[i]) for i in monomial]
             if self._coefficients.is_off(coefficient) or not all(f.nonzero for f in factors):
                 return None
-            return (Assume(coefficient), *(a for factor in factors for a in factor.assumptions))
+            return _needed((Assume(coefficient), *(a for f in factors for a in f.assumptions)))
         sign = self.sign(terms)
         return sign.assumptions if sign.nonzero else None
 
@@ -91,3 +91,8 @@ class Pivots:
 
     def _of(self, expression: Expr) -> Sign:
         return self.sign(self._expansion.terms(expression))
+
+
+def _needed(assumptions: Assumptions) -> Assumptions:
+    values = {a: a.nonzero if isinstance(a, Assume) else a.value for a in assumptions}
+    return tuple(assumption for assumption, value in values.items() if not value.is_number)

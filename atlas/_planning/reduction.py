@@ -1,19 +1,14 @@
 """From a tearing to a derivation: formulas for most unknowns, and equations in the tears."""
 
 import math
-from collections.abc import Iterator
 
-import numpy as np
 import sympy
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from atlas._model.symbolic import Expr
 from atlas._planning.algebra import TooLargeError
 from atlas._planning.lifting import Lifted
 from atlas._planning.steps import (
     Assume,
-    AssumeNonnegative,
     Derivation,
     SolveEquations,
     Step,
@@ -25,8 +20,9 @@ from atlas._planning.univariate import Univariate
 
 
 class Reduction:
-    def __init__(self, lifted: Lifted, tearing: Tearing) -> None:
-        self._lifted, self._tearing, self._expansion = lifted, tearing, lifted.expansion
+    def __init__(self, lifted: Lifted, parts: list[Tearing]) -> None:
+        self._lifted, self._parts, self._expansion = lifted, parts, lifted.expansion
+        self._blocks = [block for part in parts for block in part.blocks]
         self._symbols = lifted.expansion.meanings
         self._formulas: dict[Expr, Expr] = {}
         self._bounds = {auxiliary: lifted.bounds(auxiliary)[0] for auxiliary in lifted.definitions}
@@ -35,16 +31,16 @@ class Reduction:
         self.trivial = self._trivial_tears()
 
     def derivation(self) -> Derivation:
-        lifted, tearing = self._lifted, self._tearing
-        assumptions = [a for block in tearing.blocks for a in block.assumptions]
+        lifted = self._lifted
+        assumptions = [a for block in self._blocks for a in block.assumptions]
         assumptions += [a for auxiliary in lifted.definitions for a in lifted.bounds(auxiliary)[1]]
-        for block in tearing.blocks:
-            for unknown, numerator in zip(block.unknowns, block.numerators, strict=True):
-                self._add_formula(unknown, numerator, block.determinant)
-        equations = [self._residual(tearing.owned[tear]) for tear in tearing.tears]
-        steps: list[Step] = [a for a in dict.fromkeys(assumptions) if not self._goes_unsaid(a)]
-        for tears, group in self._in_turn(equations):
-            steps += self._steps(tears, group)
+        steps: list[Step] = list(dict.fromkeys(assumptions))
+        for part in self._parts:
+            for block in part.blocks:
+                for unknown, numerator in zip(block.unknowns, block.numerators, strict=True):
+                    self._add_formula(unknown, numerator, block.determinant)
+            if tears := [self._symbols[tear] for tear in part.tears]:
+                steps += self._steps(tears, [self._residual(part.owned[x]) for x in part.tears])
         return Derivation(
             steps=tuple(steps),
             formulas=tuple(reversed(self._formulas.items())),
@@ -52,20 +48,17 @@ class Reduction:
             meanings=tuple((w, lifted.in_states(w)) for w in lifted.definitions),
         )
 
-    def _goes_unsaid(self, step: Assume | AssumeNonnegative) -> bool:
-        value = step.nonzero if isinstance(step, Assume) else step.value
-        return bool(value.is_number)
-
     def _trivial_tears(self) -> list[int]:
         """The tears whose being 0 solves an equation, but leads to a smaller face."""
         trivial = []
-        for tear in self._tearing.tears:
+        tears = {tear: part for part in self._parts for tear in part.tears}
+        for tear, part in tears.items():
             zeros = {tear}
-            for block in self._tearing.blocks:
+            for block in self._blocks:
                 pairs = zip(block.unknowns, block.numerators, strict=True)
                 if not _vanishes(block.determinant, zeros):
                     zeros |= {x for x, numerator in pairs if _vanishes(numerator, zeros)}
-            residuals = (self._lifted.equations[number] for number in self._tearing.owned.values())
+            residuals = (self._lifted.equations[number] for number in part.owned.values())
             leaves = any(zeros.issuperset(group) for group in self._lifted.problem.smaller)
             if leaves and any(_vanishes(terms, zeros) for terms in residuals):
                 trivial.append(tear)
@@ -109,22 +102,6 @@ class Reduction:
                 found[symbol] = formula
         return found
 
-    def _in_turn(self, equations: list[Expr]) -> Iterator[tuple[list[Expr], list[Expr]]]:
-        """The smallest groups of tears and equations that can be solved one after another."""
-        tears = [self._symbols[tear] for tear in self._tearing.tears]
-        if not tears:
-            return
-        reached = [{tear, *self._depending({tear})} for tear in tears]
-        holds = np.array([[bool(e.free_symbols & r) for r in reached] for e in equations])
-        rows = maximum_bipartite_matching(csr_array(holds))
-        if (rows < 0).any():
-            yield tears, equations
-            return
-        needs = np.linalg.matrix_power(holds[rows], len(tears))
-        groups = {tuple(np.flatnonzero(row)) for row in needs & needs.T}
-        for group in sorted(groups, key=lambda group: (needs[group[0]].sum(), group)):
-            yield [tears[i] for i in group], [equations[rows[i]] for i in group]
-
     def _steps(self, tears: list[Expr], equations: list[Expr]) -> list[Step]:
         proof = SolveEquations(tuple(tears), tuple(equations))
         if len(tears) > 1:
@@ -138,8 +115,10 @@ class Reduction:
         if len(coefficients) < 2:
             return [proof]
         assumed: list[Step] = [Assume(divisor) for divisor in rational.divisors]
-        if len(coefficients) == 2 and len(self._tearing.tears) == 1:
-            self._formulas = {tear: -coefficients[0] / coefficients[1], **self._formulas}
+        if len(coefficients) == 2:
+            later = self._depending({tear})
+            earlier = {x: formula for x, formula in self._formulas.items() if x not in later}
+            self._formulas = {**earlier, tear: -coefficients[0] / coefficients[1], **later}
             return [*assumed, Assume(coefficients[1])]
         return [*assumed, polynomial_step(tear, coefficients, self._lifted.bounds(tear)[0][0] >= 0)]
 

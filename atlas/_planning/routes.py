@@ -27,6 +27,7 @@ from atlas._model.symbolic import Expr
 from atlas._planning.problem import Problem
 from atlas._planning.steps import (
     Assume,
+    AssumeNonnegative,
     Derivation,
     Require,
     SolveEquations,
@@ -102,13 +103,14 @@ def _guard_program(
     problem: Problem, derivations: Sequence[Derivation], equations: list[Node], states: list[Node]
 ) -> Program:
     translate, magnitude = problem.translator([]), Magnitude()
-    assumed = {
-        step.nonzero: None
-        for derivation in derivations
-        for step in derivation.steps
-        if isinstance(step, Assume) and step.nonzero.free_symbols.isdisjoint(problem.states)
-    }
-    special = any_of(magnitude.vanishes(translate(value), _WEAK_PIVOT) for value in assumed)
+    failures = []
+    for step in dict.fromkeys(step for derivation in derivations for step in derivation.steps):
+        match step:
+            case Assume(value) if value.free_symbols <= set(problem.parameters):
+                failures.append(magnitude.vanishes(translate(value), _WEAK_PIVOT))
+            case AssumeNonnegative(value):
+                failures.append(translate(value) < -NOISE * magnitude(translate(value)))
+    special = any_of(failures)
     defined = all_of(map(is_finite, _coefficients(equations, states)))
     return Program(
         [where(defined, where(special, finder.SPECIAL, finder.REGULAR), finder.UNDEFINED)]
@@ -135,14 +137,16 @@ class _RouteBuilder:
         self._problem = problem
         self._translate = problem.translator([])
         self._known: dict[Node, Node] = {}
+        self._solved = set(problem.parameters)
 
     def build(self, derivation: Derivation) -> finder.Route | None:
         stages: list[Stage] = []
         bounds = {**self._problem.bounds, **dict(derivation.auxiliaries)}
         self._problem = replace(self._problem, bounds=bounds)
         for step in derivation.steps:
+            self._define_ready(derivation)
             match step:
-                case Assume(value) if not value.free_symbols.isdisjoint(self._problem.states):
+                case Assume(value) if not value.free_symbols <= set(self._problem.parameters):
                     stages.append(finder.GuardStage(Program([flag(self._is_weak(value))])))
                 case SolvePolynomial(state, coefficients):
                     stages.append(self._polynomial(coefficients, *self._problem.bounds[state]))
@@ -161,7 +165,15 @@ class _RouteBuilder:
         guarded = any(isinstance(stage, finder.GuardStage) for stage in stages)
         return finder.Route(tuple(stages), None) if guarded else None
 
+    def _define_ready(self, derivation: Derivation) -> None:
+        """Bring in the formulas that need nothing but what is solved by now."""
+        for symbol, formula in reversed(derivation.formulas):
+            if symbol not in self._solved and formula.free_symbols <= self._solved:
+                self._translate.define(symbol, self._translate(formula))
+                self._solved.add(symbol)
+
     def _learn(self, state: Expr) -> Node:
+        self._solved.add(state)
         value, size = inputs(2, after=len(self._problem.parameters) + 2 * len(self._known))
         self._translate.define(state, value)
         self._known[value] = size + abs(value)
@@ -213,8 +225,7 @@ class _RouteBuilder:
     def _settle(self, derivation: Derivation) -> Program:
         """Fill in the other states, and hold the result against the original equations."""
         problem, magnitude = self._problem, Magnitude(self._known)
-        for state, formula in reversed(derivation.formulas):
-            self._translate.define(state, self._translate(formula))
+        self._define_ready(derivation)
         states = [self._translate(state) for state in problem.states]
         rejected = [~self._is_weak(step.zero) for step in derivation.steps if type(step) is Require]
         clear = [NOISE * size <= _PRECISE * abs(x) for x, size in self._known.items()]

@@ -5,6 +5,10 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
 from atlas._planning.algebra import TooLargeError
 from atlas._planning.lifting import Lifted
 from atlas._planning.pivots import Assumptions
@@ -47,9 +51,28 @@ class Tearer:
         self._block = functools.cache(self._solve)
         self._bent_terms = functools.cache(self._count_bent)
 
-    def tear(self) -> Tearing:
+    def tear(self) -> list[Tearing]:
+        """One for each part of the system that can be solved once the parts before it are."""
+        return [self._tear_part(Tearing((), (), owned)) for owned in self._parts()]
+
+    def _parts(self) -> Iterator[dict[int, int]]:
+        """The block triangular form. Where it can, an unknown keeps its own equation."""
+        numbers = np.array(list(self._holds))
+        holds = np.array([[x in self._holds[n] for x in numbers] for n in numbers])
+        rows = maximum_bipartite_matching(csr_array(holds))
+        if (rows < 0).any():
+            yield {n: n for n in self._holds}
+            return
+        needs = np.linalg.matrix_power(holds[rows], len(numbers))
+        parts = {tuple(np.flatnonzero(row)) for row in needs & needs.T}
+        for part in sorted(parts, key=lambda part: (needs[part[0]].sum(), part)):
+            unknowns, equations = numbers[list(part)].tolist(), numbers[rows[list(part)]].tolist()
+            spare = iter(sorted(set(equations).difference(unknowns)))
+            yield {x: x if x in equations else next(spare) for x in unknowns}
+
+    def _tear_part(self, whole: Tearing) -> Tearing:
         """Takes the tear that gets furthest until none is needed, and then looks for fewer."""
-        start = tearing = self._advanced(Tearing((), (), {n: n for n in self._lifted.equations}))
+        start = tearing = self._advanced(whole)
         while tearing.left:
             tearing = min((self._torn(tearing, x) for x in tearing.left), key=self._distance)
         # What makes most terms linear is tried first.
@@ -95,7 +118,7 @@ class Tearer:
             tearing = Tearing(tearing.tears, (*tearing.blocks, block), owned, borrowed)
 
     def _linear_blocks(self, tearing: Tearing) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
-        """Unknowns, and as many equations that are linear in them and hold no other that is left."""
+        """Unknowns, and as many equations that are linear in them and hold no other one left."""
         left, owned = frozenset(tearing.left), tearing.owned
         held = {n: self._holds[n] & left for n in owned.values()}
         linear = {n: unknowns for n, unknowns in held.items() if not self._bent_terms(n, unknowns)}

@@ -44,9 +44,8 @@ class Univariate:
             return {0: 1}
         if expression in self._formulas:
             return self._factored(self._formulas[expression])
-        if self._formulas.keys().isdisjoint(symbols := expression.free_symbols):
-            if self._unknown not in symbols:
-                return self._named({(): expression})
+        if expression.free_symbols.isdisjoint([self._unknown, *self._formulas]):
+            return self._named({(): expression})
         if expression.is_Add:
             return self._sum([self._factored(term) for term in expression.args])
         if expression.is_Mul:
