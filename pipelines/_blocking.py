@@ -6,28 +6,22 @@ from collections.abc import Mapping
 from atlas._errors import InputError, suggestion
 from atlas._model.evaluation import delayed_in, names_in
 from atlas._model.model import Model
-from atlas._model.values import whole_number
+from atlas._model.values import as_mapping, whole_number
 from atlas.pipelines._axes import MAX_AXIS_LENGTH
 from atlas.store._blocks import Blocks
-from atlas.store._schema import VARIABLES, Schema
+from atlas.store._schema import Schema
 
 # Reading a slice of a store decodes every block that it cuts, so stored blocks are small.
 # A lazy block costs a dask task for each variable, so lazy blocks are large.
 STORED_POINTS, LAZY_POINTS = 1 << 16, 1 << 19
-_POINTS_WITH_DELAYS = 1 << 14
-_MOST_BYTES = 60 << 20
-
-# Of a grid of n points, a block holds so many times n^(2/3). A larger grid thus has both more
-# blocks, to spread over workers, and larger ones, to make light of the cost of each.
-_GROWTH_WITH_DELAYS, _GROWTH_WITH_SEARCH, _GROWTH = 2, 8, 20
 
 
-def choose_blocks(schema: Schema, most_points: int, chunks: Mapping[str, int] | None) -> Blocks:
-    """`chunks` overrides the edge along some axes."""
+def choose_blocks(schema: Schema, points: float, chunks: Mapping[str, int] | None) -> Blocks:
+    """Blocks of about so many points. `chunks` overrides the edge along some axes."""
     grid = schema.grid
-    shape = block_shape(schema, min(most_points, _block_points(schema)))
+    shape = block_shape(schema, points)
     edges = dict(zip(grid.axes, _evenly_many(grid.shape, shape), strict=True))
-    for name, edge in (chunks or {}).items():
+    for name, edge in as_mapping(chunks, "`chunks`").items():
         if name not in edges:
             raise InputError(f"chunks: '{name}' is no axis. {suggestion(name, edges)}")
         length = len(grid.axes[name])
@@ -57,19 +51,6 @@ def _evenly_many(lengths: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int,
     count = max(blocks.counts)
     axis = blocks.counts.index(count)
     return (*shape[:axis], math.ceil(lengths[axis] / (count + 1)), *shape[axis + 1 :])
-
-
-def _block_points(schema: Schema) -> float:
-    scale = math.pow(schema.grid.points, 2 / 3)
-    if any(delayed_in(*schema.model._right_sides)):
-        points = min(_GROWTH_WITH_DELAYS * scale, _POINTS_WITH_DELAYS)
-    else:
-        points = scale * (
-            _GROWTH_WITH_SEARCH if "searched" in schema.found_by.values() else _GROWTH
-        )
-    # Each family has a fixed cost in each block, which many of them make worth more memory.
-    room = _MOST_BYTES * min(max(len(schema.found_by) / 8, 1), 2)
-    return min(points, room / schema.point_bytes(VARIABLES.values()))
 
 
 def _delay_parameters(model: Model) -> set[str]:

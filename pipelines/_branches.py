@@ -6,7 +6,7 @@ import xarray as xr
 from atlas._bifurcations.following import follow_branches
 from atlas._codes import Stability
 from atlas.pipelines._sections import section
-from atlas.store._schema import STABILITY, VARIABLES
+from atlas.store._results import STABILITY, VARIABLES
 
 _VARIABLES = ("position", "stability", "unstable_dimension", "growth_rate")
 

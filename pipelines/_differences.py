@@ -1,15 +1,17 @@
 """How a sweep differs from the one that a store holds."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from atlas._errors import InputError
 from atlas._model.model import Model
 from atlas._model.names import shortened
+from atlas._model.tree import Expression
 from atlas.pipelines._axes import describe_axis
 from atlas.pipelines._request import Request
+from atlas.store._folder import Folder
 from atlas.store._schema import Grid, Schema
 
 # Two machines may round a log axis differently.
@@ -18,22 +20,54 @@ _AXIS_ROUNDING = 1e-14
 
 def differences(stored: Schema, request: Request) -> list[str]:
     """One phrase for each difference that would change a result. Titles and comments do not."""
-    if in_model := list(_in_model(stored.model, request.model)):
-        return in_model
-    return [*_in_grid(stored.grid, request.grid), *_in_settings(stored, request)]
+    if found := differences_of_atlas(stored, request):
+        return found
+    if request.solver.reads_start(stored):
+        found += _in_start(stored.model, request.model)
+    return [*found, *_in_settings(stored, request)]
+
+
+def differences_of_atlas(stored: Schema, request: Request) -> list[str]:
+    """Only those in what all the results of an atlas share."""
+    return list(_in_model(stored.model, request.model)) or list(_in_grid(stored.grid, request.grid))
+
+
+def another_atlas(folder: Folder, what: str, found: list[str]) -> InputError:
+    return InputError(
+        f"{folder} holds {what}: {'; '.join(found)}. "
+        "Name another store, or replace this one with --overwrite."
+    )
 
 
 def _in_model(old: Model, new: Model) -> Iterator[str]:
     if (old.kind, old.states) != (new.kind, new.states):
         yield _phrase("the model", _outline(old), _outline(new))
         return
-    if old._right_sides != new._right_sides:
+    if (old._right_sides, _bounded(old)) != (new._right_sides, _bounded(new)):
         if old.name != new.name:
             yield _phrase("the model", old.name, new.name)
         yield from _in_table("the equation of", old.equations, new.equations)
         yield from _in_table("the definition of", old.definitions, new.definitions)
     yield from _in_table("the domain of", old.domain, new.domain)
+    yield from _in_table("the domain of", old._definition_domain, new._definition_domain)
+    if _sums(old) != _sums(new):
+        yield _phrase("the list of totals", *(dict(m.totals) or None for m in (old, new)))
     yield from _in_table("the family", _families(old), _families(new))
+
+
+def _bounded(model: Model) -> dict[str, Expression]:
+    return {name: model._definition_trees[name] for name in model._definition_domain}
+
+
+def _sums(model: Model) -> list[tuple[Mapping[str, Expression], Expression]]:
+    return [(total.weights, total.value) for total in model._totals]
+
+
+def _in_start(old: Model, new: Model) -> Iterator[str]:
+    for state in old.states:
+        first, second = (m._initial_trees.get(state, m.initial.get(state)) for m in (old, new))
+        if first != second:
+            yield f"the start of {state} under [initial] is another in the store"
 
 
 def _outline(model: Model) -> str:
@@ -70,7 +104,7 @@ def _values(values: Any) -> str | None:
 
 
 def _in_settings(stored: Schema, request: Request) -> Iterator[str]:
-    yield from _in_table("the setting", asdict(stored.settings), asdict(request.settings))
+    yield from _in_table("the setting", stored.settings, request.settings)
     old, new = (",".join(v.name for v in side.variables) for side in (stored, request))
     if old != new:
         yield _phrase("the list of variables", old, new)

@@ -13,11 +13,11 @@ MAX_AXES = 24
 MAX_POINTS = 10**15
 
 
-def build_grid(model: Model, given: Mapping[str, Any], preset: str | None = None) -> Grid:
+def build_grid(model: Model, given: Mapping[str, Any] | None, preset: str | None = None) -> Grid:
     """Any axis in `given` replaces the default sweep; a named preset is only overridden."""
-    if not isinstance(given, Mapping):
+    if not isinstance(given, Mapping | None):
         raise InputError('a grid maps parameters to axes, such as {"R": "0.1:8:100"}.')
-    entries = _read(model, given)
+    entries = _read(model, given or {})
     if preset is None and not _axes_among(entries):
         preset = next(iter(model.sweeps), None)
     if preset is not None:

@@ -13,11 +13,11 @@ from dask.blockwise import blockwise
 from dask.highlevelgraph import HighLevelGraph
 from dask.layers import ArraySliceDep
 
-from atlas._engine import Solution
 from atlas._errors import AtlasWarning
 from atlas.pipelines._solving import Solver
 from atlas.store._blocks import Blocks
-from atlas.store._schema import Grid, Schema, Variable
+from atlas.store._kinds import SolvedBlock, Variable
+from atlas.store._schema import Grid, Schema
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class _BlockTask:
     grid: Grid
     token: str
 
-    def __call__(self, window: tuple[slice, ...]) -> Solution:
+    def __call__(self, window: tuple[slice, ...]) -> SolvedBlock:
         solution = self.solver.solve(self.grid.mesh(window))
         if solution.overflow:
             # On a cluster, dask's own `warn` carries the warning to the client.
@@ -38,13 +38,16 @@ class _BlockTask:
         return self.token
 
 
-def lazy_dataset(schema: Schema, blocks: Blocks) -> xr.Dataset:
+def lazy_dataset(solver: Solver, schema: Schema, blocks: Blocks) -> xr.Dataset:
     """The graph is a few blockwise layers, whose size does not depend on the number of blocks."""
-    task = _BlockTask(Solver.of(schema), schema.grid, _token(schema, blocks))
+    task = _BlockTask(solver, schema.grid, _token(schema, blocks))
     name, chunks, axes = f"solve-{task.token}", blocks.chunks, tuple(schema.grid.axes)
     layer = blockwise(task, name, axes, ArraySliceDep(chunks), axes, numblocks={})  # type: ignore[no-untyped-call]
     solutions = da.Array(HighLevelGraph.from_collections(name, layer), name, chunks, dtype=object)  # type: ignore[no-untyped-call]
-    variables = {v.name: _variable(schema, v, solutions, task.token) for v in schema.variables}
+    variables = {
+        schema.kind.called(v.name): _variable(schema, v, solutions, task.token)
+        for v in schema.variables
+    }
     return xr.Dataset(variables, schema.coordinates(), schema.attributes())
 
 

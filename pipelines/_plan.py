@@ -5,25 +5,26 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 from rich.filesize import decimal
 
-from atlas._engine import load_kernel
 from atlas._errors import InputError
+from atlas._version import engine_version
 from atlas.pipelines._blocking import STORED_POINTS, block_shape, choose_blocks
-from atlas.pipelines._differences import differences
+from atlas.pipelines._differences import another_atlas, differences
 from atlas.pipelines._request import Request
 from atlas.pipelines._solving import Solver
+from atlas.store._block_files import BlockFiles
 from atlas.store._blocks import Blocks, Index
-from atlas.store._folder import Folder, LocalFolder, Location, folder_at, reporting
-from atlas.store._opening import is_blank, open_store
+from atlas.store._clearing import replaceable
+from atlas.store._folder import Folder, LocalFolder
+from atlas.store._identity import Identity
+from atlas.store._opening import Store, open_store
 from atlas.store._schema import Schema
-from atlas.store._writing import BlockEncoder, check_replaceable
 
 _PATCHES, _FEWEST_PATCHES = 16, 4
 _PATCHES_PER_BLOCK = 25
@@ -34,13 +35,17 @@ _BYTES_PER_FILE = 6000
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    folder: Folder
+    solver: Solver
     schema: Schema
     blocks: Blocks
-    root: dict[str, Any] | None
-    """The metadata of the atlas that was there when the plan was made."""
-    resumes: bool = False
+    found: Identity
+    """What was in the result's place when the plan was made."""
+    resumed: Store | None = None
     finished: set[Index] = field(default_factory=set)
+
+    @property
+    def folder(self) -> Folder:
+        return self.found.folder
 
     @property
     def is_finished(self) -> bool:
@@ -56,15 +61,15 @@ class Plan:
     @cached_property
     def estimated_bytes(self) -> int:
         """The size of the finished store, from solving and compressing patches of the grid."""
-        grid, solver = self.schema.grid, Solver.of(self.schema)
+        grid = self.schema.grid
         share = min(1, len(self.blocks) / _PATCHES) / _PATCHES_PER_BLOCK
         patches = Blocks(grid.shape, block_shape(self.schema, share * math.prod(self.blocks.shape)))
-        encoder = BlockEncoder.of(self.folder, self.schema, patches)
+        encoder = BlockFiles.of(self.folder, self.schema, patches)
         deadline = time.monotonic() + _SAMPLING_SECONDS
         per_point, files = [], []
         for index in _spread(patches):
-            solution = solver.solve(grid.mesh(patches.window(index)))
-            sizes = [len(content) for _, content in encoder.files(index, solution)]
+            solved = self.solver.solve(grid.mesh(patches.window(index)))
+            sizes = [len(content) for _, content in encoder.encode(index, solved)]
             per_point.append(sum(sizes) / patches.points(index))
             files.append(len(sizes))
             if len(files) >= _FEWEST_PATCHES and time.monotonic() > deadline:
@@ -79,8 +84,8 @@ class Plan:
         if self._uncompressed_bytes() < room:
             return
         needed = self.estimated_bytes * (1 - self.finished_points / self.schema.grid.points)
-        if needed > room and self.root is not None and not self.resumes:
-            room += self.folder.used_bytes()
+        if needed > room and self.found.exists and not self.resumed:
+            room += self.folder.used_bytes(self.schema.kind.group)
         if needed > room:
             mend = (
                 "Free some space, or move the store to a larger disk."
@@ -95,44 +100,35 @@ class Plan:
 
     def _uncompressed_bytes(self) -> int:
         schema = self.schema
-        files = len(schema.variables) * len(schema.layout.names)
+        files = len(schema.variables) * len(schema.labels[schema.kind.slot]) + 1
         block = math.prod(self.blocks.shape) * schema.point_bytes(schema.variables)
         return len(self.blocks) * (block + files * _BYTES_PER_FILE)
 
 
 def plan_sweep(
     request: Request,
-    store: Location,
+    folder: Folder,
     *,
     overwrite: bool = False,
     chunks: Mapping[str, int] | None = None,
 ) -> Plan:
-    folder = folder_at(store)
-    with reporting(folder, "read"):
-        root = check_replaceable(folder)
-    if root is None or overwrite or is_blank(folder):
+    solver, found = request.solver, replaceable(folder, request.kind)
+    if overwrite or not found.exists or found.is_blank:
         schema = request.schema()
-        return Plan(folder, schema, choose_blocks(schema, STORED_POINTS, chunks), root)
-    existing = open_store(folder)
+        blocks = choose_blocks(schema, min(STORED_POINTS, solver.block_points(schema)), chunks)
+        return Plan(solver.of(schema), schema, blocks, found)
+    store = open_store(folder, request.kind)
     # The store's own model, layout and blocks hold, whatever a new survey would choose.
-    schema = Schema.of(existing.dataset)
-    if found := differences(schema, request):
-        raise InputError(
-            f"{folder} holds another atlas: {'; '.join(found)}. "
-            "Name another store, or replace this one with --overwrite."
-        )
-    plan = Plan(folder, schema, existing.stability.blocks, root, True, existing.finished_blocks())
-    if not plan.is_finished and not _has_the_kernels_families(schema):
-        raise InputError(
-            f"{folder} was begun by {existing.dataset.attrs.get('source')}, which found other "
-            "families. Finish it with that version, or start afresh with --overwrite."
-        )
-    return plan
-
-
-def _has_the_kernels_families(schema: Schema) -> bool:
-    families = load_kernel(schema.model).families
-    return list(schema.layout.slots) == [family.name for family in families]
+    schema = Schema.of(store.dataset)
+    if others := differences(schema, request):
+        what = "another atlas" if request.kind.at_root else f"other {request.kind.name}"
+        raise another_atlas(folder, what, others)
+    plan = Plan(solver.of(schema), schema, store.files.blocks, found, store, store.files.finished())
+    if plan.is_finished:
+        return plan
+    engines = tuple(dict.fromkeys([*schema.engines, engine_version()]))
+    schema = replace(schema, engines=engines, labels=solver.resumed_labels(schema))
+    return replace(plan, schema=schema)
 
 
 def _spread(blocks: Blocks) -> list[Index]:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,44 +9,33 @@ from atlas._errors import AtlasWarning, InputError
 from atlas.pipelines._plan import Plan
 from atlas.pipelines._solving import Solver
 from atlas.pipelines._workers import Workers, workers_at_hand
+from atlas.store._block_files import BlockFiles
 from atlas.store._blocks import Index
 from atlas.store._folder import reporting
-from atlas.store._locking import Claim, claimed, in_use
+from atlas.store._locking import Lease, in_use, leased
 from atlas.store._opening import Store, open_store
-from atlas.store._writing import BlockEncoder, check_replaceable, create_store
+from atlas.store._preparing import amend_result, create_result
+from atlas.store._writing import BlockWriter
 
 _RESUME = "Finished blocks are kept: mend this, then run the same sweep to resume."
-
-
-@dataclass(frozen=True)
-class _BlockWriter:
-    solver: Solver
-    encoder: BlockEncoder
-    claim: Claim
-
-    def write(self, index: Index, parameters: Mapping[str, Any]) -> tuple[Index, dict[str, int]]:
-        solution = self.solver.solve(parameters)
-        self.claim.check()
-        for key, content in self.encoder.files(index, solution):
-            self.claim.write(key, content)
-        return index, dict(solution.overflow)
 
 
 def run_plan(
     plan: Plan, threads: int | None = None, advance: Callable[[int], None] | None = None
 ) -> Store:
     """Compute the missing blocks. `advance` is given the points of each as it is written."""
-    if plan.is_finished:
-        return open_store(plan.folder)
+    if plan.resumed and plan.is_finished:
+        return plan.resumed
     with reporting(plan.folder, "write", _RESUME):
         plan.check_room()
-        with claimed(plan.folder) as claim, workers_at_hand(threads) as workers:
-            _prepare(plan, claim, workers)
-            for index in _write_missing(plan, claim, workers):
+        with leased(plan.folder) as lease, workers_at_hand(threads) as workers:
+            writer = BlockWriter(_prepare(plan, lease, workers), lease, bool(plan.resumed))
+            for index in _write_missing(plan, writer, workers):
                 if advance:
                     advance(plan.blocks.points(index))
-    store = open_store(plan.folder)
-    if missing := len(plan.blocks) - len(store.finished_blocks()):
+    store = open_store(plan.folder, plan.schema.kind)
+    writer.files.check_generation()
+    if missing := len(plan.blocks) - len(store.files.finished()):
         raise InputError(
             f"{missing} blocks were written but have not arrived in {plan.folder}. Check that "
             "every worker sees the same store, then run the same sweep to resume."
@@ -55,22 +43,40 @@ def run_plan(
     return store
 
 
-def _prepare(plan: Plan, claim: Claim, workers: Workers) -> None:
-    if check_replaceable(plan.folder) != plan.root:  # a run came between the plan and the lock
+def _prepare(plan: Plan, lease: Lease, workers: Workers) -> BlockFiles:
+    if not plan.found.is_current():  # a run came between the plan and the lease
         raise in_use(plan.folder)
-    if not plan.resumes:
-        list(workers.run([claim.check]))  # an old atlas goes only if the new one can be written
-        create_store(claim, plan.schema, plan.blocks)
+    list(workers.run([lease.check]))  # nothing changes unless the blocks can be written
+    if not plan.resumed:
+        return create_result(lease, plan.found, plan.schema, plan.blocks)
+    if others := [engine for engine in plan.schema.engines if engine != plan.solver.engine]:
+        warnings.warn(
+            f"{plan.folder} was begun by another engine ({', '.join(others)}) than this one "
+            f"({plan.solver.engine}). It keeps its slots, records both, and promises only what "
+            "both do. For the results of this engine alone, start afresh with --overwrite.",
+            AtlasWarning,
+            stacklevel=5,
+        )
+    amend_result(lease, plan.resumed, plan.schema)
+    return plan.resumed.files
 
 
-def _write_missing(plan: Plan, claim: Claim, workers: Workers) -> Iterator[Index]:
-    schema, blocks = plan.schema, plan.blocks
-    writer = _BlockWriter(Solver.of(schema), BlockEncoder.of(plan.folder, schema, blocks), claim)
-    tasks = (partial(writer.write, i, schema.grid.mesh(blocks.window(i))) for i in plan.missing())
-    most_roots: dict[str, int] = {}
+def _write_missing(plan: Plan, writer: BlockWriter, workers: Workers) -> Iterator[Index]:
+    grid, blocks = plan.schema.grid, plan.blocks
+    work = partial(_write_block, plan.solver, writer)
+    tasks = (partial(work, index, grid.mesh(blocks.window(index))) for index in plan.missing())
+    most: dict[str, int] = {}
     for index, overflow in workers.run(tasks):
         # Told at once, since the run may have hours to go.
-        if more := {name: n for name, n in overflow.items() if n > most_roots.get(name, 0)}:
-            most_roots |= more
-            warnings.warn(writer.solver.overflow_message(most_roots), AtlasWarning, stacklevel=4)
+        if more := {name: n for name, n in overflow.items() if n > most.get(name, 0)}:
+            most |= more
+            warnings.warn(plan.solver.overflow_message(most), AtlasWarning, stacklevel=5)
         yield index
+
+
+def _write_block(
+    solver: Solver, writer: BlockWriter, index: Index, parameters: Mapping[str, Any]
+) -> tuple[Index, dict[str, int]]:
+    solved = solver.solve(parameters)
+    writer.write(index, solved)
+    return index, dict(solved.overflow)

@@ -1,39 +1,78 @@
-"""Solving one block, wherever it runs."""
+"""How a kind of result is computed, one block at a time and wherever it runs."""
 
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar, Self
 
-from atlas._engine import Layout, Solution, load_kernel
+from atlas._errors import InputError
+from atlas._model.model import Model
 from atlas._model.reading import model_from_text
-from atlas.store._schema import Schema
+from atlas._version import engine_version
+from atlas.store._kinds import ResultKind, SolvedBlock
+from atlas.store._schema import Grid, Labels, Schema
 
 _parsed = lru_cache(maxsize=32)(model_from_text)
 
 
 @dataclass(frozen=True)
-class Solver:
-    """Carries the model's text and no kernel, so each process loads or compiles its own once."""
+class Solver(ABC):
+    """Carries the model's text and no code, so each process loads or compiles its own once."""
+
+    kind: ClassVar[ResultKind]
 
     text: str
     name: str
-    layout: Layout
+    settings: Mapping[str, Any]
+    layout: Mapping[str, Any]
+    engine: str
 
     @classmethod
-    def of(cls, schema: Schema) -> "Solver":
-        return cls(schema.model.text, schema.model.name, schema.layout)
+    def of(cls, schema: Schema) -> Self:
+        model = schema.model
+        return cls(model.text, model.name, schema.settings, schema.layout, engine_version())
 
-    def solve(self, parameters: Mapping[str, Any]) -> Solution:
-        return load_kernel(_parsed(self.text, self.name)).solve(parameters, self.layout)
+    @classmethod
+    @abstractmethod
+    def survey(
+        cls, model: Model, grid: Grid, settings: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], Labels]:
+        """The layout and the labels of a new result. Refuses a model that cannot be solved."""
 
+    @classmethod
+    def resumed_labels(cls, schema: Schema) -> Labels:
+        """The labels that hold for a stored result once this engine has added blocks to it."""
+        return schema.labels
+
+    @classmethod
+    @abstractmethod
+    def reads_start(cls, schema: Schema) -> bool:
+        """Whether the result depends on the model's [initial]."""
+
+    @classmethod
+    @abstractmethod
+    def block_points(cls, schema: Schema) -> float:
+        """How many grid points make a block worth its overhead, and still fit in memory."""
+
+    def solve(self, parameters: Mapping[str, Any]) -> SolvedBlock:
+        """The block at these parameters, which are numbers or a sparse mesh."""
+        check_engine(engine_version(), self.engine)
+        return self._solve(_parsed(self.text, self.name), parameters)
+
+    @abstractmethod
+    def _solve(self, model: Model, parameters: Mapping[str, Any]) -> SolvedBlock: ...
+
+    @abstractmethod
     def overflow_message(self, overflow: Mapping[str, int]) -> str:
-        families = ", ".join(
-            f"{family} has {roots} (room for {self.layout.slots[family]})"
-            for family, roots in overflow.items()
-        )
-        most = max(overflow.values())
-        return (
-            f"Some grid points have more equilibria than slots: {families}. The family's last "
-            f"slot is undetermined there. Sweep again with --slots {most} (slots={most} in Python)."
+        """The warning about the `overflow` of blocks."""
+
+
+def check_engine(workers: str, wanted: str) -> None:
+    if workers != wanted:
+        raise InputError(
+            f"A worker has the engine {workers}, and this run has {wanted}. "
+            "Install the same stability-atlas on every worker, and restart them."
         )

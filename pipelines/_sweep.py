@@ -7,18 +7,25 @@ import xarray as xr
 
 from atlas._engine.kernel import DEFAULT_MODES
 from atlas._errors import InputError
-from atlas._model.model import Model
+from atlas._model.reading import ModelLike, as_model
 from atlas.pipelines._blocking import LAZY_POINTS, choose_blocks
+from atlas.pipelines._differences import another_atlas, differences_of_atlas
+from atlas.pipelines._equilibria import equilibria_request
+from atlas.pipelines._grid import build_grid
 from atlas.pipelines._lazy import lazy_dataset
 from atlas.pipelines._plan import plan_sweep
 from atlas.pipelines._request import Request
 from atlas.pipelines._running import run_plan
 from atlas.pipelines._workers import checked_workers
-from atlas.store._folder import Location
+from atlas.store._clearing import replaceable
+from atlas.store._folder import Folder, Location, StorageOptions, folder_at
+from atlas.store._opening import open_store
+from atlas.store._results import EQUILIBRIA
+from atlas.store._schema import Schema
 
 
 def sweep(
-    model: Model,
+    model: ModelLike,
     grid: Mapping[str, Any] | None = None,
     *,
     preset: str | None = None,
@@ -29,6 +36,7 @@ def sweep(
     store: Location | None = None,
     overwrite: bool = False,
     workers: int | None = None,
+    storage_options: StorageOptions = None,
 ) -> xr.Dataset:
     """Every equilibrium of a model and its stability at each point of a grid.
 
@@ -37,7 +45,7 @@ def sweep(
     returned opened.
 
     Args:
-        model: From `load_model`.
+        model: From `load_model`, or its name or path.
         grid: By parameter name or symbol, one number, a sequence, or text such as "0.1:8:500".
             Naming any axis replaces the model's default sweep.
         preset: One of the model's sweeps, whose entries `grid` overrides.
@@ -48,14 +56,55 @@ def sweep(
         store: A path or an fsspec URL.
         overwrite: Replace the atlas in `store`. Without it, another atlas there is an error.
         workers: Write the store with so many threads here. The default is one a core.
+        storage_options: For the fsspec file system of `store`, here and on the workers.
     """
-    given = {} if grid is None else grid
-    request = Request.checked(model, given, preset=preset, only=only, slots=slots, modes=modes)
+    model = as_model(model)
+    request = equilibria_request(model, build_grid(model, grid, preset), only, slots, modes)
+    return fulfil(request, chunks, store, overwrite, workers, storage_options)
+
+
+def fulfil(
+    request: Request,
+    chunks: Mapping[str, int] | None,
+    store: Location | None,
+    overwrite: bool,
+    workers: int | None,
+    storage_options: StorageOptions,
+) -> xr.Dataset:
+    """A result of any kind, lazy or stored. The arguments are those of `sweep`."""
     threads = checked_workers(workers)
-    if store is not None:
-        plan = plan_sweep(request, store, overwrite=overwrite, chunks=chunks)
-        return run_plan(plan, threads).dataset
-    if threads is not None:
-        raise InputError("`workers` needs a `store`. A lazy sweep takes .compute(num_workers=N).")
-    schema = request.schema()
-    return lazy_dataset(schema, choose_blocks(schema, LAZY_POINTS, chunks))
+    if store is None:
+        if threads is not None:
+            raise InputError(
+                "`workers` needs a `store`. A lazy sweep takes .compute(num_workers=N)."
+            )
+        if storage_options:
+            raise InputError("`storage_options` need a `store`.")
+        schema = request.schema()
+        points = min(LAZY_POINTS, request.solver.block_points(schema))
+        return lazy_dataset(
+            request.solver.of(schema), schema, choose_blocks(schema, points, chunks)
+        )
+    folder = folder_at(store, storage_options)
+    if not request.kind.at_root and not _holds_the_atlas(folder, request, overwrite):
+        request.schema()  # an old atlas goes only if the new input is accepted
+        equilibria = equilibria_request(request.model, request.grid)
+        run_plan(plan_sweep(equilibria, folder, overwrite=overwrite, chunks=chunks), threads)
+    return run_plan(
+        plan_sweep(request, folder, overwrite=overwrite, chunks=chunks), threads
+    ).dataset
+
+
+def _holds_the_atlas(folder: Folder, request: Request, overwrite: bool) -> bool:
+    """Whether the equilibria of this model and grid, which other results lie beside, are there."""
+    found = replaceable(folder, EQUILIBRIA)
+    if not found.exists or found.is_blank:
+        return False
+    try:
+        if others := differences_of_atlas(Schema.of(open_store(folder).dataset), request):
+            raise another_atlas(folder, "another atlas", others)
+    except InputError:
+        if overwrite:
+            return False
+        raise
+    return True

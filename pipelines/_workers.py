@@ -21,6 +21,8 @@ from dask.system import CPU_COUNT
 
 from atlas._errors import InputError
 from atlas._model.values import whole_number
+from atlas._version import engine_version
+from atlas.pipelines._solving import check_engine
 
 Result = TypeVar("Result")
 
@@ -124,6 +126,7 @@ def _on_cluster(client: Any) -> Iterator[Workers]:
 
     executor = client.get_executor(pure=False)
     try:
+        _check_engines(client)
         yield Workers(executor, count_threads)
     except (KilledWorker, CancelledError, ClosedClientError, CommClosedError) as error:
         cause = "kept losing workers" if isinstance(error, KilledWorker) else "was lost"
@@ -132,3 +135,17 @@ def _on_cluster(client: Any) -> Iterator[Workers]:
         ) from error
     finally:
         executor.shutdown(wait=False)
+
+
+def _check_engines(client: Any) -> None:
+    """Before anything is written. A worker that joins later checks for itself."""
+
+    def own_engine() -> str:  # a local function travels whole, so a worker needs nothing to run it
+        try:
+            from atlas._version import engine_version
+        except ImportError:
+            return "0.1.0 or none"
+        return engine_version()
+
+    for engine in client.run(own_engine, on_error="ignore").values():
+        check_engine(engine, engine_version())

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-import dask
 import numpy as np
 import xarray as xr
 
@@ -16,7 +15,8 @@ from atlas._errors import InputError, suggestion
 from atlas._model.model import Model
 from atlas._model.reading import model_from_text
 from atlas._model.values import as_number, parameter_name
-from atlas.store._regions import as_shares, count_regions, name_regions, short_names
+from atlas.store._regions import name_regions, shares_of, short_names, slots_last
+from atlas.store._results import kind_of
 from atlas.store._schema import FORMAT_ATTRIBUTE
 
 if TYPE_CHECKING:
@@ -100,11 +100,10 @@ class AtlasAccessor:
 
     def region_shares(self) -> dict[str, float]:
         """The share of the grid points in each region, the largest first. Reads `stability`."""
-        labels = short_names(self._dataset)
-        blocks = self._stability().chunk().data.to_delayed().flat
-        count = dask.delayed(count_regions)  # type: ignore[attr-defined]
-        counts = dask.compute(*(count(block, labels) for block in blocks))  # type: ignore[attr-defined,no-untyped-call]
-        return as_shares(sum(counts, Counter()))
+        dataset = self._dataset
+        kind = kind_of(dataset)
+        codes = dataset[kind.called(kind.finishing.name)]
+        return shares_of(codes, kind.called(kind.slot), kind.regions(dataset))
 
     def stable_count(self) -> xr.DataArray:
         """The number of equilibria known to be stable at each point; -1 where pending. Lazy."""
@@ -132,11 +131,12 @@ class AtlasAccessor:
         return self._source
 
     def _stability(self) -> xr.DataArray:
+        if "stability" not in self._dataset:
+            raise InputError("This needs the variable `stability`, which the dataset lacks.")
         stability = self._dataset["stability"]
         if "equilibrium" not in stability.dims:
-            stability = stability.drop_vars(["family", "found_by"]).expand_dims("equilibrium")
-        stability = stability.transpose(..., "equilibrium")
-        return stability.chunk(equilibrium=-1) if stability.chunks else stability
+            stability = stability.drop_vars(["family", "found_by"])
+        return slots_last(stability, "equilibrium")
 
     def _nearest(self, name: str, value: float) -> int:
         axis = self._dataset[name].values

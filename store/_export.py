@@ -1,6 +1,7 @@
 """Writing an atlas or a slice as netCDF, CSV or Parquet, a piece at a time."""
 
 import json
+import os
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,16 +14,28 @@ import xarray as xr
 from atlas._errors import InputError
 from atlas._files import output_file
 from atlas.store._folder import Location
-from atlas.store._tables import tables, unused_name
+from atlas.store._kinds import unused_name
+from atlas.store._opening import AtlasLike, as_atlas
+from atlas.store._tables import tables
 
+ENDINGS = {
+    ".csv": "csv",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".nc": "netcdf",
+    ".nc4": "netcdf",
+}
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
-def export(dataset: xr.Dataset, path: Location, *, overwrite: bool = False) -> None:
-    """Write an atlas or a slice to a file ending in .nc, .csv or .parquet.
+def export(dataset: AtlasLike, path: Location, *, overwrite: bool = False) -> None:
+    """Write an atlas, its store or a slice to a file ending in .nc, .csv or .parquet.
 
     The file appears only once it is complete. An existing one is kept unless `overwrite` is set.
     """
+    dataset = as_atlas(dataset, kind=None)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file to write, not a {type(path).__name__}.")
     target = Path(path).expanduser()
     write = _writer(target)
     if target.is_dir():
@@ -47,13 +60,13 @@ def write_csv(dataset: xr.Dataset, file: TextIO) -> None:
 
 
 def _writer(target: Path) -> Callable[[xr.Dataset, Path], None]:
-    match target.suffix.lower():
-        case ".csv":
+    match ENDINGS.get(target.suffix.lower()):
+        case "csv":
             return _to_csv
-        case ".parquet" | ".pq":
+        case "parquet":
             _require("pyarrow", "parquet")
             return _to_parquet
-        case ".nc" | ".nc4":
+        case "netcdf":
             _require("netCDF4", "netcdf")
             return _to_netcdf
     raise InputError(f"Cannot tell the format of {target}. End its name in .nc, .csv or .parquet.")

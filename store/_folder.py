@@ -4,15 +4,16 @@ import os
 import shutil
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from atlas._errors import InputError
 
 Location = str | os.PathLike[str]
+StorageOptions = Mapping[str, Any] | None
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -23,8 +24,9 @@ class Folder(ABC):
     location: str
     """The absolute path or URL."""
 
-    def __init__(self, given: str) -> None:
+    def __init__(self, given: str, options: StorageOptions = None) -> None:
         self._given = given
+        self.options = dict(options or {})
 
     def __str__(self) -> str:
         return self._given
@@ -37,13 +39,26 @@ class Folder(ABC):
     def write(self, key: str, content: bytes, staging: str) -> None:
         """Write a whole file or none of it, if need be by way of the folder `staging`."""
 
+    def add(self, key: str, content: bytes, staging: str) -> bool:
+        """Write a file, unless that might replace another run's. Says whether it was written."""
+        # Whoever takes over a folder on a disk removes `staging`, and so stops every late write.
+        self.write(key, content, staging)
+        return True
+
     @abstractmethod
     def remove(self, key: str) -> None:
         """Remove a file or a folder, if it is there."""
 
     @abstractmethod
-    def children(self) -> list[str]:
-        """The names at the top. Raises NotADirectoryError if this is a file."""
+    def prune(self, key: str) -> None:
+        """Remove a folder if it is empty."""
+
+    def is_link(self, key: str) -> bool:
+        return False
+
+    @abstractmethod
+    def children(self, key: str = "") -> list[str]:
+        """The names in a folder. Raises NotADirectoryError if it is a file."""
 
     @abstractmethod
     def files(self, key: str) -> Iterator[str]:
@@ -66,19 +81,30 @@ class LocalFolder(Folder):
         draft, target = f"{self.location}/{staging}/{uuid.uuid4().hex}", f"{self.location}/{key}"
         with open(draft, "wb") as file:
             file.write(content)
-        os.makedirs(os.path.dirname(target), exist_ok=True)
-        os.replace(draft, target)
+        try:
+            os.replace(draft, target)
+        except FileNotFoundError:
+            os.makedirs(os.path.dirname(target), exist_ok=True)
+            os.replace(draft, target)
 
     def remove(self, key: str) -> None:
-        path = Path(self.location, key)
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+        path = f"{self.location}/{key}"
+        with suppress(FileNotFoundError):
+            if os.path.isdir(path) and not os.path.islink(path):
+                shutil.rmtree(path)
+            else:
+                os.unlink(path)
 
-    def children(self) -> list[str]:
+    def prune(self, key: str) -> None:
+        with suppress(OSError):
+            os.rmdir(f"{self.location}/{key}")
+
+    def is_link(self, key: str) -> bool:
+        return os.path.islink(f"{self.location}/{key}")
+
+    def children(self, key: str = "") -> list[str]:
         try:
-            return os.listdir(self.location)
+            return os.listdir(f"{self.location}/{key}")
         except FileNotFoundError:
             return []
 
@@ -92,26 +118,26 @@ class LocalFolder(Folder):
         path = Path(self.location)
         return shutil.disk_usage(next(p for p in (path, *path.parents) if p.exists())).free
 
-    def used_bytes(self) -> int:
+    def used_bytes(self, key: str = "") -> int:
         total = 0
-        for name in self.files(""):
+        for name in self.files(key):
             with suppress(FileNotFoundError):  # a running sweep renames its drafts
-                total += os.lstat(f"{self.location}/{name}").st_size
+                total += os.lstat(os.path.join(self.location, key, name)).st_size
         return total
 
 
 class RemoteFolder(Folder):
-    def __init__(self, given: str) -> None:
+    def __init__(self, given: str, options: StorageOptions) -> None:
         import fsspec
 
-        super().__init__(given)
+        super().__init__(given, options)
         self.location = given.rstrip("/")
         try:
-            self._system, self._root = fsspec.url_to_fs(self.location)
+            self._system, self._root = fsspec.url_to_fs(self.location, **self.options)
         except ImportError as error:
             mend = " Install this package's `s3` extra." if given.startswith("s3") else ""
             raise InputError(f"Cannot open {given}: {str(error).rstrip('.')}.{mend}") from None
-        except (ValueError, OSError) as error:
+        except (ValueError, TypeError, OSError) as error:
             raise InputError(f"Cannot open {given}: {error}.") from None
 
     def read(self, key: str) -> bytes | None:
@@ -133,18 +159,32 @@ class RemoteFolder(Folder):
                 self._system.makedirs(target.rpartition("/")[0], exist_ok=True)
                 self._system.pipe_file(target, content)
 
+    def add(self, key: str, content: bytes, staging: str) -> bool:
+        try:
+            with _as_os_error():
+                self._system.pipe_file(f"{self._root}/{key}", content, mode="create")
+        except OSError:  # it exists, or the server knows no such condition
+            return False
+        return True
+
     def remove(self, key: str) -> None:
         self._system.invalidate_cache()
         with _as_os_error(), suppress(FileNotFoundError):
             self._system.rm(f"{self._root}/{key}", recursive=True)
 
-    def children(self) -> list[str]:
+    def prune(self, key: str) -> None:
+        with suppress(OSError), _as_os_error():
+            if not self.children(key):
+                self._system.rmdir(f"{self._root}/{key}")
+
+    def children(self, key: str = "") -> list[str]:
         self._system.invalidate_cache()
+        top = f"{self._root}/{key}".removesuffix("/")
         with _as_os_error():
-            if self._system.isfile(self._root):
-                raise NotADirectoryError(self.location)
+            if self._system.isfile(top):
+                raise NotADirectoryError(top)
             with suppress(FileNotFoundError):
-                paths = self._system.ls(self._root, detail=False)
+                paths = self._system.ls(top, detail=False)
                 return [path.rstrip("/").rpartition("/")[2] for path in paths]
         return []
 
@@ -156,12 +196,20 @@ class RemoteFolder(Folder):
         return (path.removeprefix(f"{top}/") for path in paths)
 
 
-def folder_at(location: Location) -> Folder:
+def folder_at(location: Location, options: StorageOptions = None) -> Folder:
+    if not isinstance(location, str | os.PathLike):
+        raise InputError(f"A store is a path or a URL, not a {type(location).__name__}.")
+    if not isinstance(options, Mapping | None):
+        raise InputError('`storage_options` is a mapping, such as {"anon": True}.')
     given = os.fspath(location)
     if not given:
         raise InputError("The name of the store is empty. Give a path such as atlas.zarr.")
     path = given.removeprefix("file://")
-    return RemoteFolder(given) if "://" in path else LocalFolder(given, path)
+    if "://" in path:
+        return RemoteFolder(given, options)
+    if options:
+        raise InputError(f"`storage_options` are for a URL, and {given} is a path. Leave them out.")
+    return LocalFolder(given, path)
 
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -1,17 +1,29 @@
-"""Telling an atlas from anything else, before zarr reads any of it."""
+"""A store's zarr metadata, read and checked before zarr sees any of it."""
 
 import json
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from atlas._errors import InputError
 from atlas.store._folder import Folder, reporting
+from atlas.store._kinds import ResultKind, joined
 from atlas.store._schema import FORMAT_ATTRIBUTE, FORMAT_VERSION
 
-ROOT = "zarr.json"
+NODE = "zarr.json"
+Node = dict[str, Any]
 
 # A store is data. Codecs are plug-ins, and some of them unpickle.
-_PLAIN_CODECS = ("bytes", "vlen-utf8", "transpose", "blosc", "zstd", "gzip", "crc32c")
-_ATTRIBUTE_TYPES = {
+_PLAIN_CODECS = [
+    "bytes",
+    "vlen-utf8",
+    "transpose",
+    "blosc",
+    "zstd",
+    "gzip",
+    "crc32c",
+    "sharding_indexed",
+]
+ATTRIBUTE_TYPES = {
     "model_name": str,
     "model_text": str,
     "swept_parameters": list,
@@ -21,66 +33,100 @@ _ATTRIBUTE_TYPES = {
 }
 
 
-def read_root(folder: Folder) -> dict[str, Any] | None:
-    """The metadata at the top of an atlas, or None if the folder is no atlas."""
+def read_json(folder: Folder, key: str) -> dict[str, Any] | None:
+    """None if there is no such file, and empty if it is no JSON object."""
     with reporting(folder, "read"):
-        content = folder.read(ROOT)
+        content = folder.read(key)
     if content is None:
         return None
     try:
-        root = json.loads(content)
+        value = json.loads(content)
     except (ValueError, RecursionError):
-        raise InputError(
-            f"{folder} is damaged or no atlas: its {ROOT} cannot be read. "
-            "Restore that file from a copy, or sweep into another folder."
-        ) from None
-    attributes = root.get("attributes") if isinstance(root, dict) else None
-    return root if isinstance(attributes, dict) and FORMAT_ATTRIBUTE in attributes else None
+        return {}
+    return value if isinstance(value, dict) else {}
 
 
-def nodes(root: dict[str, Any]) -> dict[str, Any]:
+def attributes_of(node: Node | None) -> dict[str, Any]:
+    attributes = (node or {}).get("attributes")
+    return attributes if isinstance(attributes, dict) else {}
+
+
+def listed_nodes(root: Node | None) -> dict[str, Node]:
     """The consolidated metadata of everything in a store, by path."""
-    consolidated = root.get("consolidated_metadata")
-    listed = consolidated.get("metadata") if isinstance(consolidated, dict) else None
-    return listed if isinstance(listed, dict) else {}
+    match root:
+        case {"consolidated_metadata": {"metadata": dict(listed)}}:
+            return {path: node for path, node in listed.items() if isinstance(node, dict)}
+    return {}
 
 
-def codec_names(node: dict[str, Any]) -> list[str]:
-    return [codec["name"] for codec in node.get("codecs", [])]
+def found_nodes(folder: Folder, group: str = "") -> Iterator[tuple[str, Node]]:
+    """The same from the nodes' own files, for a store that is not consolidated."""
+    with reporting(folder, "read"):
+        paths = [joined(group, name) for name in folder.children(group)]
+    for path in paths:
+        if node := read_json(folder, joined(path, NODE)):
+            yield path, node
+            if node.get("node_type") == "group" and not folder.is_link(path):
+                yield from found_nodes(folder, path)
 
 
-def check_root(folder: Folder, root: dict[str, Any]) -> None:
-    attributes = root["attributes"]
-    version = attributes[FORMAT_ATTRIBUTE]
+def consolidated(attributes: Mapping[str, Any], nodes: Mapping[str, Node]) -> Node:
+    """The metadata of a group that lists these nodes."""
+    # zarr expects the members of a group next to each other.
+    paths = sorted(nodes, key=lambda path: (path.count("/"), path.split("/")))
+    listing = {"kind": "inline", "must_understand": False, "metadata": {p: nodes[p] for p in paths}}
+    return group_node(attributes) | {"consolidated_metadata": listing}
+
+
+def group_node(attributes: Mapping[str, Any]) -> Node:
+    return {"attributes": dict(attributes), "zarr_format": 3, "node_type": "group"}
+
+
+def codec_names(node: Node) -> Iterator[str]:
+    """Those within a shard too."""
+    for codec in [*node.get("codecs", []), *node.get("index_codecs", [])]:
+        yield codec["name"]
+        yield from codec_names(codec.get("configuration", {}))
+
+
+def check_format(folder: Folder, attributes: Mapping[str, Any]) -> None:
+    version = attributes.get(FORMAT_ATTRIBUTE)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
             f"{folder} has the newer format version {version}, and this stability-atlas reads "
             f"up to version {FORMAT_VERSION}. Upgrade stability-atlas."
         )
-    if version != FORMAT_VERSION:
+
+
+def check_attributes(folder: Folder, kind: ResultKind, attributes: Mapping[str, Any]) -> None:
+    check_format(folder, attributes)
+    if (version := attributes.get(FORMAT_ATTRIBUTE)) not in range(1, FORMAT_VERSION + 1):
         raise damaged(folder, f"its format version {version!r} is unknown")
-    for name, kind in _ATTRIBUTE_TYPES.items():
-        if not isinstance(attributes.get(name), kind):
+    for name, expected in ATTRIBUTE_TYPES.items():
+        if not isinstance(attributes.get(name), expected):
             raise damaged(folder, f"its attribute {name} is missing or of the wrong type")
-    if not nodes(root):
-        raise damaged(folder, "its consolidated metadata is missing")
-    _check_codecs(folder, root)
+    for name, types in (("solver_settings", kind.settings), ("layout", kind.layout)):
+        table = attributes[name]
+        if table.keys() != types.keys() or not all(isinstance(table[k], types[k]) for k in types):
+            raise damaged(folder, f"its attribute {name} cannot be read")
+    if not all(isinstance(name, str) for name in attributes["swept_parameters"]):
+        raise damaged(folder, "the names of its axes cannot be read")
+
+
+def check_codecs(folder: Folder, nodes: Mapping[str, Node]) -> None:
+    for path, node in nodes.items():
+        try:
+            others = [name for name in codec_names(node) if name not in _PLAIN_CODECS]
+        except (AttributeError, KeyError, TypeError, RecursionError):
+            raise damaged(folder, f"the metadata of {path!r} cannot be read") from None
+        if others:
+            raise InputError(
+                f"{folder} is not opened: {path!r} asks for the codec {others[0]!r}, "
+                f"and an atlas uses only {', '.join(_PLAIN_CODECS)}."
+            )
 
 
 def damaged(folder: Folder, cause: str) -> InputError:
     return InputError(
         f"{folder} is damaged: {cause}. Restore it from a copy, or sweep again with --overwrite."
     )
-
-
-def _check_codecs(folder: Folder, root: dict[str, Any]) -> None:
-    for path, node in nodes(root).items():
-        try:
-            names = codec_names(node)
-        except (AttributeError, KeyError, TypeError):
-            raise damaged(folder, f"the metadata of {path!r} cannot be read") from None
-        if others := [name for name in names if name not in _PLAIN_CODECS]:
-            raise InputError(
-                f"{folder} is not opened: {path!r} asks for the codec {others[0]!r}, "
-                f"and an atlas uses only {', '.join(_PLAIN_CODECS)}."
-            )

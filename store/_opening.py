@@ -1,83 +1,142 @@
 """Opening a store lazily."""
 
 import math
-import uuid
+import os
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from zarr.storage import LocalStore
 
 from atlas._errors import InputError
-from atlas.store._blocks import Blocks, Index
+from atlas.store._arrays import read_by_blocks, read_by_zarr
+from atlas.store._block_files import BlockFiles, check_generation
+from atlas.store._blocks import Blocks
 from atlas.store._chunks import ChunkedVariable
-from atlas.store._folder import Folder, LocalFolder, Location, folder_at, reporting
-from atlas.store._metadata import ROOT, check_root, codec_names, damaged, nodes, read_root
-from atlas.store._schema import LABELS, STABILITY, VARIABLES
+from atlas.store._folder import Folder, Location, RemoteFolder, StorageOptions, folder_at, reporting
+from atlas.store._identity import Identity
+from atlas.store._kinds import ResultKind
+from atlas.store._metadata import (
+    NODE,
+    Node,
+    check_attributes,
+    check_codecs,
+    check_format,
+    codec_names,
+    damaged,
+    listed_nodes,
+)
+from atlas.store._results import EQUILIBRIA, KINDS, kind_named, kind_of
+from atlas.store._schema import FORMAT_ATTRIBUTE
+
+AtlasLike = xr.Dataset | Location
 
 
 @dataclass(frozen=True)
 class Store:
-    folder: Folder
+    """One result of an atlas, opened."""
+
+    identity: Identity
     dataset: xr.Dataset
-    chunked: dict[str, ChunkedVariable]
-    """Empty unless the chunks are as a sweep writes them, unlike in a copy saved by xarray."""
+    swept_files: BlockFiles | None
+    """None unless the chunks are as a sweep writes them, unlike in most copies."""
 
     @property
-    def stability(self) -> ChunkedVariable:
-        if not self.chunked:
+    def folder(self) -> Folder:
+        return self.identity.folder
+
+    @property
+    def kind(self) -> ResultKind:
+        return self.identity.kind
+
+    @property
+    def files(self) -> BlockFiles:
+        if self.swept_files is None:
             raise InputError(
                 f"{self.folder} was saved by another program than `atlas sweep`, "
                 "so it can be read but not resumed or verified."
             )
-        return self.chunked[STABILITY.name]
-
-    def finished_blocks(self) -> set[Index]:
-        """A block is finished once its `stability` is written, which comes last."""
-        with reporting(self.folder, "read"):
-            return set(self.stability.written_blocks())
+        return self.swept_files
 
 
-def open_atlas(store: Location) -> xr.Dataset:
+def open_atlas(
+    store: Location, *, group: str | None = None, storage_options: StorageOptions = None
+) -> xr.Dataset:
     """Open an atlas at a path or an fsspec URL as a lazy, dask-backed Dataset.
 
-    Only the coordinates are read. Where a sweep has not finished, `stability` is -1.
+    Only the coordinates are read. Where a sweep has not finished, `stability` is -1. `group` names
+    another kind of result than the equilibria, and `storage_options` go to fsspec.
     """
-    return open_store(folder_at(store)).dataset
+    return open_store(folder_at(store, storage_options), kind_named(group)).dataset
 
 
-def open_store(folder: Folder) -> Store:
-    root = read_root(folder)
-    if root is None:
-        raise _no_atlas(folder)
-    check_root(folder, root)
-    if is_blank(folder):
-        raise InputError(f"{folder} holds nothing yet: its sweep has not begun. Run it again.")
-    dataset = _open_with_xarray(folder)
-    _check_dataset(folder, dataset)
-    chunked = _chunked_variables(folder, dataset, nodes(root))
-    lazy = {
-        name: xr.Variable(variable.dims, _as_dask(chunked[name]), variable.attrs)
-        if name in chunked
-        else variable.chunk(variable.encoding.get("preferred_chunks", {}))
-        for name, variable in _data_variables(dataset).items()
-    }
-    dataset = dataset.assign(lazy)[list(lazy)].assign_coords(dataset.coords).drop_encoding()
-    dataset.encoding["source"] = folder.location
-    return Store(folder, dataset, chunked)
+def as_atlas(atlas: AtlasLike, kind: ResultKind | None = EQUILIBRIA) -> xr.Dataset:
+    """The dataset that an argument of a public function stands for. `kind` None takes any."""
+    if isinstance(atlas, str | os.PathLike):
+        return open_store(folder_at(atlas), kind or EQUILIBRIA).dataset
+    if not isinstance(atlas, xr.Dataset):
+        raise InputError(
+            "expected an atlas: a Dataset from `sweep` or `open_atlas`, or the path of a store, "
+            f"not a {type(atlas).__name__}."
+        )
+    atlas.atlas.axes  # noqa: B018 (refuses a dataset that is no atlas)
+    if kind and (name := kind_of(atlas).name) != kind.name:
+        raise InputError(f"This needs the {kind.name} of an atlas, and the dataset holds {name}.")
+    return atlas
 
 
-def is_blank(folder: Folder) -> bool:
-    """Whether an atlas was left while it was being set up or cleared, and so holds no result."""
-    with reporting(folder, "read"):
-        if folder.read(f"{STABILITY.name}/{ROOT}") is not None:
-            return False
-        return not any(folder.files(STABILITY.name))
+def open_store(folder: Folder, kind: ResultKind = EQUILIBRIA) -> Store:
+    identity = Identity.read(folder, EQUILIBRIA)
+    _check_identity(identity)
+    if not kind.at_root:
+        identity = Identity.read(
+            folder, kind.beside(identity.record.attributes["swept_parameters"])
+        )
+        _check_identity(identity)
+    return _opened(identity)
 
 
-def _no_atlas(folder: Folder) -> InputError:
+def further_results(atlas: Store) -> list[Store]:
+    """What the atlas holds beside its equilibria."""
+    axes = atlas.dataset.attrs["swept_parameters"]
+    kinds = (kind.beside(axes) for kind in KINDS.values() if not kind.at_root)
+    found = (Identity.read(atlas.folder, kind) for kind in kinds)
+    return [open_store(f.folder, f.kind) for f in found if f.exists and not f.is_blank]
+
+
+def _check_identity(identity: Identity) -> None:
+    folder, kind = identity.folder, identity.kind
+    check_format(folder, identity.group_attributes)
+    if not identity.exists:
+        raise _no_result(identity)
+    if identity.is_blank:
+        raise InputError(
+            f"{folder} holds no {kind.name} yet: their sweep has not begun. Run it again."
+        )
+    if not identity.root:
+        raise damaged(folder, f"its {NODE} is missing or cannot be read")
+    check_attributes(folder, kind, identity.record.attributes)
+    check_codecs(folder, identity.nodes)
+
+
+def _no_result(identity: Identity) -> InputError:
+    folder, name = identity.folder, identity.kind.name
+    if not identity.kind.at_root:
+        return InputError(f"{folder} holds no {name}. Add them with `atlas sweep ... --{name}`.")
+    if identity.root == {}:
+        return InputError(
+            f"{folder} is damaged or no atlas: its {NODE} cannot be read. "
+            "Restore that file from a copy, or sweep into another folder."
+        )
+    if FORMAT_ATTRIBUTE in identity.group_attributes:
+        return InputError(f"{folder} is not an atlas: it has no stability. Open it with xarray.")
+    if {"stability", "found_by"} <= identity.nodes.keys():
+        return InputError(
+            f"{folder} is not an atlas, or has lost its attributes and the model with them. "
+            f"Restore its {NODE} from a copy, or open it with xarray."
+        )
     with reporting(folder, "read"):
         try:
             if not folder.children():
@@ -87,84 +146,95 @@ def _no_atlas(folder: Folder) -> InputError:
     return InputError(f"{folder} is not an atlas. Name a folder that `atlas sweep` wrote.")
 
 
-def _open_with_xarray(folder: Folder) -> xr.Dataset:
-    is_local = isinstance(folder, LocalFolder)  # zarr would take a path with "::" for a URL
-    source = LocalStore(folder.location, read_only=True) if is_local else folder.location
+def _opened(identity: Identity) -> Store:
+    folder, kind = identity.folder, identity.kind
+    check = partial(check_generation, folder, kind, identity.record.generation)
+    try:
+        dataset = _open_with_xarray(identity)
+        _check_dataset(folder, kind, dataset)
+    finally:
+        check()  # the labels must be of the same generation as the values
+    files = _swept_files(identity, dataset)
+    by_name = {kind.called(c.variable.name): c for c in files.variables} if files else {}
+    # In the kind's order, which zarr does not keep.
+    names = [*(kind.called(v.name) for v in kind.held_by(dataset)), *map(str, dataset.data_vars)]
+    lazy = {}
+    for name in dict.fromkeys(names):
+        variable = dataset.variables[name]
+        chunked = by_name.get(name)
+        data = (
+            read_by_blocks(files, chunked) if files and chunked else read_by_zarr(variable, check)
+        )
+        lazy[name] = xr.Variable(variable.dims, data, variable.attrs)
+    dataset = xr.Dataset(lazy, dataset.coords, dataset.attrs).drop_encoding()
+    dataset.encoding["source"] = folder.location
+    return Store(identity, dataset, files)
+
+
+def _open_with_xarray(identity: Identity) -> xr.Dataset:
+    folder, kind = identity.folder, identity.kind
+    is_remote = isinstance(folder, RemoteFolder)  # zarr would take a path with "::" for a URL
     try:
         dataset: xr.Dataset = xr.open_zarr(
-            source, chunks=None, consolidated=True, zarr_format=3, decode_times=False
+            folder.location if is_remote else LocalStore(folder.location, read_only=True),
+            group=kind.group or None,
+            storage_options=folder.options or None,
+            consolidated=bool(listed_nodes(identity.root)),
+            chunks=None,
+            zarr_format=3,
+            decode_times=False,
         )
-        labels = {name: dataset[name].astype(object) for name in LABELS if name != "mode"}
-        return dataset.assign_coords({name: a.variable.load() for name, a in labels.items()})
+        labels = {name: dataset[name].variable.compute() for name in map(kind.called, kind.labels)}
     except Exception as error:  # zarr and its codecs share no error class
         raise damaged(folder, f"its metadata or coordinates cannot be read ({error})") from error
+    texts = {name: v if v.dtype.kind == "i" else v.astype(object) for name, v in labels.items()}
+    return dataset.assign_coords(texts).assign_attrs(identity.record.attributes)
 
 
-def _check_dataset(folder: Folder, dataset: xr.Dataset) -> None:
-    if STABILITY.name not in dataset:
-        raise damaged(folder, f"it has no {STABILITY.name}")
+def _check_dataset(folder: Folder, kind: ResultKind, dataset: xr.Dataset) -> None:
+    if kind.finishing not in kind.held_by(dataset):
+        raise damaged(folder, f"it has no {kind.finishing.name}")
     for name in dataset.attrs["swept_parameters"]:
-        if not isinstance(name, str) or name not in dataset.coords:
+        if name not in dataset.coords:
             raise damaged(folder, f"its axis {name!r} is missing")
         axis = dataset[name].values
         if axis.dtype.kind not in "fi" or not np.isfinite(axis).all() or _repeats(axis):
             raise damaged(folder, f"the values of its axis {name!r} are lost")
-    for name in LABELS:
-        if name not in dataset.coords or (dataset[name].values == "").any():
+    for name in map(kind.called, kind.labels):
+        if (dataset[name].values == "").any():
             raise damaged(folder, f"the values of its coordinate {name!r} are lost")
     fixed = dataset.attrs["fixed_parameters"].values()
     if not all(isinstance(value, int | float) and math.isfinite(value) for value in fixed):
         raise damaged(folder, "its fixed parameters are not all numbers")
-    if not _has_settings(dataset.attrs):
-        raise damaged(folder, "its solver settings or its layout cannot be read")
-
-
-def _has_settings(attributes: dict[Any, Any]) -> bool:
-    match attributes:
-        case {
-            "solver_settings": {"slots": int() | None, "modes": int(), **others},
-            "layout": {"families": [*families], "modes": int()},
-        }:
-            return not others and all(isinstance(name, str) for name in families)
-    return False
 
 
 def _repeats(axis: np.typing.NDArray[Any]) -> bool:
     return np.unique(axis).size < axis.size
 
 
-def _data_variables(dataset: xr.Dataset) -> dict[str, xr.Variable]:
-    """In the schema's order, which zarr does not keep."""
-    names = dict.fromkeys([*VARIABLES, *map(str, dataset.data_vars)])
-    return {name: dataset.variables[name] for name in names if name in dataset.data_vars}
+def _swept_files(identity: Identity, dataset: xr.Dataset) -> BlockFiles | None:
+    kind, axes = identity.kind, tuple(dataset.attrs["swept_parameters"])
+    finishing = dataset[kind.called(kind.finishing.name)]
+    blocks = Blocks(finishing.shape[:-1], tuple(finishing.encoding["chunks"][:-1]))
+    found = []
+    for variable in kind.held_by(dataset):
+        array, path = dataset[kind.called(variable.name)], kind.path(variable.name)
+        if array.dims != (*axes, *kind.dimensions(variable)):
+            return None
+        chunked = ChunkedVariable(path, variable, blocks, array.shape[len(axes) :])
+        is_alike = (array.dtype, array.encoding["chunks"]) == (chunked.dtype, chunked.chunk_shape)
+        if not (is_alike and _is_encoded_alike(identity.nodes[path], variable.fill)):
+            return None
+        found.append(chunked)
+    record = identity.record
+    return BlockFiles(identity.folder, kind, tuple(found), record.generation, record.receipts)
 
 
-def _chunked_variables(
-    folder: Folder, dataset: xr.Dataset, metadata: dict[str, Any]
-) -> dict[str, ChunkedVariable]:
-    stability = dataset[STABILITY.name]
-    blocks = Blocks(stability.shape[:-1], tuple(stability.encoding["chunks"][:-1]))
-    found = {}
-    for name in filter(dataset.data_vars.__contains__, VARIABLES):
-        array, variable = dataset[name], VARIABLES[name]
-        if array.dims != (*stability.dims[:-1], "equilibrium", *variable.inner):
-            continue
-        chunked = ChunkedVariable(folder, variable, blocks, array.shape[len(blocks.shape) :])
-        if (
-            codec_names(metadata[name]) == ["bytes", "blosc", "crc32c"]
-            and tuple(array.encoding["chunks"]) == chunked.chunk_shape
-            and array.dtype == chunked.dtype
-        ):
-            found[name] = chunked
-    return found if found.keys() == VARIABLES.keys() & dataset.keys() else {}
-
-
-def _as_dask(chunked: ChunkedVariable) -> da.Array:
-    array: da.Array = da.from_array(  # type: ignore[no-untyped-call]
-        chunked,
-        chunks=chunked.blocks.shape + chunked.point_shape,
-        # A store may be filling, so no two openings share a name.
-        name=f"{chunked.variable.name}-{uuid.uuid4().hex}",
-        meta=np.empty((0,) * chunked.ndim, chunked.dtype),
+def _is_encoded_alike(node: Node, fill: complex) -> bool:
+    keys, byte_order = node["chunk_key_encoding"], node["codecs"][0].get("configuration", {})
+    return bool(
+        list(codec_names(node)) == ["bytes", "blosc", "crc32c"]
+        and byte_order.get("endian", "little") == "little"
+        and (keys["name"], keys.get("configuration", {}).get("separator", "/")) == ("default", "/")
+        and node["fill_value"] in ((fill,) if fill == fill else ("NaN", ["NaN", "NaN"]))
     )
-    return array

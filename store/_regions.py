@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from atlas._codes import Stability
+from atlas.store._kinds import RegionCounter
 
 PENDING, UNDETERMINED, NONE_STABLE = "pending", "undetermined", "none stable"
 
@@ -49,6 +51,21 @@ def count_regions(stability: NDArray[np.int8], labels: Sequence[str]) -> Counter
     for row, points in zip(rows, np.bincount(row_of_run, lengths), strict=True):
         counts[region_name(row, labels)] += int(points)
     return counts
+
+
+def shares_of(codes: xr.DataArray, slot: str, count: RegionCounter) -> dict[str, float]:
+    """The share of the grid points in each region, counted block by block."""
+    blocks = slots_last(codes, slot).chunk().data.to_delayed().flat
+    counts = dask.compute(*map(dask.delayed(count), blocks))  # type: ignore[attr-defined,no-untyped-call]
+    return as_shares(sum(counts, Counter()))
+
+
+def slots_last(codes: xr.DataArray, slot: str) -> xr.DataArray:
+    """With all the slots of a point in one chunk, also if a single slot was selected."""
+    if slot not in codes.dims:
+        codes = codes.expand_dims(slot)
+    codes = codes.transpose(..., slot)
+    return codes.chunk({slot: -1}) if codes.chunks else codes
 
 
 def as_shares(counts: Counter[str], total: float = 1.0) -> dict[str, float]:

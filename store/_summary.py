@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from atlas.store._blocks import Index
 from atlas.store._folder import in_threads
 from atlas.store._opening import Store
-from atlas.store._regions import PENDING, as_shares, count_regions, short_names
+from atlas.store._regions import PENDING, as_shares, shares_of
 
 # Beyond this, reading every block would keep the user waiting for digits that are not shown.
 MOST_BLOCKS_READ = 4000
@@ -26,17 +26,19 @@ class Summary:
 
 
 def summarise(store: Store) -> Summary:
-    if not store.chunked:
-        return Summary(store.dataset.atlas.region_shares())
-    stability, labels = store.stability, short_names(store.dataset)
-    finished = sorted(store.finished_blocks())
+    files, kind = store.swept_files, store.kind
+    count_regions = kind.regions(store.dataset)
+    if files is None:
+        codes = store.dataset[kind.called(kind.finishing.name)]
+        return Summary(shares_of(codes, kind.called(kind.slot), count_regions))
+    finished = sorted(files.finished())
 
     def count(index: Index) -> Counter[str]:
-        values = stability.read(index)
-        return Counter() if values is None else count_regions(values, labels)
+        [values] = files.read(files.finishing, index)
+        return Counter() if values is None else count_regions(values)
 
     sample = random.Random(0).sample(finished, min(len(finished), MOST_BLOCKS_READ))
     counts: Counter[str] = sum(in_threads(count, sample), Counter())
-    done = sum(map(stability.blocks.points, finished)) / math.prod(stability.blocks.grid_shape)
+    done = sum(map(files.blocks.points, finished)) / math.prod(files.blocks.grid_shape)
     pending = {PENDING: 1 - done} if done < 1 else {}
     return Summary(as_shares(counts, done) | pending, sampled=len(finished) > MOST_BLOCKS_READ)

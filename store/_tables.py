@@ -1,7 +1,7 @@
-"""An atlas as a tidy table: one row for each equilibrium at each grid point."""
+"""An atlas as a tidy table: one row for each filled slot at each grid point."""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from atlas._codes import Stability
+from atlas._errors import InputError
 from atlas.store._blocks import Blocks
-from atlas.store._schema import VARIABLES, Variable
+from atlas.store._kinds import ABSENT_CODE, ResultKind, Variable, unused_name
+from atlas.store._results import kind_of
 
 BYTES_PER_PIECE = 32 << 20
-_EQUILIBRIUM_LABELS = ("equilibrium", "family", "found_by")
 
 
 def tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
@@ -30,13 +30,6 @@ def tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
         yield _table(dataset.isel(dict(zip(axes, pieces.window(index), strict=True))).compute())
 
 
-def unused_name(name: str, taken: Container[Any]) -> str:
-    """A name of ours that gives way to a parameter or state of the same name."""
-    while name in taken:
-        name += "_"
-    return name
-
-
 def _slab(shape: tuple[int, ...], points: int) -> tuple[int, ...]:
     """The largest piece of at most so many points that is contiguous in the grid's order."""
     edges: list[int] = []
@@ -47,39 +40,44 @@ def _slab(shape: tuple[int, ...], points: int) -> tuple[int, ...]:
 
 
 def _table(piece: xr.Dataset) -> pd.DataFrame:
-    axes = piece.atlas.axes
-    rows = (*axes, "equilibrium")
-    if "equilibrium" not in piece.dims:
-        piece = piece.expand_dims("equilibrium")
-    kept = np.nonzero(piece["stability"].transpose(*rows).values != Stability.ABSENT)
+    kind, axes = kind_of(piece), piece.atlas.axes
+    slot, finishing = kind.called(kind.slot), kind.called(kind.finishing.name)
+    if finishing not in piece:
+        raise InputError(f"A table needs the variable `{finishing}`. Keep it in the dataset.")
+    rows = (*axes, slot)
+    if slot not in piece.dims:
+        piece = piece.expand_dims(slot)
+    kept = np.nonzero(piece[finishing].transpose(*rows).values != ABSENT_CODE)
     columns: dict[str, Any] = {}
     for name in piece.attrs["swept_parameters"]:
         if name in axes:
             columns[name] = piece[name].values[kept[axes.index(name)]]
         elif name in piece.coords:
             columns[name] = np.full(len(kept[-1]), piece[name].values)
-    for name in _EQUILIBRIUM_LABELS:
-        columns[name] = pd.Categorical(np.atleast_1d(piece[name].values))[kept[-1]]
-    for name, variable in VARIABLES.items():
-        if name in piece:
-            values = piece[name].transpose(*rows, ...).values[kept]
-            columns |= _columns(piece, variable, values)
+    for name in (kind.called(name) for name, along in kind.labels.items() if along == kind.slot):
+        labels = np.atleast_1d(piece[name].values)
+        columns[name] = (labels if labels.dtype.kind == "i" else pd.Categorical(labels))[kept[-1]]
+    for variable in kind.held_by(piece):
+        values = piece[kind.called(variable.name)].transpose(*rows, ...).values[kept]
+        columns |= _columns(piece, kind, variable, values)
     return pd.DataFrame(columns)
 
 
-def _columns(piece: xr.Dataset, variable: Variable, values: NDArray[Any]) -> dict[str, Any]:
+def _columns(
+    piece: xr.Dataset, kind: ResultKind, variable: Variable, values: NDArray[Any]
+) -> dict[str, Any]:
     if variable.flags is not None:
         words = [flag.name.lower() for flag in variable.flags]
-        return {variable.name: pd.Categorical.from_codes(values - min(variable.flags).value, words)}
+        values = pd.Categorical.from_codes(values - min(variable.flags).value, words)
     if not variable.inner:
-        return {variable.name: values}
-    labels = np.atleast_1d(piece[variable.inner[0]].values)
-    by_label = dict(zip(labels, values.reshape(len(values), len(labels)).T, strict=True))
-    if not np.iscomplexobj(values):
-        return by_label
+        return {kind.called(variable.name): values}
+    labels = np.atleast_1d(piece[kind.called(variable.inner[0])].values)
     taken = {*piece.atlas.model.parameters, *piece.atlas.model.states}
-    return {
-        unused_name(f"eigenvalue_{mode}_{suffix}", taken): part
-        for mode, column in by_label.items()
-        for suffix, part in (("real", column.real), ("imag", column.imag))
-    }
+    columns = {}
+    for label, column in zip(labels, values.reshape(len(values), len(labels)).T, strict=True):
+        heading = variable.column.format(name=variable.name, label=label)
+        is_complex = np.iscomplexobj(column)
+        parts = {"_real": column.real, "_imag": column.imag} if is_complex else {"": column}
+        for suffix, part in parts.items():
+            columns[heading if heading == label else unused_name(heading + suffix, taken)] = part
+    return columns

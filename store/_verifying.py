@@ -1,50 +1,54 @@
 """Finding damaged blocks and marking them as pending again."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
+from atlas.store._block_files import BlockFiles, DamagedChunkError
 from atlas.store._blocks import Index
-from atlas.store._chunks import DamagedChunkError
 from atlas.store._folder import in_threads, reporting
-from atlas.store._locking import claimed
+from atlas.store._identity import Identity
+from atlas.store._locking import leased
 from atlas.store._opening import Store
+from atlas.store._preparing import secure_attributes
 
 
 @dataclass(frozen=True)
 class Damage:
     block: Index
-    chunks: list[str]
+    chunk: str
 
 
-def find_damage(store: Store, advance: Callable[[], None]) -> list[Damage]:
-    """Read every chunk of every finished block. `advance` is called after each block."""
-    finished, found = sorted(store.finished_blocks()), []
-    checked = in_threads(partial(_damaged_chunks, store), finished)
-    for index, chunks in zip(finished, checked, strict=True):
-        if chunks:
-            found.append(Damage(index, chunks))
+def find_damage(store: Store, blocks: set[Index], advance: Callable[[], None]) -> list[Damage]:
+    """Read every chunk of these blocks. `advance` is called after each block."""
+    found = []
+    for damage in in_threads(partial(_damage, store.files), sorted(blocks)):
+        if damage:
+            found.append(damage)
         advance()
     return found
 
 
 def discard(store: Store, damages: list[Damage]) -> None:
     """Make damaged blocks pending, so that the next run recomputes them."""
-    with reporting(store.folder, "mark the damaged blocks of"), claimed(store.folder):
+    with reporting(store.folder, "mark the damaged blocks of"), leased(store.folder) as lease:
+        store.files.check_generation()
         for damage in damages:
-            for key in (store.stability.key(damage.block), *damage.chunks):
-                store.folder.remove(key)
+            for key in store.files.keys(damage.block):
+                lease.remove(key)
 
 
-def _damaged_chunks(store: Store, index: Index) -> list[str]:
-    stability, damaged = None, []
-    with suppress(DamagedChunkError):  # listed below with the others
-        stability = store.stability.read(index)
-    for chunked in store.chunked.values():
-        for slot in range(chunked.chunks_per_block):
-            try:
-                chunked.read(index, slot, stability)
-            except DamagedChunkError:
-                damaged.append(chunked.key(index, slot))
-    return damaged
+def secure(store: Store) -> None:
+    """Make the record and the attributes that xarray shows agree."""
+    with reporting(store.folder, "write"), leased(store.folder) as lease:
+        store.files.check_generation()
+        secure_attributes(lease, Identity.read(store.folder, store.kind))
+
+
+def _damage(files: BlockFiles, index: Index) -> Damage | None:
+    try:
+        for chunked in files.variables:
+            files.read(chunked, index, chunked.slots)
+    except DamagedChunkError as error:
+        return Damage(index, error.key)
+    return None

@@ -14,6 +14,8 @@ from atlas.apps._cli.store_views import grid_facts, model_fact, percent, print_f
 from atlas.pipelines._plan import Plan, plan_sweep
 from atlas.pipelines._request import Request
 from atlas.pipelines._running import run_plan
+from atlas.store._folder import folder_at
+from atlas.store._kinds import joined
 from atlas.store._opening import Store
 
 INTERRUPTED = 130
@@ -25,11 +27,12 @@ def run_sweep(
 ) -> tuple[Store, bool]:
     """The finished store, and whether anything had to be computed."""
     with stderr.status("Analysing and compiling the model"):
-        plan = plan_sweep(request, location, overwrite=overwrite)
+        plan = plan_sweep(request, folder_at(location), overwrite=overwrite)
+    place = joined(location.rstrip("/"), request.kind.group)
     if plan.is_finished:
-        stderr.print(f"{location} is already finished: nothing to do.")
+        stderr.print(f"{place} is already finished: nothing to do.")
         return run_plan(plan), False
-    _print_plan(plan)
+    _print_plan(plan, place)
     points, start = plan.schema.grid.points - plan.finished_points, time.monotonic()
     try:
         with progress("Sweeping", plan.schema.grid.points, plan.finished_points) as advance:
@@ -39,7 +42,7 @@ def run_sweep(
         stderr.print(f"Interrupted. The finished blocks are kept: run {command} to resume.")
         raise typer.Exit(INTERRUPTED) from None
     seconds = time.monotonic() - start
-    stderr.print(f"Computed {points:,} points in {seconds:.1f} s and wrote them to {location}.")
+    stderr.print(f"Computed {points:,} points in {seconds:.1f} s and wrote them to {place}.")
     return store, True
 
 
@@ -76,16 +79,16 @@ class _ProgressLines:
         stderr.print(f"{self._label}: {share} done, {timedelta(seconds=round(left))} left")
 
 
-def _print_plan(plan: Plan) -> None:
+def _print_plan(plan: Plan, place: str) -> None:
     schema = plan.schema
     facts = [
         model_fact(schema.model),
         *grid_facts(schema.grid),
         ("Blocks", f"{len(plan.blocks):,} of {' × '.join(map(str, plan.blocks.shape))} points"),
         ("Variables", ", ".join(variable.name for variable in schema.variables)),
-        ("Store", f"{plan.folder}, about {decimal(plan.estimated_bytes)} on disk"),
+        ("Store", f"{place}, about {decimal(plan.estimated_bytes)} on disk"),
     ]
-    if plan.resumes:
+    if plan.resumed:
         share = percent(plan.finished_points / schema.grid.points)
         facts.append(("Resuming", f"{len(plan.finished):,} blocks are done ({share})"))
     print_facts(stderr, facts)

@@ -9,7 +9,9 @@ from rich.text import Text
 from atlas._model.model import Model
 from atlas.apps._cli.common import new_table, stdout
 from atlas.pipelines._axes import describe_axis
+from atlas.store._opening import Store
 from atlas.store._regions import short_names
+from atlas.store._results import EQUILIBRIA
 from atlas.store._schema import Grid
 from atlas.store._summary import Summary
 
@@ -51,11 +53,10 @@ def percent(share: float) -> str:
     return f"{min(share, 0.999):.1%}" if share < 1 else "100%"
 
 
-def print_regions(dataset: xr.Dataset, summary: Summary) -> None:
-    described = {family.name: family.description for family in dataset.atlas.model._named_families}
-    families = map(str, dataset["family"].values.flat)
-    words = dict(zip(short_names(dataset), map(described.get, families), strict=True))
-    table = new_table("Region (what is stable)", "Share of the grid")
+def print_regions(store: Store, summary: Summary) -> None:
+    is_equilibria = store.kind.name == EQUILIBRIA.name
+    words = _descriptions(store.dataset) if is_equilibria else {}
+    table = new_table(store.kind.regions_heading, "Share of the grid")
     table.columns[1].justify = "right"
     shares = list(summary.shares.items())
     for name, share in shares[:_MOST_REGIONS]:
@@ -65,3 +66,16 @@ def print_regions(dataset: xr.Dataset, summary: Summary) -> None:
     stdout.print(table)
     if summary.sampled:
         stdout.print("The shares are estimated from a random sample of the blocks.")
+    if is_equilibria and (searched := _searched_families(store.dataset)):
+        stdout.print(f"Only searched, so a root could be missed: {', '.join(searched)}.")
+
+
+def _descriptions(dataset: xr.Dataset) -> dict[str, str | None]:
+    described = {family.name: family.description for family in dataset.atlas.model._named_families}
+    families = map(str, dataset["family"].values.flat)
+    return dict(zip(short_names(dataset), map(described.get, families), strict=True))
+
+
+def _searched_families(dataset: xr.Dataset) -> list[str]:
+    slots = zip(dataset["family"].values.flat, dataset["found_by"].values.flat, strict=True)
+    return list(dict.fromkeys(family for family, found_by in slots if found_by == "searched"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -32,16 +33,22 @@ def info(
     """Describe an atlas: its model, its grid, how much is done, and its regions."""
     from atlas.apps._cli.store_views import percent, print_facts, print_regions
     from atlas.store._folder import folder_at
-    from atlas.store._opening import open_store
+    from atlas.store._opening import further_results, open_store
     from atlas.store._summary import summarise
 
-    opened = open_store(folder_at(store))
-    checked = [("Verified", _verify(opened))] if verify else []
-    summary = summarise(opened)
-    state = "finished" if summary.done == 1 else "unfinished: run the same sweep again to resume"
-    print_facts(stdout, [*_facts(opened), ("Done", f"{percent(summary.done)}, {state}"), *checked])
-    stdout.print()
-    print_regions(opened.dataset, summary)
+    atlas = open_store(folder_at(store))
+    results = [atlas, *further_results(atlas)]
+    verdicts = _verify(results) if verify else [[] for _ in results]
+    for result, verdict in zip(results, verdicts, strict=True):
+        summary = summarise(result)
+        state = "unfinished: run the same sweep again to resume" if summary.done < 1 else "finished"
+        facts = _atlas_facts(result) if result is atlas else _group_facts(result)
+        done = ("Done", f"{percent(summary.done)}, {state}")
+        if result is not atlas:
+            stdout.print()
+        print_facts(stdout, [*facts, *_result_facts(result), done, *verdict])
+        stdout.print()
+        print_regions(result, summary)
 
 
 def export(
@@ -54,6 +61,10 @@ def export(
         list[str] | None,
         typer.Argument(metavar="[NAME=VALUE]...", help="Slice these axes at the nearest value."),
     ] = None,
+    group: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Write this result of the atlas, not its equilibria."),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
 ) -> None:
     """Write an atlas or a slice of it as netCDF, CSV or Parquet."""
@@ -61,19 +72,20 @@ def export(
     from atlas.store import export as export_dataset
     from atlas.store._folder import folder_at
     from atlas.store._opening import open_store
+    from atlas.store._results import kind_named
 
-    opened = open_store(folder_at(store))
+    opened = open_store(folder_at(store), kind_named(group))
     part = opened.dataset.atlas.slice(assignments(values))
     with stderr.status(f"Writing {output.suffix}"):
         export_dataset(part, output, overwrite=overwrite)
-    if opened.chunked and len(opened.finished_blocks()) < len(opened.stability.blocks):
+    if opened.swept_files and len(opened.files.finished()) < len(opened.files.blocks):
         print_message("warning", f"{store} is unfinished, so points may be pending.", "yellow")
     sliced = [name for name in opened.dataset.atlas.axes if name not in part.dims]
     where = ", ".join(f"{name} = {part[name].item():.12g}" for name in sliced)
     stderr.print(f"Wrote {output}" + (f" at {where}." if where else "."))
 
 
-def _facts(store: Store) -> list[Fact]:
+def _atlas_facts(store: Store) -> list[Fact]:
     from rich.filesize import decimal
 
     from atlas.apps._cli.store_views import grid_facts, model_fact
@@ -91,22 +103,57 @@ def _facts(store: Store) -> list[Fact]:
         model_fact(dataset.atlas.model),
         *grid_facts(Grid.of(dataset)),
         ("Equilibria", "\n".join(f"{' '.join(n)} ({way})" for way, n in by_method.items())),
-        ("Variables", ", ".join(map(str, dataset.data_vars))),
     ]
 
 
-def _verify(store: Store) -> str:
+def _group_facts(store: Store) -> list[Fact]:
+    settings = store.dataset.attrs["solver_settings"].items()
+    given = "  ".join(f"{name}={value}" for name, value in settings if value is not None)
+    return [("Group", store.kind.group), ("Settings", given or "none")]
+
+
+def _result_facts(store: Store) -> list[Fact]:
+    from atlas.store._schema import engines_of
+
+    return [
+        ("Variables", ", ".join(map(str, store.dataset.data_vars))),
+        ("Engine", ", then ".join(engines_of(store.dataset))),
+    ]
+
+
+def _verify(results: list[Store]) -> list[list[Fact]]:
+    """What to say of each result. Damage in any is an error, once all have been read."""
     from atlas.apps._cli.running import progress
     from atlas.store._verifying import discard, find_damage
 
-    finished = len(store.finished_blocks())
-    with progress("Verifying", finished) as advance:
-        damages = find_damage(store, lambda: advance(1))
-    if damages:
-        discard(store, damages)
+    verdicts, faults = [], []
+    for store in results:
+        blocks = store.files.marked()
+        with progress("Verifying", len(blocks)) as advance:
+            damages = find_damage(store, blocks, partial(advance, 1))
+        if damages:
+            discard(store, damages)
+            faults.append(
+                f"{len(damages):,} of {len(blocks):,} blocks, first in the chunk {damages[0].chunk}"
+            )
+        sound = f"all {len(blocks):,} finished blocks are sound"
+        verdicts.append([("Verified", sound), *_secure(store)])
+    if faults:
         raise InputError(
-            f"{store.folder} has damage in {len(damages):,} of {finished:,} blocks, first in the "
-            f"chunk {damages[0].chunks[0]}. The damaged blocks are now pending: run the same "
-            "sweep again to recompute them."
+            f"{results[0].folder} has damage in {', and in '.join(faults)}. The damaged blocks are "
+            "now pending: run the same sweep again to recompute them."
         )
-    return f"all {finished:,} finished blocks are sound"
+    return verdicts
+
+
+def _secure(store: Store) -> list[Fact]:
+    from atlas.store._verifying import secure
+
+    identity = store.identity
+    if identity.has_record and identity.shows_its_attributes:
+        return []
+    try:
+        secure(store)
+    except InputError:  # a store that is read-only or in use is no less sound
+        return []
+    return [("Attributes", "restored for xarray" if identity.has_record else "copied to a record")]

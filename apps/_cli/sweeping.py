@@ -1,13 +1,17 @@
 """The commands that make atlases: `sweep` and `build`."""
 
+import os
+import shlex
 from contextlib import ExitStack
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Annotated
 
 import typer
 
 from atlas._errors import InputError
 from atlas.apps._cli.common import ModelArgument, assignments, stderr, stdout
+
+_PICTURES = (".png", ".svg", ".pdf")
 
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Threads to use.  [default: one a core]")
@@ -55,13 +59,15 @@ def sweep(
     from atlas import load_model
     from atlas.apps._cli.running import run_sweep
     from atlas.apps._cli.store_views import print_regions
-    from atlas.pipelines._request import Request
+    from atlas.pipelines._equilibria import equilibria_request
+    from atlas.pipelines._grid import build_grid
     from atlas.pipelines._workers import checked_workers, connected
     from atlas.store._summary import summarise
 
-    request = Request.checked(
-        load_model(model), assignments(axes), preset=preset, only=only, slots=slots, modes=modes
-    )
+    _check_output(output)
+    loaded = load_model(model)
+    grid = build_grid(loaded, assignments(axes), preset)
+    requests = [equilibria_request(loaded, grid, only, slots, modes)]
     threads = checked_workers(workers)
     with ExitStack() as stack:
         if scheduler is not None:
@@ -69,8 +75,23 @@ def sweep(
                 raise InputError("--workers counts threads here, so leave it out with --scheduler.")
             if not stack.enter_context(connected(scheduler)).nthreads():
                 stderr.print("The scheduler has no workers yet. The sweep begins when one joins.")
-        store, _ = run_sweep(request, output, overwrite, threads)
-    print_regions(store.dataset, summarise(store))
+        for request in requests:
+            # Replacing the equilibria, which come first, clears the other results too.
+            store, _ = run_sweep(request, output, overwrite and request.kind.at_root, threads)
+            print_regions(store, summarise(store))
+
+
+def _check_output(output: str) -> None:
+    from atlas.store._export import ENDINGS
+
+    ending = PurePosixPath(output).suffix.lower()
+    command = "export" if ending in ENDINGS else "plot" if ending in _PICTURES else None
+    if command and not os.path.isdir(output):
+        store = shlex.quote(output[: -len(ending)] + ".zarr")
+        raise InputError(
+            f"a sweep writes a zarr folder, not a {ending} file. Sweep with -o {store}, "
+            f"then run: atlas {command} {store} -o {shlex.quote(output)}"
+        )
 
 
 def build(
@@ -85,14 +106,15 @@ def build(
     from atlas._model.reading import shipped_models
     from atlas.apps._cli.running import run_sweep
     from atlas.apps._figures import save_atlas_figure
-    from atlas.pipelines._request import Request
+    from atlas.pipelines._equilibria import equilibria_request
+    from atlas.pipelines._grid import build_grid
     from atlas.pipelines._workers import checked_workers
 
     threads = checked_workers(workers)
     for model in map(load_model, shipped_models()):
         for preset in model.sweeps:
             path = directory / f"{model.name}_{preset}.zarr"
-            request = Request.checked(model, {}, preset=preset)
+            request = equilibria_request(model, build_grid(model, {}, preset))
             store, changed = run_sweep(request, str(path), overwrite, threads)
             picture = path.with_suffix(".png")
             if changed or not picture.exists():

@@ -21,7 +21,7 @@ from atlas.apps._viewer.parts import styled
 from atlas.apps._viewer.state import State
 from atlas.apps._viewer.view import View
 from atlas.store._export import as_text, write_csv
-from atlas.store._tables import unused_name
+from atlas.store._kinds import unused_name
 
 # By the number of axes. A download travels in one message, and a line's rows are the longer.
 _MOST_CSV_POINTS = {1: 20_000, 2: 500_000}

@@ -18,11 +18,12 @@ from atlas.pipelines._claims.conditions import parse_condition
 from atlas.pipelines._claims.margins import ROUNDING, Rounded
 from atlas.pipelines._claims.tally import APART, EXAMPLES, REFUTED_BY, Claim, Tally, tally_block
 from atlas.pipelines._claims.verdict import Counterexample, Verdict
+from atlas.store._opening import AtlasLike, as_atlas
 from atlas.store._schema import Grid
 
 
 def check(
-    dataset: xr.Dataset,
+    dataset: AtlasLike,
     equilibrium: str,
     fact: str,
     condition: str,
@@ -32,8 +33,9 @@ def check(
     """Test the claim that an equilibrium "exists", or is "stable", just where `condition` holds.
 
     The condition may use the parameters, the definitions and the equilibrium's states. A family's
-    name means any of its members. `dataset` is an atlas or a slice of one.
+    name means any of its members. `dataset` is an atlas, its store or a slice of it.
     """
+    dataset = as_atlas(dataset)
     model, grid = dataset.atlas.model, Grid.of(dataset)
     if direction not in ("both", *REFUTED_BY):
         raise InputError(f"the direction is both, sufficient or necessary, not '{direction}'.")

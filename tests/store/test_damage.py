@@ -33,6 +33,12 @@ def edit_root(store, edit):
     (store / "zarr.json").write_text(json.dumps(root))
 
 
+def edit_attributes(store, **changes):
+    record = json.loads((store / "stability/record.json").read_bytes())
+    record["attributes"].update(changes)
+    (store / "stability/record.json").write_text(json.dumps(record))
+
+
 def error_of(*arguments):
     result = run_atlas(*arguments)
     assert (result.code, result.stderr.count("\n")) == (2, 1)
@@ -97,15 +103,15 @@ def test_damaged_metadata_or_coordinates(store, file, harm):
     ],
 )
 def test_damaged_attributes(store, name, value):
-    edit_root(store, lambda root: root["attributes"].update({name: value}))
+    edit_attributes(store, **{name: value})
     assert "is damaged" in error_of("info", store)
     assert run_atlas("sweep", *ARGUMENTS, "-o", store, "--overwrite").code == 0
 
 
 def test_a_newer_format_is_refused(store):
-    edit_root(store, lambda root: root["attributes"].update(atlas_format_version=2))
+    edit_root(store, lambda root: root["attributes"].update(atlas_format_version=3))
     for arguments in (["info", store], ["sweep", *ARGUMENTS, "-o", store]):
-        assert "newer format version 2" in error_of(*arguments)
+        assert "newer format version 3" in error_of(*arguments)
 
 
 def test_what_is_no_atlas(tmp_path):
@@ -128,6 +134,6 @@ def test_a_store_cannot_choose_a_codec_that_runs_code(store):
 def test_the_model_in_a_store_is_read_as_data(store, tmp_path):
     code = f"__import__('pathlib').Path('{tmp_path.as_posix()}/ran').touch()"
     text = f'kind = "map"\n[equations]\nx = "{code}"\n[parameters]\nR = 1\na = 1'
-    edit_root(store, lambda root: root["attributes"].update(model_text=text))
+    edit_attributes(store, model_text=text)
     assert "error" in error_of("info", store)
     assert not (tmp_path / "ran").exists()

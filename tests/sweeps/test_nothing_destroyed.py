@@ -7,7 +7,7 @@ import xarray as xr
 
 from atlas import InputError, load_model
 from atlas.pipelines import sweep
-from atlas.store import _locking, _writing, open_atlas
+from atlas.store import _locking, _preparing, open_atlas
 from atlas.store._folder import LocalFolder, folder_at
 from tests.command_line import run_atlas
 from tests.stores import ARGUMENTS, MODEL, files_of, small_atlas, snapshot
@@ -99,7 +99,7 @@ def test_a_disk_without_locks_is_held_by_a_heartbeat(tmp_path, monkeypatch):
 
     monkeypatch.setattr(filelock.FileLock, "acquire", no_locks)
     monkeypatch.setattr(_locking, "HEARTBEAT_SECONDS", 0.05)
-    with _locking.claimed(folder_at(tmp_path)), pytest.raises(InputError, match="in use"):
+    with _locking.leased(folder_at(tmp_path)), pytest.raises(InputError, match="in use"):
         small_atlas(tmp_path)
     xr.testing.assert_identical(small_atlas(tmp_path), small_atlas())
 
@@ -127,7 +127,7 @@ def test_axes_that_differ_in_case_are_refused_where_the_disk_ignores_it(tmp_path
     path = tmp_path / "model.toml"
     path.write_text('kind = "ode"\nequations = {x = "r - R*x"}\nparameters = {r = 1, R = 1}')
     model, grid = load_model(path), {"r": [1, 2], "R": [4, 5]}
-    monkeypatch.setattr(_writing, "_ignores_case", lambda _: True)
+    monkeypatch.setattr(_preparing, "_ignores_case", lambda _: True)
     with pytest.raises(InputError, match="cannot hold both 'r' and 'R'"):
         sweep(model, grid, store=tmp_path / "a.zarr")
     assert not (tmp_path / "a.zarr").exists()

@@ -60,16 +60,16 @@ def test_a_store_on_s3_is_written_verified_resumed_and_replaced(bucket, monkeypa
 
 def test_a_live_run_on_s3_keeps_a_second_one_out(bucket):
     url = "s3://atlases/busy.zarr"
-    with _locking.claimed(folder_at(url)), pytest.raises(InputError, match="in use"):
+    with _locking.leased(folder_at(url)), pytest.raises(InputError, match="in use"):
         small_atlas(url)
 
 
 def test_a_run_stops_once_another_has_taken_its_store(bucket):
-    with _locking.claimed(folder_at("s3://atlases/taken.zarr")) as claim:
-        claim.check()
+    with _locking.leased(folder_at("s3://atlases/taken.zarr")) as lease:
+        lease.check()
     bucket.pipe("atlases/taken.zarr/.run/owner", b"a later run")
     with pytest.raises(InputError, match="taken over"):
-        claim.check()
+        lease.check()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,156 @@
+"""Equilibria as a kind of result: their settings, their slots and their solver."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from atlas._codes import Existence, Stability
+from atlas._engine import Layout, Solution, load_kernel
+from atlas._engine.kernel import DEFAULT_MODES
+from atlas._errors import InputError
+from atlas._model.evaluation import delayed_in
+from atlas._model.limits import MAX_MODES
+from atlas._model.model import Model
+from atlas._model.values import whole_number
+from atlas.pipelines._request import Request
+from atlas.pipelines._solving import Solver
+from atlas.store._kinds import SolvedBlock
+from atlas.store._results import EQUILIBRIA, VARIABLES
+from atlas.store._schema import Grid, Labels, Schema
+
+MAX_SLOTS = 1000
+
+# What `found_by` promises, the strongest first.
+_PROMISES = ("exact", "proved", "continuum", "searched")
+
+# Of a grid of n points, a block holds so many times n^(2/3). A larger grid thus has both more
+# blocks, to spread over workers, and larger ones, to make light of the cost of each.
+_GROWTH_WITH_DELAYS, _GROWTH_WITHOUT_FORMULAS, _GROWTH = 2, 8, 20
+_POINTS_WITH_DELAYS = 1 << 14
+_MOST_BYTES = 60 << 20
+
+
+def equilibria_request(
+    model: Model,
+    grid: Grid,
+    only: str | Iterable[str] | None = None,
+    slots: int | None = None,
+    modes: int = DEFAULT_MODES,
+) -> Request:
+    settings = {
+        "slots": None if slots is None else whole_number("slots", slots, MAX_SLOTS),
+        "modes": whole_number("modes", modes, MAX_MODES),
+    }
+    return Request(EquilibriumSolver, model, grid, settings, EQUILIBRIA.select(only))
+
+
+class EquilibriumSolver(Solver):
+    kind = EQUILIBRIA
+
+    @classmethod
+    def survey(
+        cls, model: Model, grid: Grid, settings: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], Labels]:
+        kernel = load_kernel(model)
+        layout = kernel.layout(grid.values, settings["slots"], settings["modes"])
+        found_by = {family.name: family.found_by for family in kernel.families}
+        labels: Labels = {
+            "equilibrium": layout.names,
+            "family": layout.families,
+            "found_by": [found_by[name] for name in layout.families],
+            "state": model.states,
+            "mode": range(layout.modes),
+        }
+        return {"families": list(layout.families), "modes": layout.modes}, labels
+
+    @classmethod
+    def resumed_labels(cls, schema: Schema) -> Labels:
+        now = {family.name: family.found_by for family in load_kernel(schema.model).families}
+        slots = zip(schema.labels["family"], schema.labels["found_by"], strict=True)
+        weaker = [max(old, now.get(family, old), key=_weakness) for family, old in slots]
+        return {**schema.labels, "found_by": weaker}
+
+    @classmethod
+    def reads_start(cls, schema: Schema) -> bool:
+        return "continuum" in schema.labels["found_by"]
+
+    @classmethod
+    def block_points(cls, schema: Schema) -> float:
+        scale = math.pow(schema.grid.points, 2 / 3)
+        if any(delayed_in(*schema.model._right_sides)):
+            points = min(_GROWTH_WITH_DELAYS * scale, _POINTS_WITH_DELAYS)
+        else:
+            is_exact = set(schema.labels["found_by"]) <= {"exact"}
+            points = scale * (_GROWTH if is_exact else _GROWTH_WITHOUT_FORMULAS)
+        # Each family has a fixed cost in each block, which many of them make worth more memory.
+        room = _MOST_BYTES * min(max(len(set(schema.labels["family"])) / 8, 1), 2)
+        return min(points, room / schema.point_bytes(EQUILIBRIA.variables))
+
+    def _solve(self, model: Model, parameters: Mapping[str, Any]) -> SolvedBlock:
+        kernel, wanted = load_kernel(model), self._layout
+        slots = {family.name: wanted.slots.get(family.name, 1) for family in kernel.families}
+        own = Layout(slots, wanted.modes)
+        solution = kernel.solve(parameters, own)
+        return solution if own.names == wanted.names else _InOtherSlots.of(solution, own, wanted)
+
+    def overflow_message(self, overflow: Mapping[str, int]) -> str:
+        families = ", ".join(
+            f"{family} has {roots} (room for {self._layout.slots[family]})"
+            for family, roots in overflow.items()
+        )
+        most = max(overflow.values())
+        return (
+            f"Some grid points have more equilibria than slots: {families}. The family's last "
+            f"slot is undetermined there. Sweep again with --slots {most} (slots={most} in Python)."
+        )
+
+    @property
+    def _layout(self) -> Layout:
+        return Layout(dict(Counter(self.layout["families"])), self.layout["modes"])
+
+
+@dataclass(frozen=True)
+class _InOtherSlots:
+    """A solution in the slots of a store whose engine ruled out other families than this one."""
+
+    solution: Solution
+    places: list[int | None]
+    axes: int
+
+    @classmethod
+    def of(cls, solution: Solution, own: Layout, wanted: Layout) -> "_InOtherSlots":
+        existence = solution["existence"]
+        for place, family in enumerate(own.families):
+            if family not in wanted.slots and (existence[..., place] == Existence.EXISTS).any():
+                raise InputError(
+                    f"The family {family} has equilibria here, but the engine that began this "
+                    "store gave it no slot. Start afresh with --overwrite."
+                )
+        places = {name: place for place, name in enumerate(own.names)}
+        return cls(solution, list(map(places.get, wanted.names)), existence.ndim - 1)
+
+    @property
+    def overflow(self) -> Mapping[str, int]:
+        return self.solution.overflow
+
+    def __getitem__(self, variable: str) -> NDArray[Any]:
+        own = np.moveaxis(self.solution[variable], self.axes, 0)
+        fill = VARIABLES[variable].fill if VARIABLES[variable].by_slot else Stability.ABSENT
+        values = np.full((len(self.places), *own.shape[1:]), fill, own.dtype)
+        for slot, place in enumerate(self.places):
+            if place is not None:
+                values[slot] = own[place]
+        return np.moveaxis(values, 0, self.axes)
+
+    def slot(self, variable: str, index: int) -> NDArray[Any] | None:
+        place = self.places[index]
+        return None if place is None else self.solution.slot(variable, place)
+
+
+def _weakness(found_by: str) -> int:
+    return _PROMISES.index(found_by) if found_by in _PROMISES else len(_PROMISES)

@@ -1,0 +1,69 @@
+"""The kinds of result that an atlas can hold, with each variable declared once."""
+
+import math
+from functools import partial
+
+import xarray as xr
+
+from atlas._codes import Existence, Stability
+from atlas._errors import InputError, suggestion
+from atlas.store._kinds import ResultKind, Variable
+from atlas.store._regions import count_regions, short_names
+
+KIND_ATTRIBUTE = "result"
+
+STABILITY = Variable("stability", "int8", Stability.PENDING.value, "stability", flags=Stability)
+EQUILIBRIA = ResultKind(
+    name="equilibria",
+    at_root=True,
+    slot="equilibrium",
+    variables=(
+        STABILITY,
+        Variable("existence", "int8", Existence.UNKNOWN.value, "existence", flags=Existence),
+        Variable("unstable_dimension", "int16", -1, "number of unstable eigenvalues"),
+        Variable("growth_rate", "float64", math.nan, "growth rate of the dominant mode"),
+        Variable(
+            "position",
+            "float64",
+            math.nan,
+            "state at the equilibrium",
+            inner=("state",),
+            column="{label}",
+        ),
+        Variable(
+            "eigenvalues",
+            "complex128",
+            complex(math.nan, math.nan),
+            "eigenvalues",
+            inner=("mode",),
+            column="eigenvalue_{label}",
+        ),
+    ),
+    labels={
+        "equilibrium": "equilibrium",
+        "family": "equilibrium",
+        "found_by": "equilibrium",
+        "state": "state",
+        "mode": "mode",
+    },
+    settings={"slots": int | None, "modes": int},
+    layout={"families": list, "modes": int},
+    regions=lambda dataset: partial(count_regions, labels=short_names(dataset)),
+    regions_heading="Region (what is stable)",
+)
+VARIABLES = {variable.name: variable for variable in EQUILIBRIA.variables}
+
+KINDS = {kind.name: kind for kind in (EQUILIBRIA,)}
+
+
+def kind_named(name: str | None) -> ResultKind:
+    if name in (None, "", "/"):
+        return EQUILIBRIA
+    if not isinstance(name, str) or name not in KINDS:
+        raise InputError(f"An atlas has no group {name!r}. {suggestion(str(name), KINDS)}")
+    return KINDS[name]
+
+
+def kind_of(dataset: xr.Dataset) -> ResultKind:
+    """The kind of a result or of a slice of one."""
+    return kind_named(dataset.attrs.get(KIND_ATTRIBUTE)).beside(dataset.attrs["swept_parameters"])
