@@ -25,12 +25,15 @@ def view(*atlases: str | PathLike[str] | xr.Dataset, height: int = 820) -> Viewa
     return embedded_page(atlases or ("atlases",), height)
 
 
-def plot(dataset: xr.Dataset, *, state: str | None = None, curves: bool = True) -> Figure:
-    """The figure of `atlas plot`, to adjust or save with matplotlib.
+def plot(
+    dataset: str | PathLike[str] | xr.Dataset, *, state: str | None = None, curves: bool = True
+) -> Figure:
+    """The figure of `atlas plot` for a dataset or a store, to adjust or save with matplotlib.
 
     Two axes give the region map, with its bifurcation `curves`. One gives the bifurcation diagram
     of `state`, by default the first. Of more axes, the plane with the most regions is drawn.
     """
     from atlas.apps._figures import atlas_figure
+    from atlas.store._opening import as_atlas
 
-    return atlas_figure(dataset, state=state, curves=curves)
+    return atlas_figure(as_atlas(dataset), state=state, curves=curves)

@@ -13,11 +13,12 @@ from atlas._bifurcations.search import find_bifurcations
 from atlas._codes import Stability
 from atlas._errors import AtlasWarning
 from atlas.pipelines._sections import section
+from atlas.store._opening import AtlasLike
 
 _NEEDED = ["stability", "unstable_dimension", "position"]
 
 
-def boundaries(dataset: xr.Dataset) -> list[Bifurcation]:
+def boundaries(dataset: AtlasLike) -> list[Bifurcation]:
     """Every bifurcation of equilibria that the grid of a 1-D or 2-D atlas or slice brackets.
 
     On a line they are in the order of the parameter. In a plane they come curve by curve, each in

@@ -6,12 +6,13 @@ import xarray as xr
 from atlas._bifurcations.following import follow_branches
 from atlas._codes import Stability
 from atlas.pipelines._sections import section
+from atlas.store._opening import AtlasLike
 from atlas.store._results import STABILITY, VARIABLES
 
 _VARIABLES = ("position", "stability", "unstable_dimension", "growth_rate")
 
 
-def branches(dataset: xr.Dataset) -> xr.Dataset:
+def branches(dataset: AtlasLike) -> xr.Dataset:
     """The branches of a 1-D atlas or slice, for a bifurcation diagram.
 
     The dimensions are the axis, `branch` and `state`. A branch keeps its number when members of

@@ -2,12 +2,13 @@
 
 import xarray as xr
 
-import atlas.store  # noqa: F401 (registers the accessor)
 from atlas._errors import InputError
+from atlas.store._opening import AtlasLike, as_atlas
 
 
-def section(dataset: xr.Dataset, most_axes: int) -> xr.Dataset:
+def section(atlas: AtlasLike, most_axes: int) -> xr.Dataset:
     """The dataset without its axes of one value, if that leaves few enough and at least one."""
+    dataset = as_atlas(atlas)
     if empty := [name for name in dataset.atlas.axes if dataset.sizes[name] == 0]:
         raise InputError(f"This slice has no values of {empty[0]}. Select a wider range.")
     dataset = dataset.isel({name: 0 for name in dataset.atlas.axes if dataset.sizes[name] == 1})

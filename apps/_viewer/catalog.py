@@ -8,16 +8,12 @@ from pathlib import Path
 import xarray as xr
 
 from atlas._errors import AtlasWarning, InputError
-from atlas.store import open_atlas
+from atlas.store._opening import as_atlas
 
 Source = str | PathLike[str] | xr.Dataset
 
 # By name: a store's path or URL, or a dataset that is open already.
 Catalog = Mapping[str, str | xr.Dataset]
-
-
-def opened(source: str | xr.Dataset) -> xr.Dataset:
-    return open_atlas(source) if isinstance(source, str) else source
 
 
 def find_atlases(sources: Iterable[Source]) -> Catalog:
@@ -43,7 +39,7 @@ def check_atlases(sources: Sequence[Source]) -> Catalog:
     sound = {}
     for name, entry in find_atlases(sources).items():
         try:
-            opened(entry)
+            as_atlas(entry)
             sound[name] = entry
         except InputError as error:
             failures.append(error)
@@ -55,8 +51,8 @@ def check_atlases(sources: Sequence[Source]) -> Catalog:
 
 
 def _entries(source: Source) -> list[tuple[str, str | xr.Dataset]]:
-    if isinstance(source, xr.Dataset):
-        return [(source.atlas.model.name, source)]
+    if not isinstance(source, str | PathLike):
+        return [(as_atlas(source).atlas.model.name, source)]
     if isinstance(source, str) and "://" in source:
         # Without the query, which may hold a signature.
         return [(_name(Path(source.partition("?")[0])), source)]

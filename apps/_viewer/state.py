@@ -9,9 +9,10 @@ import param
 from atlas._errors import InputError
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._viewer.address import read_query
-from atlas.apps._viewer.catalog import Catalog, opened
+from atlas.apps._viewer.catalog import Catalog
 from atlas.apps._viewer.job import Job
 from atlas.apps._viewer.view import View
+from atlas.store._opening import as_atlas
 
 
 class State(param.Parameterized):
@@ -57,7 +58,7 @@ class State(param.Parameterized):
         # The name comes from the URL: it is only ever looked up, never used as a path.
         if atlas not in self.catalog:
             raise InputError(f"There is no atlas called '{atlas}' here. Choose one from the list.")
-        return read_query(View.first(atlas, PlotGrid(opened(self.catalog[atlas]))), query)
+        return read_query(View.first(atlas, PlotGrid(as_atlas(self.catalog[atlas]))), query)
 
     def _begin(self, view: View | None) -> None:
         self.param.update(view=view, notice="")
