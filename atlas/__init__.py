@@ -41,9 +41,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        from importlib.metadata import version
-
-        return version("stability-atlas")
+        return import_module("atlas._version").package_version()
     if name not in _HOMES:
         raise AttributeError(f"module 'atlas' has no attribute '{name}'")
     return getattr(import_module(_HOMES[name]), name)

@@ -16,7 +16,7 @@ def package_version() -> str:
 
 
 @cache
-def source_digest() -> str:
+def _source_digest() -> str:
     """Of all private modules of `atlas`, and the same for any line endings."""
     package = Path(__file__).parent
     files = [path for pattern in _SOURCES for path in package.glob(pattern)]
@@ -28,4 +28,4 @@ def source_digest() -> str:
 
 def engine_version() -> str:
     """Engines of one version give the same results, up to the processor's rounding."""
-    return f"{package_version()}+{source_digest()[:10]}"
+    return f"{package_version()}+{_source_digest()[:10]}"

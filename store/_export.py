@@ -109,7 +109,10 @@ def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
         encoding[name] = {"zlib": True, "complevel": 1, "chunksizes": chunks}
     # A cluster may not see the file, and after a failure threads would go on writing to it.
     with dask.config.set(scheduler="synchronous"):
-        plain.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        try:
+            plain.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        except RuntimeError as error:  # how the library reports a full disk
+            raise OSError(f"{error}, as on a full disk") from error
 
 
 def _without_complex_numbers(dataset: xr.Dataset) -> xr.Dataset:

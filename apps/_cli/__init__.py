@@ -2,6 +2,7 @@
 
 import io
 import sys
+import traceback
 import warnings
 from typing import Annotated, Any
 
@@ -10,6 +11,8 @@ import typer
 from atlas._errors import AtlasWarning, InputError
 from atlas.apps._cli import boundaries, claims, models, orbits, plot, point, serve, stores, sweeping
 from atlas.apps._cli.common import print_message
+
+_BAD_INPUT, _FAULT, _CLOSED_PIPE = 2, 3, 141
 
 app = typer.Typer(
     name="atlas",
@@ -57,7 +60,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Runs a command and exits: 0 on success, 1 for a counterexample, 2 on bad input."""
+    """Runs a command and exits: 0 on success, and 1 for a counterexample and nothing else."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Greek letters must not end a run in a terminal that lacks them.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -66,6 +69,26 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="atlas")
-        except InputError as error:
+        except SystemExit as ending:
+            # Typer and Rich also exit with 1, for an end of file or a closed pipe.
+            if ending.code != 1 or isinstance(ending.__context__, typer.Exit):
+                raise
+            sys.exit(_report(ending.__context__ or ending))
+        except Exception as error:
+            sys.exit(_report(error))
+
+
+def _report(error: BaseException) -> int:
+    """Says what stopped a command, and gives its exit code."""
+    match error:
+        case BrokenPipeError():
+            return _CLOSED_PIPE
+        case InputError() | OSError():
             print_message("error", error, "bold red")
-            sys.exit(2)
+            return _BAD_INPUT
+        case MemoryError():
+            print_message("error", "out of memory. Use fewer points or --workers.", "bold red")
+            return _BAD_INPUT
+    traceback.print_exception(error)
+    print_message("error", "this is a fault of stability-atlas, not of your input.", "bold red")
+    return _FAULT
