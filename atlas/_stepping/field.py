@@ -1,0 +1,158 @@
+"""A model's right-hand sides as formulas in the rows of a tile, and what follows from them."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+
+from atlas._compiler.calculus import Derivative, Magnitude
+from atlas._compiler.graph import (
+    ZERO,
+    Node,
+    any_of,
+    apply,
+    constant,
+    equal,
+    in_order,
+    is_finite,
+    substitute,
+    total,
+    where,
+)
+from atlas._compiler.translate import Translator
+from atlas._model.evaluation import parts
+from atlas._model.model import Model
+from atlas._model.symbolic import symbolic_system
+from atlas._model.tree import Call, Delayed, Expression, Name, Number
+from atlas._stepping.routine import Rows
+from atlas._stepping.switches import JUMPS, ramped
+
+# A state that overshoots an edge counts as just inside it, where x*y/(x + y) still has a value.
+_JUST_INSIDE = 1e-300
+# A sum that is this close to its total has only been moved by rounding.
+_ON_TOTAL = 1e-6
+_OPERATIONS = {"+": "add", "*": "mul", "^": "pow"}
+
+
+class Field:
+    """Its arguments are the states and then the earlier values that the equations read."""
+
+    def __init__(self, model: Model, rows: Rows) -> None:
+        self.model, self.size = model, len(model.states)
+        system = symbolic_system(model)
+        self._parameters = rows.several("parameters", len(model.parameters))
+        self._arguments = rows.scratch(self.size + len(system.past))
+        symbols = [*system.parameters, *system.states, *(past.symbol for past in system.past)]
+        translate = Translator(dict(zip(symbols, self._parameters + self._arguments, strict=True)))
+        self._sides = [translate(side) for side in system.right_sides]
+        # These two have an entry for each earlier value.
+        self.past_states = [past.state for past in system.past]
+        self.delays = [translate(system.delays[past.delay]) for past in system.past]
+        self.domains = [model.domain[state] for state in model.states]
+        # The states that have a fate. A counter only grows.
+        self.essential = [i for i, state in enumerate(model.states) if state not in model._counters]
+        self._nudge = rows.scratch(1)[0]
+
+    def ramp_jumps(self, width: Node, peaks: Sequence[Node]) -> None:
+        """From now on each jump is a ramp, `width` wide as a share of its condition's terms."""
+        calls = (part for side in self.model._right_sides for part in parts(side))
+        if any(isinstance(part, Call) and part.function in JUMPS for part in calls):
+            # A population keeps its own scale, so that it stays above 0 however deep its trough.
+            sizes = {
+                argument: abs(argument) if self.domains[state][0] == 0 else peaks[state]
+                for argument, state in zip(self._arguments, self._owners, strict=True)
+            }
+            self._sides = ramped(self._sides, sizes, width)
+
+    def __call__(self, arguments: Sequence[Node]) -> list[Node]:
+        return self._at(self._sides, arguments)
+
+    def tangent(self, arguments: Sequence[Node], direction: Sequence[Node]) -> list[Node]:
+        """How the right-hand sides change when the arguments move in that direction."""
+        moved = {x: x + self._nudge * v for x, v in zip(self._arguments, direction, strict=True)}
+        derivative = Derivative(self._nudge, at=ZERO)
+        slopes = [
+            derivative(side) if state in self.essential else ZERO
+            for state, side in enumerate(substitute(self._sides, moved))
+        ]
+        if any(node.operation in ("sqrt", "pow") for node in in_order(self._sides)):
+            # A root is infinitely steep at 0, which must not matter unless the direction sees it.
+            slopes = [where(equal(slope, slope), slope, 0) for slope in slopes]
+        return self._at(slopes, arguments)
+
+    def jacobian(self, arguments: Sequence[Node]) -> dict[tuple[int, int], Node]:
+        """By row and column, the entries that are not always zero."""
+        entries = {
+            (row, column): slope
+            for column, state in enumerate(self._arguments[: self.size])
+            for row, slope in enumerate(map(Derivative(state), self._sides))
+            if slope is not ZERO
+        }
+        return dict(zip(entries, self._at(list(entries.values()), arguments), strict=True))
+
+    def magnitudes(self, arguments: Sequence[Node]) -> list[Node]:
+        """The sizes of the terms in each right-hand side, which set its rounding error."""
+        sizes = self._at(list(map(Magnitude(), self._sides)), arguments)
+        return [where(is_finite(size), size, 0) for size in sizes]
+
+    def breaks_a_bound(self, position: Sequence[Node], slack: float) -> Node:
+        """Whether a definition is outside its domain by more than this share of its terms."""
+        broken = []
+        for name, (low, high) in self.model._definition_domain.items():
+            value = self._formula(self.model._definition_trees[name], position)
+            room = slack * Magnitude()(value)
+            broken += [value + room < low, value - room > high]
+        return any_of(broken)
+
+    def on_totals(
+        self, position: Sequence[Node], tangent: Sequence[Node]
+    ) -> tuple[list[Node], list[Node]]:
+        """Both without what rounding has added across the totals. Small states move least."""
+        position, tangent = list(position), list(tangent)
+        for kept in self.model._totals:
+            weights = [
+                self._formula(kept.weights[state], position) if state in kept.weights else ZERO
+                for state in self.model.states
+            ]
+            terms = [weight * x for weight, x in zip(weights, position, strict=True)]
+            squares = total(term * term for term in terms) + _JUST_INSIDE
+            shares = [term * x / squares for term, x in zip(terms, position, strict=True)]
+            excess = total(terms) - self._formula(kept.value, position)
+            excess = where(abs(excess) < _ON_TOTAL * total(map(abs, terms)), excess, 0)
+            across = total(weight * v for weight, v in zip(weights, tangent, strict=False))
+            position = [x - share * excess for x, share in zip(position, shares, strict=True)]
+            tangent = [v - share * across for v, share in zip(tangent, shares, strict=False)]
+        return position, tangent
+
+    @property
+    def _owners(self) -> list[int]:
+        return [*range(self.size), *self.past_states]
+
+    def _at(self, formulas: Sequence[Node], arguments: Sequence[Node]) -> list[Node]:
+        if self.model.kind != "map":
+            pairs = zip(arguments, self._owners, strict=True)
+            arguments = [_inside(value, *self.domains[state]) for value, state in pairs]
+        return substitute(formulas, dict(zip(self._arguments, arguments, strict=True)))
+
+    def _formula(self, tree: Expression, position: Sequence[Node]) -> Node:
+        names = [*self.model.parameters, *self.model.states]
+        return _formula(tree, dict(zip(names, [*self._parameters, *position], strict=True)))
+
+
+def _inside(value: Node, low: float, high: float) -> Node:
+    if math.isfinite(low):
+        value = where(value < low, low + _JUST_INSIDE, value)
+    return where(value > high, high - _JUST_INSIDE, value) if math.isfinite(high) else value
+
+
+def _formula(tree: Expression, nodes: Mapping[str, Node]) -> Node:
+    match tree:
+        case Number(value):
+            return constant(float(value))
+        case Name(name) | Delayed(name):
+            return nodes[name]
+        case Call(function, arguments):
+            operands = [_formula(argument, nodes) for argument in arguments]
+            operation = functools.partial(apply, _OPERATIONS.get(function, function))
+            if function == "if" or len(operands) < 2:
+                return operation(*operands)
+            return functools.reduce(operation, operands)

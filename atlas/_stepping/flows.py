@@ -1,0 +1,194 @@
+"""Integrating an ordinary or a delay differential equation, with error control."""
+
+import functools
+from collections.abc import Iterable
+
+from atlas._compiler.graph import (
+    ZERO,
+    Node,
+    all_of,
+    any_of,
+    flag,
+    is_finite,
+    larger,
+    sqrt,
+    total,
+    where,
+)
+from atlas._model.model import Model
+from atlas._stepping.limits import TINY
+from atlas._stepping.methods import Problem, dormand_prince, extrapolated_euler
+from atlas._stepping.routine import Assignments, Stage, Status, assign, only_if
+from atlas._stepping.stepper import Stepper
+
+_TANGENT_TOLERANCE = 1e-4
+# The rounding error of a step, as a share of its length times the size of the equation's terms.
+_NOISE = 2e-14
+# A state that is 0 by rounding alone, on the same scale.
+_AT_REST = 4e-16
+# A step below this share of the time is lost in rounding, and is taken whatever its error.
+_SHORTEST = 1e-14
+_MOST_FORCED = 50
+# How far a state may overshoot an edge, as a share of its peak.
+_OVERSHOOT = 1e-7
+# In tolerances, so that the steps resolve a ramp.
+_RAMP_WIDTH = 300
+# The last so many steps decide on a change of method.
+_STEPS_HEEDED = 100
+
+
+class FlowStepper(Stepper):
+    """Each state is held to `tolerance` relative to its own size, so that a population returns
+    from any trough. Only a state that passes through 0 has a floor under its size, which fades.
+
+    The step in hand has this `length`, leads to `new`, and may or may not be `accepted`. On the
+    way the states follow `polynomials` in the share of the step.
+    """
+
+    def __init__(self, model: Model, has_tangent: bool, is_stiff: bool) -> None:
+        super().__init__(model, has_tangent, terms=5)
+        rows, size = self.rows, self.field.size
+        self._is_stiff = is_stiff
+        self.tolerance = rows.one("tolerance")
+        self._floors = rows.several("floors", size)
+        self.rates = rows.several("rates", size + len(self.tangent))
+        self.past_rates = rows.several("past_rates", len(self.past))
+        # The first step has length 0, and only finds the rates.
+        self._proposal = rows.one("proposal")
+        self._forced, self._misfit = rows.one("forced"), rows.one("misfit")
+        self.field.ramp_jumps(_RAMP_WIDTH * self.tolerance, self.peaks)
+
+        self._trial = rows.scratch(len(self.rates))
+        self._slopes = rows.scratch(len(self.rates))
+        self._evaluation = assign(self._slopes, self._rates_at(self._trial))
+        remaining = self.until - self.time
+        self._is_last = remaining <= self._proposal
+        self.length = where(self._is_last, remaining, self._proposal)
+        values = self.position + self.tangent
+        problem = Problem(rows, values, self.rates, self.length, self._evaluate)
+        self._attempt = attempt = (
+            extrapolated_euler(problem, self.field.jacobian(self.position), size)
+            if is_stiff
+            else dormand_prince(problem)
+        )
+        self.new, self.new_rates = attempt.values[:size], attempt.rates[:size]
+        self.new_past = self.memory.values(self.start, self.new)
+        self.new_past_rates = self.memory.slopes(self.new_rates)
+        ends = zip(values, attempt.values, self.rates, attempt.rates, attempt.bulges, strict=True)
+        self.polynomials = [polynomial(self.length, *end) for end in ends]
+        self._judge()
+
+    def _rates_at(self, values: list[Node]) -> list[Node]:
+        position, tangent = values[: self.field.size], values[self.field.size :]
+        arguments = position + self.memory.values(self.start, position)
+        if not tangent:
+            return self.field(arguments)
+        direction = tangent + self.memory.tangents(tangent, self.growth)
+        return self.field(arguments) + self.field.tangent(arguments, direction)
+
+    def _evaluate(self, target: list[Node], values: Iterable[Node], share: float) -> list[Stage]:
+        request = self.memory.request(self.time + share * self.length)
+        trial = assign(self._trial, values) | request
+        return [trial, *self.memory.recalling, self._evaluation, assign(target, self._slopes)]
+
+    def _judge(self) -> None:
+        size, errors = self.field.size, self._attempt.errors
+        self._magnitudes = self.field.magnitudes(self.position + self.past)
+        self._sizes = [
+            larger(abs(old), abs(new)) + floor
+            for old, new, floor in zip(self.position, self.new, self._floors, strict=True)
+        ]
+        self._scales = [
+            self.tolerance * own + _NOISE * self.length * terms + TINY
+            for own, terms in zip(self._sizes, self._magnitudes, strict=True)
+        ]
+        self._error = total(abs(e) * (1 / scale) for e, scale in zip(errors, self._scales, strict=False))
+        if self.tangent:
+            # Or the steps would outgrow the linearisation wherever the orbit is nearly at rest.
+            parts = zip(errors[size:], self.peaks, self.new, strict=True)
+            turn = total(abs(e) / (peak + abs(new) + TINY) for e, peak, new in parts)
+            self._error += where(is_finite(turn), turn / _TANGENT_TOLERANCE, 0)
+        self._is_short = self._proposal <= _SHORTEST * self.time
+        self._is_defined = all_of(map(is_finite, [*self.new, *self.new_rates]))
+        self._is_active = self.rows.running & (self.time < self.until)
+        self.accepted = self._is_active & self._is_defined & ((self._error <= 1) | self._is_short)
+
+    def step(self, watch: Assignments) -> list[Stage]:
+        attempt = self._attempt
+        moved = {
+            **assign(self.position + self.tangent, attempt.values),
+            **assign(self.rates, attempt.rates),
+            **assign(self.past + self.past_rates, self.new_past + self.new_past_rates),
+            self.time: where(self._is_last, self.until, self.time + self.length),
+            self._forced: where(self._error <= 1, 0.9 * self._forced, self._forced + 1),
+        }
+        for floor, old, new in zip(self._floors, self.position, self.new, strict=True):
+            crosses = ((old < 0) & (new > 0)) | ((old > 0) & (new < 0))
+            moved[floor] = where(crosses, abs(new - old), where(floor > 1e-290, 0.9 * floor, 0))
+        if self.tangent:
+            tangent = attempt.values[self.field.size :]
+            moved |= assign(self.past_tangent, self.memory.tangents(tangent, self.growth))
+        if self._is_stiff:
+            # At rest the steps grow without bound, and would blow rounding errors up into a drift.
+            pairs = zip(self.field(self.position), self._magnitudes, strict=True)
+            moves = any_of(abs(rate) > _AT_REST * terms for rate, terms in pairs)
+            moved |= only_if(moves, assign(self.position, self.new))
+        if self.field.model.kind == "ode":
+            moved[self._misfit] = self._misfit + (flag(self._is_misfit()) - self._misfit) / _STEPS_HEEDED
+        head = self.time, self.length, self.growth
+        stage = {
+            **only_if(self.accepted, moved),
+            **only_if(self._is_active, {self._proposal: self._next(), self.steps: self.steps + 1}),
+            **self._failures(),
+            **self.memory.entry(flag(self.accepted), head, self.polynomials),
+            **watch,
+        }
+        tidying = self.tidying(self.rates[self.field.size :])
+        return [*attempt.stages, stage, *self.memory.remembering, tidying]
+
+    def checks(self) -> list[tuple[Node, Status]]:
+        return [
+            (self.field.breaks_a_bound(self.position, _OVERSHOOT), Status.OUTSIDE),
+            *self.escapes(self.position, self.position, _OVERSHOOT),
+        ]
+
+    def wants_other_method(self) -> tuple[Node, Status]:
+        return self._misfit > (0.95 if self._is_stiff else 0.6), Status.MISMATCHED
+
+    def _is_misfit(self) -> Node:
+        stiffness = self._attempt.stiffness(self._scales)
+        if self._is_stiff:
+            return stiffness < 3
+        steps = zip(self.position, self.new, self._sizes, strict=True)
+        is_slow = all_of(abs(new - old) <= 0.02 * size for old, new, size in steps)
+        return ~(stiffness < 1) & is_slow
+
+    def _next(self) -> Node:
+        # The fourth root is cheaper than the fifth, and the steps settle all the same.
+        wanted = 0.8 / sqrt(sqrt(self._error))
+        most = 2 if self.past else 5
+        factor = where(self._is_defined & (wanted > 0.2), where(wanted < most, wanted, most), 0.2)
+        following = where(self.accepted & self._is_last, self._proposal, self.length * factor)
+        speed = functools.reduce(larger, map(abs, self.new_rates))
+        first = 1e-6 * functools.reduce(larger, self._sizes) / speed
+        first = where(first < 1, first, 1)
+        return where(self._proposal > 0, larger(following, _SHORTEST * self.time), first)
+
+    def _failures(self) -> Assignments:
+        is_stuck = self._is_active & ~self._is_defined & (self._is_short | (self.length < 1e-200))
+        races = any_of(
+            self.length * abs(rate) > 1e-6 * peak
+            for rate, peak in zip(self.rates, self.peaks, strict=False)
+        )
+        return self.rows.ending(
+            (is_stuck, where(races & (self.time > 0), Status.STALLED, Status.UNDEFINED)),
+            (self._forced > _MOST_FORCED, Status.STALLED),
+        )
+
+
+def polynomial(
+    length: Node, old: Node, new: Node, old_rate: Node, new_rate: Node, bulge: Node = ZERO
+) -> list[Node]:
+    """The coefficients of a step's interpolant, from the constant term upwards."""
+    rise, early, late = new - old, length * old_rate, length * new_rate
+    return [old, early, 3 * rise - 2 * early - late + bulge, early + late - 2 * (rise + bulge), bulge]

@@ -1,0 +1,108 @@
+"""What the steppers of all kinds of model share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from atlas._compiler.graph import Node, any_of, apply, equal, larger, sqrt, total, where
+from atlas._model.model import Model
+from atlas._stepping.field import Field
+from atlas._stepping.limits import HUGE, TINY
+from atlas._stepping.memory import Memory
+from atlas._stepping.routine import Assignments, Routine, Rows, Stage, Status, assign
+
+# The growth that is counted when the tangent vanishes or overflows at one stroke.
+_EXTREME_GROWTH = 230.0
+
+
+class Stepper(ABC):
+    """The rows of an orbit, and the stages that move it.
+
+    The tangent is kept at length 1 with each state measured by its peak, and `growth` adds up the
+    logarithms that this takes out.
+    """
+
+    def __init__(self, model: Model, has_tangent: bool, terms: int) -> None:
+        self.rows = rows = Rows()
+        self.field = Field(model, rows)
+        size = self.field.size
+        self.start = rows.several("start", size)
+        self.position = rows.several("position", size)
+        self.peaks = rows.several("peaks", size)
+        self.tangent = rows.several("tangent", size * has_tangent)
+        self.growth = rows.one("growth")
+        self.time, self.until = rows.one("time"), rows.one("until", math.inf)
+        self.steps, self.budget = rows.one("steps"), rows.one("budget")
+        self.memory = Memory(self.field, rows, terms, has_tangent)
+        # The earlier values that the equations read at `time`, and their tangents.
+        self.past = rows.several("past", len(self.field.delays))
+        self.past_tangent = rows.several("past_tangent", len(self.past) * has_tangent)
+
+    @abstractmethod
+    def step(self, watch: Assignments) -> list[Stage]:
+        """One step. `watch` is assigned along with the new position, so it sees both ends."""
+
+    @abstractmethod
+    def checks(self) -> list[tuple[Node, Status]]:
+        """When the orbit cannot go on from its present position."""
+
+    def limits(self) -> list[tuple[Node, Status]]:
+        return [
+            (self.time >= self.until, Status.COMPLETED),
+            (self.steps >= self.budget, Status.OUT_OF_STEPS),
+        ]
+
+    def routine(self, stages: Sequence[Stage], taped: Sequence[Node] = ()) -> Routine:
+        return Routine(self.rows, stages, self.memory.plan, taped)
+
+    def escapes(
+        self, lows: Sequence[Node], highs: Sequence[Node], slack: float
+    ) -> list[tuple[Node, Status]]:
+        """For an orbit that has ranged this far. `slack` is a share of each state's peak."""
+        outside, huge = [], []
+        for state, (low, high) in enumerate(self.field.domains):
+            room = slack * self.peaks[state]
+            if math.isfinite(low):
+                outside.append(lows[state] + room < low - slack * abs(low))
+            if math.isfinite(high):
+                outside.append(highs[state] - room > high + slack * abs(high))
+            huge += [lows[state] <= -HUGE, highs[state] >= HUGE]
+        return [
+            (any_of(outside), Status.OUTSIDE),
+            (any_of(huge), Status.HUGE),
+            (any_of(~equal(x, x) for x in self.position), Status.UNDEFINED),
+        ]
+
+    def tidying(self, carried: Sequence[Node] = ()) -> Assignments:
+        """Keeps the numbers in range. `carried` are rows that scale with the tangent."""
+        position, tangent = self.field.on_totals(self.position, self.tangent)
+        position = [where(abs(x) < TINY, 0, x) for x in position]
+        peaks = [larger(peak, abs(x)) for peak, x in zip(self.peaks, position, strict=True)]
+        stage = assign(self.position + self.peaks, position + peaks)
+        if not tangent:
+            return stage
+        owners = [*range(self.field.size), *self.field.past_states]
+        length = _length(
+            [v / (peaks[state] + TINY) for v, state in zip(tangent + self.past_tangent, owners, strict=True)]
+        )
+        is_regular, shrink = (length > TINY) & (length < 1 / TINY), 1 / length
+        for state, (row, value) in enumerate(zip(self.tangent, tangent, strict=True)):
+            stage[row] = where(is_regular, value * shrink, self.seed(state) * peaks[state])
+        for row in [*self.past_tangent, *carried]:
+            stage[row] = where(is_regular, row * shrink, 0)
+        extreme = where(length < 1, -_EXTREME_GROWTH, _EXTREME_GROWTH)
+        stage[self.growth] = self.growth + where(is_regular, apply("log", length), extreme)
+        return stage
+
+    def seed(self, state: int) -> float:
+        """A direction with no symmetry. A state that has never left 0 has no part in it."""
+        return math.sin(1 + 2.4 * state) * (state in self.field.essential)
+
+
+def _length(parts: Sequence[Node]) -> Node:
+    """Without squares that leave the floats."""
+    rough = total(map(abs, parts)) + TINY / 2
+    if len(parts) == 1:
+        return rough
+    shrink = 1 / rough
+    return rough * sqrt(total((part * shrink) ** 2 for part in parts))

@@ -1,0 +1,55 @@
+"""The jumps of a differential equation as steep ramps.
+
+An orbit that both sides push towards a switching surface then slides along it, as Filippov's
+solution does, where it would otherwise chatter in ever shorter steps. And a tangent vector that
+crosses a ramp takes the turn that the jump calls for.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from atlas._compiler.calculus import Magnitude
+from atlas._compiler.graph import NAN, Node, apply, flag, in_order, is_finite, where
+
+JUMPS = frozenset({"if", "heaviside", "sign", "floor", "ceil", "mod"})
+
+
+def ramped(formulas: Sequence[Node], sizes: Mapping[Node, Node], width: Node) -> list[Node]:
+    """`sizes` has the scale of each input that moves. On a surface itself no value changes."""
+    magnitude = Magnitude(sizes)
+    new = {node: node for node in sizes}
+    # For each condition that moves, how true it is from 0 to 1.
+    degrees: dict[Node, Node] = {}
+
+    def rise(distance: Node, size: Node) -> Node:
+        share = distance / (width * size + 1e-300)
+        return where(share >= 1, 1, where(share <= 0, 0, share * share * (3 - 2 * share)))
+
+    def degree(condition: Node) -> Node:
+        return degrees.get(condition) or flag(new.get(condition, condition))
+
+    for node in in_order(formulas, done=sizes):
+        if not any(argument in new for argument in node.arguments):
+            continue
+        first, last = node.arguments[0], node.arguments[-1]
+        arguments = [new.get(argument, argument) for argument in node.arguments]
+        new[node] = sharp = apply(node.operation, *arguments)
+        match node.operation, arguments:
+            case "less", (left, right):
+                degrees[node] = rise(right - left, magnitude(first - last))
+            case "at_most", (left, right):
+                degrees[node] = 1 - rise(left - right, magnitude(first - last))
+            case "and", _:
+                degrees[node] = degree(first) * degree(last)
+            case "or", _:
+                degrees[node] = 1 - (1 - degree(first)) * (1 - degree(last))
+            case "not", _:
+                degrees[node] = 1 - degree(first)
+            case "floor", (value,):
+                new[node] = sharp + 1 - rise(sharp + 1 - value, magnitude(first))
+            case "where", (_, then, otherwise) if otherwise is NAN and then.operation == "constant":
+                new[node] = then  # a sign's value at 0, which its ramps start from
+            case "where", (_, then, otherwise) if first in degrees:
+                share = degrees[first]
+                mixed = otherwise + share * (then - otherwise)
+                new[node] = where((share > 0) & (share < 1) & is_finite(mixed), mixed, sharp)
+    return [new.get(formula, formula) for formula in formulas]
