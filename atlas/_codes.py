@@ -16,3 +16,15 @@ class Existence(IntEnum):
     UNKNOWN = -1
     ABSENT = 0
     EXISTS = 1
+
+
+class AttractorKind(IntEnum):
+    PENDING = -1
+    ABSENT = 0
+    EQUILIBRIUM = 1
+    CYCLE = 2
+    QUASIPERIODIC = 3
+    CHAOTIC = 4
+    UNBOUNDED = 5
+    LEFT_DOMAIN = 6
+    UNDETERMINED = 7

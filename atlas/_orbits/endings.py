@@ -1,6 +1,6 @@
-"""Where an orbit ends and why, and how much of it shows its behaviour."""
+"""Where an orbit ends, and why."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +8,10 @@ from scipy.optimize import brentq
 
 from atlas._compiler.lanes import Floats
 from atlas._model.model import Model
-from atlas._orbits.tracks import HUGE, Track
-
-COMPLETED = "completed"
-STOPPED = "stopped"
-
-# An orbit has settled once every state stays within this share of its whole range.
-_SETTLED = 1e-3
-_NOISE = 1e-7
-_CYCLES_SHOWN = {"map": 200, "ode": 30, "dde": 30}
-_AT_REST = 100
+from atlas._stepping.limits import HUGE
+from atlas._stepping.routine import Status
+from atlas._stepping.starts import bounded_values
+from atlas._stepping.tracks import Track
 
 
 @dataclass(frozen=True)
@@ -28,54 +22,56 @@ class Ending:
     message: str
 
 
-def completed(model: Model, time: float) -> Ending:
-    return Ending(time, COMPLETED, f"The orbit ran to {_moment(model, time)}.")
+def completed(model: Model, time: float, remark: str = "") -> Ending:
+    return Ending(time, "completed", f"The orbit ran to {_moment(model, time)}. {remark}".strip())
 
 
-def ending_of(model: Model, track: Track, duration: float) -> Ending:
+def ending_of(model: Model, parameters: Mapping[str, float], track: Track) -> Ending:
     reached = float(track.times[-1])
-    if track.escaped:
-        return _escape(model, track)
-    if track.stalled:
-        cause = "a state or its rate of change grows without bound"
-        return _early(model, reached, "blew up", reached, cause)
-    if reached < duration:
-        cause = f"the method could go no further than {len(track.times) - 1:,} steps"
-        return _early(model, reached, STOPPED, reached, cause)
-    return completed(model, reached)
+    # A flow stops short of where its equations fail, and a map goes there.
+    before = float(track.times[max(len(track.times) - 2, 0)])
+    match track.status:
+        case Status.COMPLETED:
+            return completed(model, reached)
+        case Status.OUTSIDE:
+            return _departure(model, parameters, track)
+        case Status.UNDEFINED:
+            cause = "the equations have no real value there, as with 0/0 or the root of a negative"
+            last = before if model.kind == "map" else reached
+            return _early(model, last, "became undefined", reached, cause)
+        case Status.HUGE:
+            state = model.states[np.nanargmax(abs(track.positions[-1]))]
+            return _early(model, before, "blew up", reached, f"{state} passes {HUGE:g} in size")
+        case Status.STALLED:
+            cause = "a state or its rate of change grows without bound"
+            return _early(model, reached, "blew up", reached, cause)
+    cause = f"the method could go no further than {len(track.times) - 1:,} steps"
+    return _early(model, reached, "stopped", reached, cause)
 
 
-def _escape(model: Model, track: Track) -> Ending:
+def _departure(model: Model, parameters: Mapping[str, float], track: Track) -> Ending:
+    domains = {**model.domain, **model._definition_domain}
+
+    def values(positions: Floats) -> dict[str, Floats]:
+        return bounded_values(model, parameters, positions.T)
+
+    last = {name: float(value) for name, value in values(track.positions[-1]).items()}
+    edges = {name: float(np.clip(last[name], *domains[name])) for name in last}
+    name = max(last, key=lambda name: np.nan_to_num(abs(last[name] - edges[name])))
+    edge, side = edges[name], np.sign(last[name] - edges[name])
     before, after = map(float, track.times[-2:])
-    position = track.positions[-1]
-    if np.isnan(position).any():
-        cause = "the equations have no real value there, as with 0/0 or the root of a negative"
-        return _early(model, before, "became undefined", after, cause)
-    if abs(position).max() >= HUGE:
-        cause = f"{model.states[abs(position).argmax()]} passes {HUGE:g} in size"
-        return _early(model, before, "blew up", after, cause)
-    low, high = np.array([model.domain[state] for state in model.states]).T
-    edges = position.clip(low, high)
-    state = int(abs(position - edges).argmax())
-    side = "falls below" if position[state] < edges[state] else "rises above"
-    if track.between:
-        before = after = _crossing(track, state, edges[state])
-    cause = f"{model.states[state]} {side} {edges[state]:g}"
+    if track.polynomials is not None:
+        inside = np.flatnonzero((values(track.positions)[name] - edge) * side <= 0)
+        before, after = map(float, track.times[inside[-1] if len(inside) else 0 :][:2])
+
+        def distance(time: float) -> float:
+            return float(values(track.at(np.array([time]))[0])[name] - edge)
+
+        if distance(before) * distance(after) < 0:
+            before = float(brentq(distance, before, after, xtol=1e-14 * after))
+        after = before
+    cause = f"{name} {'falls below' if side < 0 else 'rises above'} {edge:g}"
     return _early(model, before, "left the domain", after, cause)
-
-
-def _crossing(track: Track, state: int, edge: float) -> float:
-    beyond = (track.positions[:, state] - edge) * np.sign(track.positions[-1, state] - edge) > 0
-    last_inside = np.flatnonzero(~beyond)[-1]
-    before, after = map(float, track.times[last_inside : last_inside + 2])
-
-    def distance(time: float) -> float:
-        assert track.between
-        return float(track.between(np.array([time]))[0, state] - edge)
-
-    if distance(before) * distance(after) >= 0:
-        return before
-    return float(brentq(distance, before, after, xtol=1e-14 * after))
 
 
 def _early(model: Model, last: float, outcome: str, when: float, cause: str) -> Ending:
@@ -84,30 +80,3 @@ def _early(model: Model, last: float, outcome: str, when: float, cause: str) -> 
 
 def _moment(model: Model, time: float) -> str:
     return f"step {int(time)}" if model.kind == "map" else f"time {time:.7g}"
-
-
-def telling_duration(model: Model, track: Track) -> float:
-    """A round time by which the orbit has settled, or has made enough cycles to show them."""
-    reached = float(track.times[-1])
-    positions = track.positions
-    margin = _SETTLED * np.ptp(positions, axis=0) + _NOISE * abs(positions[-1])
-    moving = np.flatnonzero((abs(positions - positions[-1]) > margin).any(axis=1))
-    settled = 1.2 * track.times[moving[-1] + 1] if len(moving) else _AT_REST
-    cycled = min(
-        _time_of_cycles(track.times, row, _CYCLES_SHOWN[model.kind]) for row in positions.T
-    )
-    wanted = max(min(settled, cycled), 20 if model.kind == "map" else 0)
-    rounds = np.outer(10.0 ** np.arange(-15, 10), [1, 2, 3, 5]).ravel()
-    possible = rounds[rounds <= reached]
-    if not len(possible):
-        return reached
-    return float(possible[min(int(np.searchsorted(possible, wanted)), len(possible) - 1)])
-
-
-def _time_of_cycles(times: Floats, values: Floats, cycles: int) -> float:
-    late = values[len(values) // 2 :]
-    if np.ptp(late) <= _SETTLED * np.ptp(values):
-        return math.inf
-    above = values > (late.min() + late.max()) / 2
-    rises = np.flatnonzero(above[1:] & ~above[:-1])
-    return float(times[rises[cycles]]) if len(rises) > cycles else math.inf

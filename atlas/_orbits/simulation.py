@@ -1,37 +1,36 @@
 """A labelled orbit of any kind of model."""
 
 import json
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from atlas._attractors.fates import fates_of
+from atlas._attractors.outcomes import SWEEP_BUDGET
+from atlas._codes import AttractorKind
 from atlas._compiler.lanes import Floats
 from atlas._errors import InputError
 from atlas._model.model import Model
-from atlas._model.names import Names
-from atlas._model.sections import read_start
+from atlas._model.reading import ModelLike, as_model
 from atlas._model.values import named_numbers, point_values, whole_number
-from atlas._orbits.dynamics import field_at
-from atlas._orbits.endings import COMPLETED, STOPPED, Ending, completed, ending_of, telling_duration
-from atlas._orbits.stepping import steady_rate
-from atlas._orbits.tracks import HUGE, Track, follow_dde, follow_map, follow_ode
+from atlas._orbits.endings import Ending, completed, ending_of
+from atlas._orbits.showing import enough_samples, fate_in_words, horizon, telling_duration
+from atlas._stepping.limits import HUGE
+from atlas._stepping.routine import Status
+from atlas._stepping.starts import Start, checked_start
+from atlas._stepping.tracks import Track, tracks_of
 
-Start = Mapping[str, float | str] | Sequence[float] | Floats
-
-_FOLLOW = {"map": follow_map, "ode": follow_ode, "dde": follow_dde}
-# The most steps: when the duration is ours to choose, and when it is given.
-_TRIAL_STEPS = {"map": 200_000, "ode": 6_000, "dde": 300_000}
-_MOST_STEPS = {"map": 10_000_000, "ode": 500_000, "dde": 10_000_000}
+_TOLERANCE = 1e-9
+_MOST_STEPS = {"map": 10_000_000, "ode": 2_000_000, "dde": 4_000_000}
 _MOST_VALUES = 30_000_000
-_TRIAL_DURATION = 1e9
-_SAMPLES = 5001
+# When the duration is ours to choose.
+_TRIAL_STEPS = 6 * SWEEP_BUDGET
 
 
 def simulate(
-    model: Model,
+    model: ModelLike,
     parameters: Mapping[str, float | str] | None = None,
     *,
     start: Start | None = None,
@@ -41,65 +40,48 @@ def simulate(
     """The orbit from `start`, which with lags or delays is also the constant history.
 
     `start` gives some states by name or all in order; the rest come from the model's `[initial]`.
-    `duration` counts steps for a map and time otherwise; by default it is long enough to show the
-    orbit settle or cycle. A map keeps every step, the other kinds `samples` evenly spaced times.
+    `duration` counts steps for a map and time otherwise; by default the orbit runs until its fate
+    is decided. A map keeps every step, the other kinds `samples` evenly spaced times: by default
+    5001, or more if the orbit needs them.
 
     The result has `position` (time, state). Its attribute `outcome` is "completed", "blew up",
     "left the domain", "became undefined" or "stopped", and `message` says that in a sentence.
+    Without a duration, `fate` is the kind of attractor that it reaches.
     """
+    model = as_model(model)
     values = point_values(model, parameters)
-    first = _start(model, start)
+    first = checked_start(model, values, start)
     count = _sample_count(model, samples)
-    end = _TRIAL_DURATION if duration is None else _checked_duration(model, duration)
-    steps = min(_TRIAL_STEPS[model.kind] if duration is None else math.inf, _most_steps(model))
-    field = field_at(model, values)
-    _check_defined(model, steady_rate(field, first))
-    track = _FOLLOW[model.kind](field, first, end, int(steps))
-    ending = ending_of(model, track, end)
-    if duration is None and ending.outcome in (COMPLETED, STOPPED) and ending.time > 0:
-        ending = completed(model, telling_duration(model, track))
-    return _dataset(model, values, ending, *_sampled(model, track, ending.time, count))
+    if duration is None:
+        track, ending, kind = _until_decided(model, values, first)
+        extra = {"fate": kind.name.lower()}
+    else:
+        track = _track(model, values, first, _checked_duration(model, duration), _most_steps(model))
+        ending, extra = ending_of(model, values, track), {}
+    orbit = _dataset(model, values, ending, *_sampled(model, track, ending.time, count))
+    return orbit.assign_attrs(extra)
 
 
-def _start(model: Model, start: Start | None) -> Floats:
-    if start is None:
-        start = {}
-    if not isinstance(start, Mapping):
-        if np.ndim(start) != 1 or len(start) != len(model.states):
-            raise InputError(f"a start has one value for each state: {', '.join(model.states)}.")
-        start = dict(zip(model.states, start, strict=True))
-    states = Names(model.states)
-    given = named_numbers(start, [states.require(str(typed), "state") for typed in start])
-    chosen = {**_inner_point(model), **model.initial, **given}
-    first = np.array([read_start(state, chosen[state], model.domain) for state in model.states])
-    if abs(first).max() >= HUGE:
-        raise InputError(f"a start must be below {HUGE:g} in size. Rescale the model.")
-    return first
+def _until_decided(
+    model: Model, values: dict[str, float], first: Floats
+) -> tuple[Track, Ending, AttractorKind]:
+    fate = fates_of(model, values, first[:, None], SWEEP_BUDGET)
+    track = _track(model, values, first, horizon(fate), min(_TRIAL_STEPS, _most_steps(model)))
+    if track.status in (Status.COMPLETED, Status.OUT_OF_STEPS) and track.times[-1] > 0:
+        ending = completed(model, telling_duration(model, track, fate), fate_in_words(fate))
+    else:
+        ending = ending_of(model, values, track)
+    return track, ending, AttractorKind(fate.kind[0])
 
 
-def _check_defined(model: Model, right_sides: Floats) -> None:
-    for state, value in zip(model.states, right_sides, strict=True):
-        if not math.isfinite(value):
-            raise InputError(
-                f"the equation of {state} has no finite value at this start. "
-                "Choose another start or other parameters."
-            )
-
-
-def _inner_point(model: Model) -> dict[str, float]:
-    """Inside the domain, and different in every state, since a diagonal is often invariant."""
-    point = {}
-    for index, state in enumerate(model.states):
-        (low, high), share = model.domain[state], (10 + index) / 100
-        if math.isfinite(low):
-            point[state] = low + share * (high - low if math.isfinite(high) else 1)
-        else:
-            point[state] = high - share if math.isfinite(high) else share
-    return point
+def _track(model: Model, values: dict[str, float], first: Floats, end: float, steps: int) -> Track:
+    return tracks_of(model, values, first[:, None], end, steps, _TOLERANCE)[0]
 
 
 def _most_steps(model: Model) -> int:
-    return min(_MOST_STEPS[model.kind], _MOST_VALUES // len(model.states))
+    # A step of a flow keeps a polynomial for each state.
+    size = len(model.states) * (1 if model.kind == "map" else 3)
+    return min(_MOST_STEPS[model.kind], _MOST_VALUES // size)
 
 
 def _checked_duration(model: Model, duration: Any) -> float:
@@ -114,20 +96,21 @@ def _checked_duration(model: Model, duration: Any) -> float:
     return end
 
 
-def _sample_count(model: Model, samples: int | None) -> int:
+def _sample_count(model: Model, samples: int | None) -> int | None:
     if samples is None:
-        return _SAMPLES
+        return None
     if model.kind == "map":
         raise InputError("a map keeps every step, so it takes no number of samples.")
     return whole_number("samples", samples, _MOST_VALUES // len(model.states), least=2)
 
 
-def _sampled(model: Model, track: Track, end: float, count: int) -> tuple[Floats, Floats]:
-    if track.between is None or end == 0:
+def _sampled(model: Model, track: Track, end: float, count: int | None) -> tuple[Floats, Floats]:
+    if track.polynomials is None or end == 0:
         return track.times[: int(end) + 1], track.positions[: int(end) + 1]
+    count = count or enough_samples(track, end, _MOST_VALUES // len(model.states))
     times = np.linspace(0, end, count)
     low, high = np.array([model.domain[state] for state in model.states]).T
-    positions = track.between(times).clip(low, high)
+    positions = track.at(times).clip(low, high)
     positions[0] = track.positions[0]
     return times, positions
 

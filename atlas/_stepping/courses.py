@@ -9,8 +9,8 @@ from atlas._stepping.routine import Routine, Stage, assign
 
 
 def course(model: Model, is_stiff: bool, is_taped: bool) -> Routine:
-    """An entry of the tape is a map's new position. For a flow it is the time, the length of the
-    step, and the polynomial of each state."""
+    """An entry of the tape is a map's new position. For a flow it is the time at which a step
+    begins, and the polynomial of each state."""
     stepper: MapStepper | FlowStepper
     if model.kind == "map":
         stepper = MapStepper(model, has_tangent=False)
@@ -18,7 +18,7 @@ def course(model: Model, is_stiff: bool, is_taped: bool) -> Routine:
     else:
         stepper = FlowStepper(model, has_tangent=False, is_stiff=is_stiff)
         terms = [term for polynomial in stepper.polynomials for term in polynomial]
-        entry = [flag(stepper.accepted & (stepper.length > 0)), stepper.time, stepper.length, *terms]
+        entry = [flag(stepper.accepted & (stepper.length > 0)), stepper.time, *terms]
         reasons = [stepper.wants_other_method()]
     # Without a tape the same programs serve, which saves compiling them twice.
     taped = stepper.rows.scratch(len(entry))

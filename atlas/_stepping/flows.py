@@ -102,7 +102,9 @@ class FlowStepper(Stepper):
             self.tolerance * own + _NOISE * self.length * terms + TINY
             for own, terms in zip(self._sizes, self._magnitudes, strict=True)
         ]
-        self._error = total(abs(e) * (1 / scale) for e, scale in zip(errors, self._scales, strict=False))
+        self._error = total(
+            abs(e) * (1 / scale) for e, scale in zip(errors, self._scales, strict=False)
+        )
         if self.tangent:
             # Or the steps would outgrow the linearisation wherever the orbit is nearly at rest.
             parts = zip(errors[size:], self.peaks, self.new, strict=True)
@@ -134,7 +136,9 @@ class FlowStepper(Stepper):
             moves = any_of(abs(rate) > _AT_REST * terms for rate, terms in pairs)
             moved |= only_if(moves, assign(self.position, self.new))
         if self.field.model.kind == "ode":
-            moved[self._misfit] = self._misfit + (flag(self._is_misfit()) - self._misfit) / _STEPS_HEEDED
+            moved[self._misfit] = (
+                self._misfit + (flag(self._is_misfit()) - self._misfit) / _STEPS_HEEDED
+            )
         head = self.time, self.length, self.growth
         stage = {
             **only_if(self.accepted, moved),
@@ -191,4 +195,10 @@ def polynomial(
 ) -> list[Node]:
     """The coefficients of a step's interpolant, from the constant term upwards."""
     rise, early, late = new - old, length * old_rate, length * new_rate
-    return [old, early, 3 * rise - 2 * early - late + bulge, early + late - 2 * (rise + bulge), bulge]
+    return [
+        old,
+        early,
+        3 * rise - 2 * early - late + bulge,
+        early + late - 2 * (rise + bulge),
+        bulge,
+    ]

@@ -14,11 +14,14 @@ from atlas._compiler.lanes import LANES, Floats, Integers
 from atlas._model.model import Model
 from atlas._model.reading import model_from_text
 from atlas._stepping import loop
-from atlas._stepping.routine import Routine, Status
+from atlas._stepping.routine import MemoryPlan, Routine, Status
 
 _FIRST_MEMORY = 256
-# In numbers, over all lanes.
-_LARGEST_MEMORY = 40_000_000
+# In numbers, for each lane.
+_LARGEST_MEMORY = 4_000_000
+
+# Rows by name. Each is a number, or has a value for each orbit.
+Table = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -62,36 +65,34 @@ def follow(
     `tape` is the number of entries that each orbit has room for.
     """
     routine = functools.partial(_routine, model.text, model.name, purpose)
-    count, named = starts.shape[1], routine(False).named
-    given = _beginning(model, routine(False), parameters, starts, settings)
+    first, count = routine(False), starts.shape[1]
+    given = _beginning(model, first, parameters, starts, settings)
     # An orbit that changes its method takes all its rows along.
-    names = list(named) if model.kind == "ode" else ["status", *wanted]
-    rows = [row for name in names for row in named[name]]
-    room = max(len(routine(False).taped) - 1, 0)
-    tapes = loop.Rings(_integers(routine(False).taped), np.empty((count, tape, room)), _zeros(count))
+    names = list(first.named) if model.kind == "ode" else ["status", *wanted]
+    entries = np.empty((count, tape, max(len(first.taped) - 1, 0)))
+    followed = Followed({}, entries, _zeros(count))
     length, is_stiff = _FIRST_MEMORY, False
-    results = _run(routine(False), given, rows, tapes, length)
-    while len(again := np.flatnonzero(results[0] <= Status.MISMATCHED)):
-        part = tapes if count == 1 else tapes._replace(entries=tapes.entries[again])
-        part = part._replace(counts=tapes.counts[again])
+    followed.rows.update(_run(first, given, names, followed, length))
+    while len(again := np.flatnonzero(followed["status"] <= Status.MISMATCHED)):
+        part = Followed({}, entries if count == 1 else entries[again], followed.taped[again])
         if model.kind == "ode":
             is_stiff = not is_stiff
-            fresh = dict.fromkeys(named["status"] + named["misfit"], 0.0)
-            chosen = dict(zip(rows, results[:, again], strict=True)) | fresh
-        elif (length := 8 * length) * min(len(again), LANES) * len(
-            routine(False).memory.entry
-        ) <= _LARGEST_MEMORY:
-            part.counts[:] = 0
-            chosen = {row: v[again] if np.ndim(v) else v for row, v in given.items()}
+            chosen = _columns(followed.rows, again) | {"status": [0], "misfit": [0]}
+        elif (length := 8 * length) * len(first.memory.entry) <= _LARGEST_MEMORY:
+            chosen, part.taped[:] = _columns(given, again), 0
         else:
-            results[0, again] = Status.OUT_OF_STEPS
+            followed.rows["status"][:, again] = Status.OUT_OF_STEPS
             break
-        results[:, again] = _run(routine(is_stiff), chosen, rows, part, length)
-        tapes.counts[again] = part.counts
+        for name, values in _run(routine(is_stiff), chosen, names, part, length).items():
+            followed.rows[name][:, again] = values
+        followed.taped[again] = part.taped
         if count > 1:
-            tapes.entries[again] = part.entries
-    parts = np.split(results, np.cumsum([len(named[name]) for name in names])[:-1])
-    return Followed(dict(zip(names, parts, strict=True)), tapes.entries, tapes.counts)
+            entries[again] = part.tapes
+    return followed
+
+
+def _columns(table: Table, chosen: Integers) -> dict[str, Any]:
+    return {name: [v[chosen] if np.ndim(v) else v for v in rows] for name, rows in table.items()}
 
 
 def _beginning(
@@ -100,58 +101,63 @@ def _beginning(
     parameters: Mapping[str, ArrayLike],
     starts: Floats,
     settings: Mapping[str, ArrayLike],
-) -> dict[int, Any]:
-    """By row, a number or a value for each orbit."""
+) -> Table:
     if starts.shape[1] and (starts == starts[:, :1]).all():
         starts = starts[:, 0]
     sizes = np.abs(starts)
     largest = sizes.max(axis=0)
-    values = {
-        "parameters": [parameters.get(name, value) for name, value in model.defaults.items()],
+    return {
+        "parameters": [np.asarray(parameters.get(*default)) for default in model.defaults.items()],
         "start": starts,
         "position": starts,
         "past": starts[routine.memory.states],
         "peaks": sizes,
         # A state that starts at 0 has no size of its own yet.
         "floors": np.where(sizes > 0, 0, 1e-3 * np.where(largest > 0, largest, 1e-3)),
-        **{name: [value] for name, value in settings.items()},
-    }
-    return {
-        row: np.asarray(value, float)
-        for name, column in values.items()
-        for row, value in zip(routine.named.get(name, ()), column, strict=False)
+        **{name: [np.asarray(value)] for name, value in settings.items()},
     }
 
 
 def _run(
-    routine: Routine, given: Mapping[int, Any], rows: list[int], tapes: loop.Rings, length: int
-) -> Floats:
-    count, plan = len(tapes.counts), routine.memory
-    blank = np.zeros(max(routine.initial) + 1)
-    varying = [row for row, value in given.items() if np.ndim(value)]
-    for row, value in (routine.initial | dict(given)).items():
-        blank[row] = 0 if np.ndim(value) else value
-    columns = np.array([given[row] for row in varying]).reshape(len(varying), count)
-    entries = np.zeros((min(count, LANES), length if plan.times else 0, len(plan.entry) - 1))
-    shape = len(plan.times), len(plan.targets[0]) if plan.times else 0
-    memory = loop.Memory(
+    routine: Routine, given: Table, names: list[str], onto: Followed, length: int
+) -> dict[str, Floats]:
+    """`length` is that of the memory. The tapes are those of `onto`."""
+    count = len(onto.taped)
+    first: dict[int, Any] = dict(routine.initial)
+    for name in given.keys() & routine.named.keys():
+        first |= zip(routine.named[name], given[name], strict=True)
+    blank = {row: value for row, value in first.items() if not np.ndim(value)}
+    own = {row: value for row, value in first.items() if row not in blank}
+    wanted = [routine.named[name] for name in names]
+    results = np.empty((sum(map(len, wanted)), count))
+    loop.follow_all(
+        routine.code,
+        _aligned_tile(routine.height),
+        _transfer(blank, 1),
+        _transfer(own, count),
+        loop.Transfer(_integers([row for rows in wanted for row in rows]), results),
+        _memory(routine.memory, min(count, LANES), length),
+        loop.Rings(_integers(routine.taped), onto.tapes, onto.taped),
+    )
+    return dict(zip(names, np.split(results, np.cumsum(list(map(len, wanted)))), strict=False))
+
+
+def _transfer(rows: Mapping[int, Any], count: int) -> loop.Transfer:
+    values = np.array(list(rows.values()), float).reshape(len(rows), count)
+    return loop.Transfer(_integers(list(rows)), values)
+
+
+def _memory(plan: MemoryPlan, lanes: int, length: int) -> loop.Memory:
+    pasts = len(plan.times)
+    entries = np.zeros((lanes, length * bool(pasts), len(plan.entry) - 1))
+    shape = pasts, len(plan.targets[0]) if pasts else 0
+    return loop.Memory(
         loop.Rings(_integers(plan.entry), entries, _zeros(LANES)),
         _integers(plan.times),
         _integers(plan.targets).reshape(shape),
         _integers(plan.columns).reshape(shape),
-        _zeros(LANES, len(plan.times)),
+        _zeros(LANES, pasts),
     )
-    results = np.empty((len(rows), count))
-    loop.follow_all(
-        routine.code,
-        _aligned_tile(routine.height),
-        blank,
-        loop.Transfer(_integers(varying), columns),
-        loop.Transfer(_integers(rows), results),
-        memory,
-        tapes._replace(rows=_integers(routine.taped)),
-    )
-    return results
 
 
 def _aligned_tile(height: int) -> Floats:

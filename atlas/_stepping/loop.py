@@ -72,10 +72,10 @@ def _recall(memory: Memory, tile: Floats, lane: int) -> None:
 
 @inner
 def _load(
-    tile: Floats, lane: int, blank: Floats, given: Transfer, orbit: int, memory: Memory
+    tile: Floats, lane: int, blank: Transfer, given: Transfer, orbit: int, memory: Memory
 ) -> None:
-    for row in range(len(blank)):
-        tile[row, lane] = blank[row]
+    for index in range(len(blank.rows)):
+        tile[blank.rows[index], lane] = blank.values[index, 0]
     for index in range(len(given.rows)):
         tile[given.rows[index], lane] = given.values[index, orbit]
     memory.rings.counts[lane] = 0
@@ -100,13 +100,14 @@ def _move(tile: Floats, source: int, lane: int, memory: Memory) -> None:
 def follow_all(
     code: Integers,
     tile: Floats,
-    blank: Floats,
+    blank: Transfer,
     given: Transfer,
     wanted: Transfer,
     memory: Memory,
     tapes: Rings,
 ) -> None:
-    """Repeats `code`. An orbit begins as `blank` and `given`, and ends in `wanted`."""
+    """Repeats `code`. An orbit begins as the one column of `blank` and its own of `given`,
+    and ends in `wanted`."""
     total = wanted.values.shape[1]
     orbits = np.arange(LANES)
     count = begun = min(total, LANES)

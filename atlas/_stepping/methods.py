@@ -114,7 +114,9 @@ def extrapolated_euler(problem: Problem, jacobian: Matrix, size: int) -> Attempt
     restart = assign(slopes + way, first + [ZERO] * count)
     for division in _DIVISIONS:
         best, second = (_weight(division, used) for used in (_DIVISIONS, _DIVISIONS[1:]))
-        shares = assign([part, weight, difference], [problem.length / division, best, best - second])
+        shares = assign(
+            [part, weight, difference], [problem.length / division, best, best - second]
+        )
         stages += [shares, restart, factorising, substep]
         stages += [*evaluation, substep] * (division - 1) + [gathering]
 
@@ -146,7 +148,9 @@ def _factorised(
     while left:
         pivot = min(
             left,
-            key=lambda k: sum((i, k) in entries for i in left) * sum((k, j) in entries for j in left),
+            key=lambda k: (
+                sum((i, k) in entries for i in left) * sum((k, j) in entries for j in left)
+            ),
         )
         left.remove(pivot)
         order.append(pivot)

@@ -7,7 +7,16 @@ from enum import IntEnum
 
 import numpy as np
 
-from atlas._compiler.graph import Node, Operand, constant, equal, in_order, inputs, substitute, where
+from atlas._compiler.graph import (
+    Node,
+    Operand,
+    constant,
+    equal,
+    in_order,
+    inputs,
+    substitute,
+    where,
+)
 from atlas._compiler.lanes import Integers
 from atlas._compiler.machine import Instruction
 from atlas._compiler.program import Program
@@ -153,5 +162,8 @@ class Routine:
     @functools.cached_property
     def code(self) -> Integers:
         return np.array(
-            [(line, 0) if isinstance(line, int) else (loop.CALL, line.address) for line in self._lines]
+            [
+                (line, 0) if isinstance(line, int) else (loop.CALL, line.address)
+                for line in self._lines
+            ]
         )

@@ -83,11 +83,15 @@ class Stepper(ABC):
             return stage
         owners = [*range(self.field.size), *self.field.past_states]
         length = _length(
-            [v / (peaks[state] + TINY) for v, state in zip(tangent + self.past_tangent, owners, strict=True)]
+            [
+                v / (peaks[state] + TINY)
+                for v, state in zip(tangent + self.past_tangent, owners, strict=True)
+            ]
         )
         is_regular, shrink = (length > TINY) & (length < 1 / TINY), 1 / length
         for state, (row, value) in enumerate(zip(self.tangent, tangent, strict=True)):
-            stage[row] = where(is_regular, value * shrink, self.seed(state) * peaks[state])
+            kept = where(abs(value * shrink) < TINY, 0, value * shrink)
+            stage[row] = where(is_regular, kept, self.seed(state) * peaks[state])
         for row in [*self.past_tangent, *carried]:
             stage[row] = where(is_regular, row * shrink, 0)
         extreme = where(length < 1, -_EXTREME_GROWTH, _EXTREME_GROWTH)

@@ -74,6 +74,90 @@ def test_robertsons_stiff_reaction():
     assert positions(model, start=[1, 0, 0], duration=1e5)[-1] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("births", "beta", "sigma", "gamma", "mu", "start", "duration"),
+    [
+        (0.8, 0.5, 0.2, 0.1, 1e-4, [0.8, 1e-4, 1e-4], 2e4),
+        (1, 1250, 365 / 13, 73, 0.02, [0.9, 0, 1e-4], 60),  # measles, in years
+    ],
+)
+def test_states_that_vanish_together_return(births, beta, sigma, gamma, mu, start, duration):
+    model = model_of(
+        "ode",
+        POSITIVE,
+        S=f"{births}*{mu} - {beta}*S*I - {mu}*S",
+        E=f"{beta}*S*I - ({sigma} + {mu})*E",
+        I=f"{sigma}*E - ({gamma} + {mu})*I",
+    )
+
+    def rates(_, values):
+        S, ratio, log_I = values
+        growth = sigma * ratio - gamma - mu
+        dS = births * mu - beta * S * math.exp(log_I) - mu * S
+        return [dS, beta * S - (sigma + mu + growth) * ratio, growth]
+
+    first = [start[0], start[1] / start[2], math.log(start[2])]
+    orbit = simulate(model, start=start, duration=duration, samples=201)
+    times = orbit["time"].values
+    expected = solve_ivp(rates, (0, duration), first, "LSODA", times, rtol=1e-11, atol=1e-12).y[2]
+    assert expected.min() < math.log(1e-35)
+    assert np.log(orbit["position"].values[:, 2]) == pytest.approx(expected, abs=1e-4)
+
+    settled = simulate(model, start=start)
+    assert settled.attrs["fate"] == "equilibrium"
+    endemic = (sigma + mu) * (gamma + mu) / (beta * sigma)
+    assert settled["position"].values[-1, 0] == pytest.approx(endemic, abs=1e-3)
+
+
+def test_a_trough_may_be_as_deep_as_the_floats():
+    model = model_of("ode", POSITIVE, x="1360*x*(s - 1)", s="1")
+    path = positions(model, start=[1, 0], duration=2, samples=3)[:, 0]
+    assert path == pytest.approx([1, math.exp(-680), 1], rel=1e-5, abs=0)
+
+
+def test_the_default_duration_outlasts_a_transient_and_names_the_fate():
+    model = model_of(
+        "ode",
+        POSITIVE,
+        x="x*(1 - x) - 5*x*y/(1 + 3*x)",
+        y="5*x*y/(1 + 3*x) - 0.1*y*z/(1 + 2*y) - 0.4*y",
+        z="0.1*y*z/(1 + 2*y) - 0.01*z",
+    )
+    orbit = simulate(model)
+    assert "chaotic" in orbit.attrs["message"]
+    # Hastings and Powell's teacup stands between z = 7 and z = 11.
+    assert 7 < orbit["position"].values[-1000:, 2].min() < orbit["position"].values.max() < 11
+
+
+def test_a_long_orbit_is_no_polygon():
+    path = positions(model_of("ode", x="y", y="-x"), start=[1, 0], duration=5000)
+    assert np.hypot(*(path[1:] + path[:-1]).T).min() / 2 > 0.97
+
+
+@pytest.mark.parametrize(
+    ("equations", "start", "duration", "end"),
+    [
+        ({"x": "-sign(x)"}, [1], 1e3, [0]),
+        # It reaches x = 0 at t = 1, and slides there with the mean of both sides.
+        ({"x": "if(x > 0, -1, 3)", "y": "if(x > 0, 2, -2)"}, [1, 0], 101, [0, 102]),
+        # Dry friction takes 0.2 off each half swing, and then holds the mass.
+        ({"x": "v", "v": "-x - 0.1*sign(v)"}, [1.05, 0], 100, [-0.05, 0]),
+        ({"x": "2.5 - floor(x)"}, [0], 100, [3]),
+    ],
+)
+def test_an_orbit_slides_along_a_switch(equations, start, duration, end):
+    orbit = simulate(model_of("ode", **equations), start=start, duration=duration)
+    assert orbit.attrs["outcome"] == "completed"
+    assert orbit["position"].values[-1] == pytest.approx(end, abs=1e-4)
+
+
+def test_an_orbit_ends_at_the_bound_of_a_definition():
+    model = model_of("ode", '[definitions]\nz = "1 - 2*x"\n[domain]\nz = [0, 1]', x="1 + z")
+    orbit = simulate(model, start=[0], duration=5)
+    assert orbit.attrs["message"].endswith("z falls below 0.")
+    assert orbit["time"].values[-1] == pytest.approx(math.log(2) / 2)
+
+
 def test_a_population_comes_back_from_a_deep_trough():
     # x = exp(-60 t + 30 t²) falls to 1e-13 and returns to 1 at t = 2.
     model = model_of("ode", POSITIVE, x="60*x*(s - 1)", s="1")

@@ -1,0 +1,58 @@
+"""The fates of a batch of orbits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from atlas._attractors.outcomes import ROUGH, Verdict
+from atlas._codes import AttractorKind as Kind
+from atlas._compiler.lanes import Floats
+from atlas._model.model import Model
+from atlas._stepping.following import Purpose, follow
+from atlas._stepping.routine import Status
+
+SCALARS = ("period", "lyapunov", "lyapunov_error")
+ALONG_STATES = ("minimum", "maximum", "mean")
+
+_FATE = Purpose("atlas._attractors.verdicts", "fate")
+_KINDS = np.full(max(Verdict) + 1, Kind.UNDETERMINED, np.int8)
+_KINDS[[Verdict.RESTS, Verdict.CYCLES]] = Kind.EQUILIBRIUM, Kind.CYCLE
+_KINDS[[Verdict.WINDS, Verdict.IS_CHAOTIC]] = Kind.QUASIPERIODIC, Kind.CHAOTIC
+_KINDS[[Verdict.GROWS, Status.HUGE, Status.STALLED]] = Kind.UNBOUNDED
+_KINDS[[Status.OUTSIDE, Status.UNDEFINED]] = Kind.LEFT_DOMAIN
+
+
+@dataclass(frozen=True)
+class Fates:
+    """The last axis is that of the orbits. An undetermined one has what its last window showed."""
+
+    kind: NDArray[np.int8]
+    # `SCALARS`, and `ALONG_STATES` with a row for each state.
+    values: dict[str, Floats]
+    # When the fate was decided, where the orbit then was, and the largest size of each state.
+    time: Floats
+    ends: Floats
+    peaks: Floats
+
+
+def fates_of(
+    model: Model, parameters: Mapping[str, ArrayLike], starts: Floats, budget: int
+) -> Fates:
+    """Parameters are numbers, or have a value for each column of `starts`."""
+    wanted = [*SCALARS, *ALONG_STATES, "time", "position", "peaks"]
+    settings = {"budget": budget, "tolerance": ROUGH}
+    followed = follow(model, _FATE, parameters, starts, settings, wanted)
+    kind = _KINDS[followed["status"].astype(np.intp)]
+    values = {name: followed[name] for name in SCALARS}
+    essential = [state not in getattr(model, "_counters", ()) for state in model.states]
+    for name in ALONG_STATES:
+        values[name] = np.full(starts.shape, np.nan)
+        values[name][essential] = followed.rows[name]
+    if model.kind == "map":
+        is_fixed = values["period"] == 1
+        kind[is_fixed], values["period"][is_fixed] = Kind.EQUILIBRIUM, np.nan
+    for name in ("minimum", "maximum"):
+        np.copyto(values[name], values["mean"], where=kind == Kind.EQUILIBRIUM)
+    return Fates(kind, values, followed["time"], followed.rows["position"], followed.rows["peaks"])

@@ -1,0 +1,21 @@
+"""The statuses with which the judge ends an orbit, and the budget that it works within."""
+
+from enum import IntEnum
+
+from atlas._stepping.routine import Status
+
+# The steps that an orbit may take in a sweep. A larger budget also buys more careful verdicts.
+SWEEP_BUDGET = 65_536
+POINT_BUDGET = 1_048_576
+# The tolerance of a flow's steps while it looks chaotic, and otherwise.
+ROUGH, FINE = 3e-6, 3e-8
+
+
+class Verdict(IntEnum):
+    RESTS = max(Status) + 1
+    CYCLES = RESTS + 1
+    WINDS = RESTS + 2
+    IS_CHAOTIC = RESTS + 3
+    GROWS = RESTS + 4
+    # On an equilibrium or a cycle that repels, where only symmetry or rounding holds it.
+    IS_STRANDED = RESTS + 5

@@ -1,0 +1,243 @@
+"""What is noted of an orbit during one window of its life."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+from atlas._compiler.graph import Node, apply, equal, horner, larger, sqrt, total, where
+from atlas._stepping.flows import FlowStepper, polynomial
+from atlas._stepping.limits import TINY
+from atlas._stepping.maps import MapStepper
+from atlas._stepping.routine import Assignments, assign, only_if
+from atlas._stepping.stepper import Stepper
+
+
+def smaller(left: Node, right: Node | float) -> Node:
+    return where(left > right, right, left)
+
+
+class Window:
+    """The orbit returns when it comes close to the `anchor`, where it was as the window began.
+
+    A gap is a squared distance from there, in units in which a return is below 1. With lags or
+    delays the earlier values count as coordinates too.
+    """
+
+    # A return comes within this share of each coordinate's swing, or the noise of its value.
+    CLOSE: float
+    NOISE: float
+
+    def __init__(self, stepper: Stepper) -> None:
+        rows, field = stepper.rows, stepper.field
+        self.stepper, self.states = stepper, field.essential
+        self.coordinates = self.essential(stepper.position) + stepper.past
+        self._owners = [self.states.index(state) for state in self.states + field.past_states]
+        count = len(self.states)
+        self.number, self.begun = rows.one("window"), rows.one("begun")
+        # The planned length, in time and in steps.
+        self.span, self.planned = rows.one("span", math.inf), rows.one("planned", 32)
+        self._first_step, self._first_growth = rows.one("first_step"), rows.one("first_growth")
+        self.anchor = rows.several("anchor", len(self.coordinates))
+        self.units = rows.several("units", len(self.coordinates))
+        self.lows = rows.several("minimum", count, math.inf)
+        self.highs = rows.several("maximum", count, -math.inf)
+        self.sums = rows.several("sums", count)
+        self.earlier_lows = rows.several("earlier_lows", count)
+        self.earlier_highs = rows.several("earlier_highs", count)
+        self.earlier_sums = rows.several("earlier_sums", count)
+        self.earlier_length = rows.one("earlier_length")
+        self.first_return = rows.one("first_return", math.inf)
+        self._weighted, self._weights = rows.one("weighted"), rows.one("weights")
+        self._weighed_time, self._weighed_growth = rows.one("weighed_at"), rows.one("weighed")
+
+        self.length = stepper.time - self.begun
+        self.steps = stepper.steps - self._first_step
+        self.growth = stepper.growth - self._first_growth
+        # A smooth weight makes the mean rate of a regular orbit converge faster than any power.
+        self.smooth_rate = self._weighted / self._weights
+        self.has_returned = self.first_return < math.inf
+        self.sizes = _sizes(self.lows, self.highs)
+        self.earlier_sizes = _sizes(self.earlier_lows, self.earlier_highs)
+        self.swings = [high - low for low, high in zip(self.lows, self.highs, strict=True)]
+        self.fading = [self._is_fading(index) for index in range(count)]
+
+    def essential(self, values: Sequence[Node]) -> list[Node]:
+        return [values[state] for state in self.states]
+
+    def weighing(self) -> Assignments:
+        """Follows each change of the tangent's scale."""
+        time, growth = self.stepper.time, self.stepper.growth
+        share = ((time + self._weighed_time) * 0.5 - self.begun) / self.span
+        weight = (share * (1 - share)) ** 3
+        return {
+            self._weighted: self._weighted + weight * (growth - self._weighed_growth),
+            self._weights: self._weights + weight * (time - self._weighed_time),
+            self._weighed_time: time,
+            self._weighed_growth: growth,
+        }
+
+    def renewal(self, planned: Node) -> Assignments:
+        """Begins the next window, of about so many steps."""
+        stepper, now = self.stepper, self.essential(self.stepper.position)
+        stage = {
+            self.number: self.number + 1,
+            self.begun: stepper.time,
+            self.planned: planned,
+            self._first_step: stepper.steps,
+            self._first_growth: stepper.growth,
+            self.earlier_length: self.length,
+            **assign(self.anchor + self.units, self.coordinates + self._new_units()),
+            **assign(self.earlier_lows + self.earlier_highs, self.lows + self.highs),
+            **assign(self.lows + self.highs + self.earlier_sums, now + now + self.sums),
+            **assign([*self.sums, self._weighted, self._weights], [0] * (len(now) + 2)),
+            **assign([self.first_return], [math.inf]),
+        }
+        for state in self.states:
+            # A population that was lost in a trough must still show whether it would grow.
+            trace, tangent = 1e-6 * stepper.peaks[state], stepper.tangent[state]
+            is_lost = equal(stepper.position[state], 0) & (abs(tangent) < trace)
+            stage[tangent] = where(is_lost, trace, tangent)
+        return stage
+
+    def _new_units(self) -> list[Node]:
+        units = []
+        for value, index in zip(self.coordinates, self._owners, strict=True):
+            # A population is compared with itself, however deep its trough.
+            size = where(self.lows[index] > 0, abs(value), self.sizes[index])
+            close = self.CLOSE * smaller(self.swings[index], size) + self.NOISE * size
+            units.append(where(self.fading[index], 0, 1 / (close + TINY)))
+        return units
+
+    def _is_fading(self, index: int) -> Node:
+        """Whether the state is far below its peak, and not on its way back."""
+        size, peak = self.sizes[index], self.stepper.peaks[self.states[index]]
+        now, before = abs(self.coordinates[index]), abs(self.anchor[index])
+        falls = (size <= 0.1 * self.earlier_sizes[index]) & (now <= 0.1 * before)
+        return ((size <= 1e-6 * peak) & falls) | ((size <= 1e-14 * peak) & (now <= before))
+
+    def _noting(self, values: Sequence[Node], areas: Sequence[Node]) -> Assignments:
+        lows = [where(x < low, x, low) for x, low in zip(values, self.lows, strict=True)]
+        highs = [where(x > high, x, high) for x, high in zip(values, self.highs, strict=True)]
+        sums = [old + area for old, area in zip(self.sums, areas, strict=True)]
+        return assign(self.lows + self.highs + self.sums, lows + highs + sums)
+
+    def _offsets(self, values: Sequence[Node]) -> list[Node]:
+        return [
+            (x - at) * unit for x, at, unit in zip(values, self.anchor, self.units, strict=True)
+        ]
+
+
+class MapWindow(Window):
+    """After a return the next window is a whole number of periods long."""
+
+    CLOSE, NOISE = 1e-7, 1e-11
+    # Every window is a multiple of this power of two.
+    ROUND = 64
+
+    def __init__(self, stepper: MapStepper) -> None:
+        super().__init__(stepper)
+        self._new = self.essential(stepper.new)
+        self.is_over = self.steps >= self.planned
+        self.gap = total(offset * offset for offset in self._offsets(self.coordinates))
+        self.period = self.first_return
+        self.means = [value / self.length for value in self.sums]
+
+    def watching(self) -> Assignments:
+        """With each step."""
+        is_first = (self.gap < 1) & (self.length > 0) & (self.length < self.first_return)
+        returned = {self.first_return: where(is_first, self.length, self.first_return)}
+        return self._noting(self._new, self._new) | returned
+
+    def renewal(self, planned: Node) -> Assignments:
+        odd = where(self.has_returned, self.first_return, 1)
+        for _ in range(self.ROUND.bit_length() - 1):
+            odd = where(equal(_floor(odd * 0.5) * 2, odd), odd * 0.5, odd)
+        unit = self.ROUND * odd
+        length = unit * larger(_floor(planned / unit + 0.5), 1)
+        return super().renewal(length) | {self.span: length}
+
+
+class FlowWindow(Window):
+    """Returns are sought on the plane through the anchor that the orbit crosses squarely there.
+    One that comes late in the window ends it."""
+
+    CLOSE, NOISE = 2e-4, 3e-6
+
+    def __init__(self, stepper: FlowStepper) -> None:
+        super().__init__(stepper)
+        self._flow, rows = stepper, stepper.rows
+        self._heading = rows.several("heading", len(self.coordinates))
+        self.returns, self._last_return = rows.one("returns"), rows.one("last_return")
+        # At the return that ended the window, and at the nearest crossing.
+        self.gap, self.least_gap = rows.one("gap", math.inf), rows.one("least_gap", math.inf)
+        self.is_whole = stepper.time >= stepper.until
+        self.is_over = self.is_whole | (self.steps >= 3 * self.planned)
+        self.period = self._last_return / self.returns
+        beyond = self.length - self._last_return
+        self.means = [
+            (value - beyond * (at + now) * 0.5) / self._last_return
+            for value, at, now in zip(self.sums, self.anchor, self.coordinates, strict=False)
+        ]
+
+    def watching(self) -> Assignments:
+        flow = self._flow
+        curves = [flow.polynomials[state] for state in self.states]
+        extremes, areas = [], []
+        for state, curve in zip(self.states, curves, strict=True):
+            turn = flow.rates[state] / (flow.rates[state] - flow.new_rates[state])
+            extremes.append(where((turn > 0) & (turn < 1), horner(curve, turn), flow.new[state]))
+            areas.append(flow.length * total(c * (1 / k) for k, c in enumerate(curve, 1)))
+        ends = zip(flow.past, flow.new_past, flow.past_rates, flow.new_past_rates, strict=True)
+        curves += [polynomial(flow.length, *end) for end in ends]
+        return only_if(flow.accepted, self._noting(extremes, areas)) | self._crossing(curves)
+
+    def _crossing(self, curves: list[list[Node]]) -> Assignments:
+        flow = self._flow
+
+        def height(offsets: Sequence[Node]) -> Node:
+            return total(a * b for a, b in zip(offsets, self._heading, strict=True))
+
+        before = height(self._offsets(self.coordinates))
+        after = height(self._offsets(self.essential(flow.new) + flow.new_past))
+        terms = [before] + [
+            height([curve[k] * unit for curve, unit in zip(curves, self.units, strict=True)])
+            for k in range(1, 5)
+        ]
+        share = before / (before - after)
+        slope = horner([k * term for k, term in enumerate(terms)][1:], share)
+        share -= horner(terms, share) / slope
+        offsets = self._offsets([horner(curve, share) for curve in curves])
+        gap = total(offset * offset for offset in offsets) - height(offsets) ** 2
+        crosses = flow.accepted & (before < 0) & (after >= 0) & (abs(share - 0.5) < 0.6)
+        when = self.length + share * flow.length
+        returned = {
+            self.first_return: smaller(self.first_return, when),
+            self.returns: self.returns + 1,
+            self._last_return: when,
+            **only_if(when > 0.7 * self.span, {self.gap: gap, flow.until: flow.time}),
+        }
+        nearest = {self.least_gap: smaller(self.least_gap, abs(gap))}
+        return only_if(crosses, nearest) | only_if(crosses & (gap < 1), returned)
+
+    def renewal(self, planned: Node) -> Assignments:
+        flow = self._flow
+        span = planned * self.length / larger(self.steps, 1)
+        span = where(self.has_returned, larger(span, 4.5 * self.first_return), span)
+        span = larger(span, 1e-3 * flow.time)
+        rates = self.essential(flow.rates) + flow.past_rates
+        speeds = [rate * unit for rate, unit in zip(rates, self._new_units(), strict=True)]
+        shrink = 1 / (sqrt(total(speed * speed for speed in speeds)) + TINY)
+        return {
+            **super().renewal(planned),
+            self.span: span,
+            flow.until: where(span > 0, flow.time + span, math.inf),
+            **assign(self._heading, (speed * shrink for speed in speeds)),
+            **assign([self.returns, self.gap, self.least_gap], [0, math.inf, math.inf]),
+        }
+
+
+def _sizes(lows: Sequence[Node], highs: Sequence[Node]) -> list[Node]:
+    return [larger(-low, high) for low, high in zip(lows, highs, strict=True)]
+
+
+_floor = functools.partial(apply, "floor")

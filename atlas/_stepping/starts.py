@@ -1,0 +1,78 @@
+"""Where an orbit starts."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from atlas._compiler.lanes import Floats
+from atlas._errors import InputError
+from atlas._model.evaluation import evaluate
+from atlas._model.model import Model
+from atlas._model.names import Names
+from atlas._model.sections import read_start
+from atlas._model.values import as_mapping, initial_values, named_numbers
+from atlas._stepping.limits import HUGE
+
+Start = Mapping[str, float | str] | Sequence[float] | Floats
+
+
+def default_starts(
+    model: Model, parameters: Mapping[str, ArrayLike], given: Mapping[str, float] | None = None
+) -> Floats:
+    """A row for each state, in the shape of those parameters that it depends on."""
+    values = {**model.defaults, **parameters}
+    chosen = {**_inner_point(model), **initial_values(model, values), **(given or {})}
+    return np.array(np.broadcast_arrays(*(chosen[state] for state in model.states)), float)
+
+
+def checked_start(model: Model, parameters: Mapping[str, float], start: Start | None) -> Floats:
+    """`start` gives some states by name or all in order; the rest are the model's own."""
+    if start is None:
+        start = {}
+    if not hasattr(start, "keys"):
+        if np.ndim(start) != 1 or len(start) != len(model.states):
+            raise InputError(f"a start has one value for each state: {', '.join(model.states)}.")
+        start = dict(zip(model.states, start, strict=True))
+    named, states = as_mapping(start, "the start"), Names(model.states)
+    given = named_numbers(named, [states.require(str(typed), "state") for typed in named])
+    first = default_starts(model, parameters, given)
+    domains = {**model.domain, **model._definition_domain}
+    for name, value in bounded_values(model, parameters, first).items():
+        read_start(name, float(value), domains)
+    if abs(first).max() >= HUGE:
+        raise InputError(f"a start must be below {HUGE:g} in size. Rescale the model.")
+    _check_defined(model, parameters, first)
+    return first
+
+
+def bounded_values(
+    model: Model, parameters: Mapping[str, ArrayLike], positions: Floats
+) -> dict[str, Floats]:
+    """The states, which are the rows of `positions`, and the definitions that have a domain."""
+    states = dict(zip(model.states, positions, strict=True))
+    known, trees = {**model.defaults, **parameters, **states}, model._definition_trees
+    return states | {name: evaluate(trees[name], known) for name in model._definition_domain}
+
+
+def _check_defined(model: Model, parameters: Mapping[str, float], first: Floats) -> None:
+    known = {**parameters, **dict(zip(model.states, first, strict=True))}
+    for state, side in zip(model.states, model._right_sides, strict=True):
+        if not np.isfinite(evaluate(side, known)):
+            raise InputError(
+                f"the equation of {state} has no finite value at this start. "
+                "Choose another start or other parameters."
+            )
+
+
+def _inner_point(model: Model) -> dict[str, float]:
+    """Inside the domain, and different in every state, since a diagonal is often invariant."""
+    point = {}
+    for index, state in enumerate(model.states):
+        (low, high), share = model.domain[state], (10 + index) / 100
+        if math.isfinite(low):
+            point[state] = low + share * (high - low if math.isfinite(high) else 1)
+        else:
+            point[state] = high - share if math.isfinite(high) else share
+    return point
