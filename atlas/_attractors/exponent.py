@@ -1,7 +1,7 @@
 """The Lyapunov exponent of an orbit that keeps stretching its tangent, by the means of batches."""
 
 from atlas._attractors.window import Window
-from atlas._compiler.graph import Node, larger, sqrt
+from atlas._compiler.graph import ONE, Node, larger, sqrt
 from atlas._stepping.routine import Assignments, assign, only_if
 
 _BATCHES_A_WINDOW = 6
@@ -24,7 +24,7 @@ class Streak:
         window = self._window
         now = [window.stepper.steps, window.stepper.growth, window.stepper.time]
         steps, growth, time = (value - mark for value, mark in zip(now, self._marks, strict=True))
-        terms = [1, growth, time, growth * growth, growth * time, time * time]
+        terms = [ONE, growth, time, growth * growth, growth * time, time * time]
         sums = [old + term for old, term in zip(self._sums, terms, strict=True)]
         is_due = is_over | (steps * _BATCHES_A_WINDOW >= window.planned)
         return only_if(is_due, assign(self._marks + self._sums, now + sums))

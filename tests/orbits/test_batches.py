@@ -29,7 +29,7 @@ def test_the_oregonator_matches_radau():
 
     times = np.linspace(0, 360, 37)
     expected = solve_ivp(rates, (0, 360), [1, 2, 3], "Radau", times, rtol=1e-8, atol=1e-8).y.T
-    model = parse_model({"kind": "ode", "equations": equations})
+    model = parse_model({"kind": "ode", "equations": equations, "parameters": {}})
     [track] = tracks_of(model, {}, np.array([[1.0], [2], [3]]), 360, 20_000, 1e-9)
     assert track.at(times) == pytest.approx(expected, rel=1e-4)
 

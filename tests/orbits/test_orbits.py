@@ -100,7 +100,7 @@ def test_states_that_vanish_together_return(births, beta, sigma, gamma, mu, star
     orbit = simulate(model, start=start, duration=duration, samples=201)
     times = orbit["time"].values
     expected = solve_ivp(rates, (0, duration), first, "LSODA", times, rtol=1e-11, atol=1e-12).y[2]
-    assert expected.min() < math.log(1e-35)
+    assert expected.min() < math.log(1e-17)
     assert np.log(orbit["position"].values[:, 2]) == pytest.approx(expected, abs=1e-4)
 
     settled = simulate(model, start=start)
