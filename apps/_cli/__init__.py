@@ -9,7 +9,18 @@ from typing import Annotated, Any
 import typer
 
 from atlas._errors import AtlasWarning, InputError
-from atlas.apps._cli import boundaries, claims, models, orbits, plot, point, serve, stores, sweeping
+from atlas.apps._cli import (
+    boundaries,
+    claims,
+    importing,
+    models,
+    orbits,
+    plot,
+    point,
+    serve,
+    stores,
+    sweeping,
+)
 from atlas.apps._cli.common import print_message
 
 _BAD_INPUT, _FAULT, _CLOSED_PIPE = 2, 3, 141
@@ -24,6 +35,7 @@ app = typer.Typer(
 )
 app.command()(models.models)
 app.command()(models.new)
+app.command("import")(importing.import_)
 app.command()(models.show)
 app.command()(point.point)
 app.command()(sweeping.sweep)

@@ -28,7 +28,8 @@ stderr = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_w
 ModelArgument = Annotated[
     str,
     typer.Argument(
-        metavar="MODEL", help="A shipped model (see 'atlas models'), a model file or an atlas."
+        metavar="MODEL",
+        help="A shipped model (see 'atlas models'), a model, SBML or XPPAUT file, or an atlas.",
     ),
 ]
 ValuesArgument = Annotated[

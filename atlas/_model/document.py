@@ -37,16 +37,17 @@ _LOOSE_NUMBER = re.compile(rf"[-+]?(?:{NUMBER_PATTERN}|∞|inf|infinity)", re.IG
 _CALL_OR_SUM = re.compile(r"\w+ ?\( ?(?![tn] ?\))[^\W\d][\w ,]*\)|\w[\w *]*\+[\w *+]+")
 
 
-def check_size(size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"a model file has at most {MAX_FILE_BYTES // 1000} kB; this is larger.")
+def check_size(size: int, most: int = MAX_FILE_BYTES) -> None:
+    if size > most:
+        raise InputError(f"a model file has at most {most // 1000:,} kB; this is larger.")
 
 
-def decode(content: bytes) -> str:
-    for encoding in _likely_encodings(content):
+def decode(content: bytes, declared: str | None = None) -> str:
+    """Editors leave a `declared` encoding as it is, so it counts only where UTF-8 does not fit."""
+    for encoding in _likely_encodings(content, declared):
         try:
             text = content.decode(encoding)
-        except UnicodeDecodeError:
+        except (ValueError, LookupError):
             continue
         if "\0" in text:
             continue
@@ -62,7 +63,7 @@ def decode(content: bytes) -> str:
     raise InputError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as plain UTF-8.")
 
 
-def _likely_encodings(content: bytes) -> list[str]:
+def _likely_encodings(content: bytes, declared: str | None) -> list[str]:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return [encoding]
@@ -70,7 +71,7 @@ def _likely_encodings(content: bytes) -> list[str]:
         # Without a mark, the zero bytes of the ASCII characters show the byte order.
         little_endian = content[1::2].count(0) > content[::2].count(0)
         return ["utf-16-le" if little_endian else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    return ["utf-8", *filter(None, [declared]), "cp1252"]
 
 
 def tidy(text: str) -> str:

@@ -1,6 +1,8 @@
 """The most that a model and its user may ask for. Each limit is far above real use."""
 
 MAX_FILE_BYTES = 256_000
+# Most of an SBML file is annotation.
+MAX_SBML_BYTES = 50_000_000
 MAX_STATES = 32
 MAX_PARAMETERS = 2_000
 # A swept parameter names a folder of its store, and file systems allow 255 bytes.

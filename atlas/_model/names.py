@@ -1,7 +1,7 @@
 """The names in a model: which are allowed, and which spellings mean the same one."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from atlas._errors import InputError, suggestion
 
@@ -88,6 +88,12 @@ class Names:
                     splits[end] = [*splits[start], typed[start:end]]
                     break
         return splits.get(len(typed))
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """The first few, fit for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(shortened, names[:most])) + more
 
 
 def shortened(text: str, length: int = 64) -> str:

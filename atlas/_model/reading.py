@@ -3,6 +3,8 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +12,16 @@ from atlas._errors import AtlasWarning, InputError, suggestion
 from atlas._model.builder import Builder
 from atlas._model.document import check_size, decode, read_tables, tidy
 from atlas._model.evaluation import names_in
-from atlas._model.limits import MAX_FILE_BYTES
+from atlas._model.limits import MAX_FILE_BYTES, MAX_SBML_BYTES
 from atlas._model.model import Model
-from atlas._model.names import shortened
-from atlas._model.sections import read_text
+from atlas._model.names import listed, shortened
+from atlas._model.sections import UNUSED, read_text
 from atlas._model.tree import Expression
 from atlas._model.writing import model_text
 
 ModelLike = Model | str | os.PathLike[str]
 
+_SBML = (".xml", ".sbml")
 _SHIPPED = Path(__file__).with_name("shipped")
 
 
@@ -33,13 +36,35 @@ def starter_text() -> str:
 def load_model(source: str | os.PathLike[str]) -> Model:
     """Read a model, given the name of a shipped one or the path of a model file.
 
+    A file that ends in .xml or .sbml is read as SBML, and one that ends in .ode as XPPAUT's.
     Raises `InputError` for a faulty file, and warns of parameters that no equation uses.
     """
     if not isinstance(source, str | os.PathLike):
         raise _wrong_type("a model's name or path", source)
     label = os.fsdecode(source)
     path = _SHIPPED / f"{source}.toml" if source in shipped_models() else Path(label)
-    return _warn_of_unused(model_from_text(_read(path, label), path.stem, label), label)
+    if is_foreign(path):
+        return import_file(label)
+    content = _read(path, label, MAX_FILE_BYTES)
+    with _in_file(label):
+        text = decode(content)
+    return _warn_of_unused(model_from_text(text, path.stem, label), label)
+
+
+def is_foreign(path: Path) -> bool:
+    return path.suffix.lower() in (*_SBML, ".ode")
+
+
+def import_file(label: str, at_time: float | None = None) -> Model:
+    """The model of an SBML or XPPAUT file. `at_time` freezes explicit time and drops events."""
+    from atlas._model.imports.opening import import_model
+
+    path = Path(label)
+    is_sbml = path.suffix.lower() in _SBML
+    content = _read(path, label, MAX_SBML_BYTES if is_sbml else MAX_FILE_BYTES)
+    build = partial(model_from_text, name=path.stem, source="once imported")
+    with _in_file(label):
+        return import_model(content, path, is_sbml, at_time, build)
 
 
 def parse_model(source: str | Mapping[str, Any], name: str = "model") -> Model:
@@ -70,12 +95,10 @@ def as_model(model: ModelLike) -> Model:
 def model_from_text(text: str, name: str, source: str | None = None) -> Model:
     """Without warnings, for text that was read before. Messages call it `source`, or `name`."""
     source = source or name
-    try:
+    with _in_file(source):
         check_size(len(text))
         text = tidy(text)
         tables = read_tables(text)
-    except InputError as error:
-        raise _in_file(source, error) from None
     return Builder(tables, text, source).build(name)
 
 
@@ -89,10 +112,10 @@ def _wrong_type(wanted: str, given: object) -> InputError:
 
 def _warn_of_unused(model: Model, label: str) -> Model:
     used = set(names_in(*_expressions(model)))
+    used |= {name for name, entry in model.parameters.items() if UNUSED in entry.description}
     if unused := [name for name in model.parameters if name not in used]:
         warnings.warn(
-            f"{label}: unused parameter{'s' * (len(unused) > 1)} "
-            f"{shortened(', '.join(unused), 200)}. "
+            f"{label}: unused parameter{'s' * (len(unused) > 1)} {listed(unused)}. "
             "Check the equations for a missing term or a mistyped name.",
             AtlasWarning,
             stacklevel=3,
@@ -108,20 +131,21 @@ def _expressions(model: Model) -> Iterator[Expression]:
         yield from (total.value, *total.weights.values())
 
 
-def _in_file(source: str, error: InputError) -> InputError:
-    return InputError(f"{source}{',' if str(error).startswith('line ') else ':'} {error}")
+@contextmanager
+def _in_file(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        joint = "," if str(error).startswith("line ") else ":"
+        raise InputError(f"{source}{joint} {error}") from None
 
 
-def _read(path: Path, label: str) -> str:
+def _read(path: Path, label: str, most: int) -> bytes:
     if "\n" in label and "=" in label:
         raise InputError("this is a model's text, not its name or path. Use atlas.parse_model.")
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-        check_size(len(content))
-        return decode(content)
-    except InputError as error:
-        raise _in_file(label, error) from None
+            content = file.read(most + 1)
     except (FileNotFoundError, ValueError):
         raise InputError(_not_found(path, label)) from None
     except IsADirectoryError:
@@ -133,12 +157,14 @@ def _read(path: Path, label: str) -> str:
         raise InputError(
             f"cannot read the model file '{shortened(label, 200)}': {error.strerror}."
         ) from None
+    with _in_file(label):
+        check_size(len(content), most)
+    return content
 
 
 def _not_found(path: Path, label: str) -> str:
-    nearby = (
-        [str(file) for file in path.parent.glob("*.toml")] if os.path.isdir(path.parent) else []
-    )
+    pattern = f"*{path.suffix if is_foreign(path) else '.toml'}"
+    nearby = [str(file) for file in path.parent.glob(pattern)] if os.path.isdir(path.parent) else []
     nearest = suggestion(label, [*shipped_models(), *sorted(nearby)[:200]])
     if not nearest.startswith("Did"):
         nearest = f"The shipped models: {', '.join(shipped_models())}."

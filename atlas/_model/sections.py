@@ -16,6 +16,8 @@ from atlas._model.tokens import Token, tokenise
 from atlas._model.values import as_number, check_range
 
 FORMAT = 1
+# A parameter with this word in its description is known to be in no equation.
+UNUSED = "unused"
 _PARAMETER_KEYS = ("value", "min", "max", "integer", "symbol", "description")
 _INFINITY = re.compile(r"\s*([-+−–]?)\s*(?:inf|infinity|∞)\s*", re.IGNORECASE)
 

@@ -46,12 +46,16 @@ def fault_at(text: str, place: int, problem: str) -> InputError:
     return InputError(f'at {where} of "{excerpt}": {problem}')
 
 
+def plain_signs(text: str) -> str:
+    return text.translate(_PASTED)
+
+
 def tokenise(text: str) -> list[Token]:
     return [*_tokens(text), Token("end", "", len(text), len(text))]
 
 
 def _tokens(text: str) -> Iterator[Token]:
-    for match in _TOKEN.finditer(text.translate(_PASTED)):
+    for match in _TOKEN.finditer(plain_signs(text)):
         word, span = match.group(), match.span()
         match match.lastgroup:
             case "number":

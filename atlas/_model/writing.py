@@ -12,23 +12,34 @@ from atlas._errors import InputError
 from atlas._model.limits import MAX_NESTING
 from atlas._model.names import shortened
 
+# One line of plain text for an entry, by its section and key.
+Comments = Mapping[tuple[str, str], str]
 
-def model_text(tables: Mapping[Any, Any]) -> str:
+
+def model_text(tables: Mapping[Any, Any], comments: Comments | None = None) -> str:
     """The plain keys, and then a section for each table and for each sweep."""
+
+    def lines(section: str, table: Mapping[Any, Any]) -> str:
+        return "".join(
+            f"{_key(key)} = {_value(value, key)}"
+            + (
+                f"  # {comments[section, key]}\n"
+                if comments and (section, key) in comments
+                else "\n"
+            )
+            for key, value in table.items()
+        )
+
     plain = {key: value for key, value in tables.items() if not isinstance(value, Mapping)}
-    blocks = [_lines(plain)]
+    blocks = [lines("", plain)]
     for key, table in tables.items():
         if key in plain:
             continue
         if key == "sweeps" and table and all(isinstance(s, Mapping) for s in table.values()):
-            blocks += [f"[sweeps.{_key(name)}]\n{_lines(axes)}" for name, axes in table.items()]
+            blocks += [f"[sweeps.{_key(name)}]\n{lines(key, axes)}" for name, axes in table.items()]
         else:
-            blocks.append(f"[{_key(key)}]\n{_lines(table)}")
+            blocks.append(f"[{_key(key)}]\n{lines(key, table)}")
     return "\n".join(blocks)
-
-
-def _lines(table: Mapping[Any, Any]) -> str:
-    return "".join(f"{_key(key)} = {_value(value, key)}\n" for key, value in table.items())
 
 
 def _key(key: object) -> str:

@@ -1,0 +1,54 @@
+"""`atlas import`: the model file that an SBML or XPPAUT file stands for."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from atlas._errors import InputError
+from atlas.apps._cli.common import stderr
+
+
+def import_(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="SBML (.xml, .sbml) or XPPAUT (.ode).")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="MODEL.toml", help="The file to write. Default: stdout."
+        ),
+    ] = None,
+    at_time: Annotated[
+        str | None,
+        typer.Option(metavar="T", help="Freeze explicit time at T, and drop events."),
+    ] = None,
+) -> None:
+    """Write the model file of an SBML or XPPAUT file."""
+    from atlas._files import output_file
+    from atlas._model.imports.layout import IMPORTED
+    from atlas._model.reading import import_file, is_foreign
+    from atlas._model.values import parse_number
+
+    if not is_foreign(Path(file)):
+        raise InputError(
+            f"cannot tell the format of '{file}'. SBML ends in .xml or .sbml, and XPPAUT in .ode."
+        )
+    if output and is_foreign(output):
+        raise InputError(f"a model file ends in .toml. Write -o {output.with_suffix('.toml')}.")
+    model = import_file(file, None if at_time is None else parse_number(at_time))
+    if output is None:
+        sys.stdout.write(model.text)
+        return
+    with output_file(output) as draft:
+        if output.is_file() and not IMPORTED.startswith(_beginning(output, len(IMPORTED))):
+            raise InputError(f"'{output}' exists, and is no earlier import. Choose another name.")
+        draft.write_text(model.text, encoding="utf-8")
+    stderr.print(f"Wrote {output}. Try: atlas point {shlex.quote(str(output))}")
+
+
+def _beginning(path: Path, length: int) -> str:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(length)

@@ -1,0 +1,53 @@
+"""Importing a file."""
+
+import re
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from atlas._errors import AtlasWarning, InputError
+from atlas._model.imports.draft import Draft
+from atlas._model.imports.layout import Layout
+from atlas._model.model import Model
+from atlas._model.names import shortened
+
+_MOST_WARNINGS = 5
+
+
+def import_model(
+    content: bytes, path: Path, is_sbml: bool, at_time: float | None, build: Callable[[str], Model]
+) -> Model:
+    """The model that a file stands for. `build` reads the text of a model file."""
+    try:
+        draft = _draft(content, is_sbml, at_time is not None)
+        draft.title = shortened(draft.title, 120)
+        model = _built(Layout(draft, at_time), path.name, build)
+    except RecursionError:
+        raise InputError("a formula in it refers to itself, or is nested too deep.") from None
+    doubts = list(dict.fromkeys(draft.warnings))
+    if len(doubts) > _MOST_WARNINGS:
+        doubts[_MOST_WARNINGS - 1 :] = ["`atlas import` lists more doubts at the head of its file."]
+    for doubt in doubts:
+        warnings.warn(f"{path.name}: {doubt}", AtlasWarning, stacklevel=4)
+    return model
+
+
+def _draft(content: bytes, is_sbml: bool, is_frozen: bool) -> Draft:
+    if is_sbml:
+        from atlas._model.imports.sbml import read_sbml  # libSBML is slow to load.
+
+        return read_sbml(content, is_frozen)
+    from atlas._model.imports.xppaut import read_xppaut
+
+    return read_xppaut(content, is_frozen)
+
+
+def _built(layout: Layout, source: str, build: Callable[[str], Model]) -> Model:
+    with suppress(InputError):
+        return build(layout.text(source, with_unneeded=True))
+    try:
+        return build(layout.text(source, with_unneeded=False))
+    except InputError as error:
+        # The lines of a file that nobody has seen would only mislead.
+        raise InputError(re.sub(r", line \d+", "", str(error), count=1)) from None

@@ -1,0 +1,89 @@
+"""What is made sure of before libSBML sees a file: that it is whole, plain SBML."""
+
+import re
+from xml.parsers import expat
+
+from atlas._errors import InputError
+from atlas._model.document import decode, tidy
+from atlas._model.names import shortened
+
+# libSBML reads by recursion, and would overflow its stack.
+_MOST_DEPTH = 500
+_MOST_OPERANDS = 5_000
+_DECLARATION = re.compile(r"\A(\s*)(<\?xml\s[^>]*\?>)?")
+_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+# These packages only draw or group, and change no equation.
+_HARMLESS = ("layout", "render", "groups")
+_REMARKS = ("notes", "annotation")
+
+
+def sbml_text(content: bytes) -> str:
+    """The file as UTF-8 XML, with every line in its place."""
+    declared = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)", content)
+    text = tidy(decode(content, declared[1].decode() if declared else None))
+    if re.search(r"(?i)<!doctype\s+html|<html[\s>]", text[:4000].partition("<sbml")[0]):
+        raise InputError("this is a web page, not SBML. Download the raw model file.")
+    text = _DECLARATION.sub(r'<?xml version="1.0" encoding="UTF-8"?>\1', text, count=1)
+    _Screen().read(text)
+    return text
+
+
+class _Screen:
+    def __init__(self) -> None:
+        self._parser = expat.ParserCreate(namespace_separator=" ")
+        self._parser.StartDoctypeDeclHandler = self._doctype
+        self._parser.StartElementHandler = self._start
+        self._parser.EndElementHandler = self._end
+        # The number of children of each open element, and how deep the open remark began.
+        self._open: list[int] = []
+        self._remark: int | None = None
+
+    def read(self, text: str) -> None:
+        try:
+            self._parser.Parse(text, False)
+        except expat.ExpatError as error:
+            cause = expat.ErrorString(error.code)
+            raise InputError(f"line {error.lineno}: this is not valid XML ({cause}).") from None
+        try:
+            self._parser.Parse("", True)
+        except expat.ExpatError:
+            raise InputError("the file is empty or cut short. Fetch or save it again.") from None
+
+    def _refuse(self, problem: str) -> InputError:
+        return InputError(f"line {self._parser.CurrentLineNumber}: {problem}")
+
+    def _doctype(self, *_: object) -> None:
+        raise self._refuse(
+            "a DOCTYPE can declare entities and external references, which are never read. "
+            "SBML needs none: remove it."
+        )
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        name = tag.rpartition(" ")[2]
+        if not self._open and name != "sbml":
+            raise self._refuse(f"this is XML but not SBML: it begins with <{shortened(name)}>.")
+        if self._open and self._remark is None:
+            self._open[-1] += 1
+            self._check_content(name, [tag, *attributes])
+        if self._remark is None and name in _REMARKS:
+            self._remark = len(self._open)
+        self._open.append(0 if name == "apply" else -(2**62))
+        if len(self._open) > _MOST_DEPTH:
+            raise self._refuse(f"this is nested more than {_MOST_DEPTH} deep.")
+
+    def _check_content(self, name: str, qualified: list[str]) -> None:
+        # libSBML nests the terms of a sum in pairs.
+        if self._open[-1] > 0 and sum(n for n in self._open if n > 0) > _MOST_OPERANDS:
+            raise self._refuse(f"a formula has more than {_MOST_OPERANDS:,} terms.")
+        for package in filter(None, map(_PACKAGE.match, qualified)):
+            if package[1] not in _HARMLESS:
+                raise self._refuse(
+                    f"<{shortened(name)}> uses the SBML package '{shortened(package[1])}'. Only "
+                    "core SBML is read"
+                    + ("; flatten the model first." if package[1] == "comp" else ".")
+                )
+
+    def _end(self, _tag: str) -> None:
+        self._open.pop()
+        if self._remark == len(self._open):
+            self._remark = None

@@ -1,0 +1,159 @@
+"""From an XPPAUT file to a draft."""
+
+import math
+import re
+from dataclasses import replace
+
+from atlas._errors import InputError
+from atlas._model.document import decode, tidy
+from atlas._model.imports.draft import Draft, Entry
+from atlas._model.imports.formulas import TIME, ZERO, beyond, has_call, names_used, number
+from atlas._model.imports.ode_formulas import FormulaParser, Symbols
+from atlas._model.imports.ode_lines import first_comment, statements
+from atlas._model.imports.ode_statements import Declarations, Item
+from atlas._model.names import listed
+from atlas._model.tree import Name
+
+
+def read_xppaut(content: bytes, is_frozen: bool) -> Draft:
+    text = tidy(decode(content))
+    draft = Draft("t", first_comment(text))
+    declared = Declarations(draft, is_frozen)
+    for statement in statements(text):
+        declared.read(statement)
+    _Reader(draft, declared).read()
+    return draft
+
+
+class _Reader:
+    def __init__(self, draft: Draft, declared: Declarations) -> None:
+        self._draft = draft
+        self._declared = declared
+        self._names = declared.names()
+        draft.taken |= {*self._names.values()}
+        draft.taken |= {name for item in declared.of("function") for name in item.arguments}
+        arities = {item.word: len(item.arguments) for item in declared.of("function", "table")}
+        rows = [
+            [self._names[item.word] for kind in kinds for item in declared.of(kind)]
+            for kinds in (("equation", "fixed"), ("constant", "derived"))
+        ]
+        self._symbols = Symbols(draft, self._names, arities, rows)
+
+    def read(self) -> None:
+        draft, declared, names = self._draft, self._declared, self._names
+        for item in declared.of("constant"):
+            draft.constants[names[item.word]] = Entry(number(declared.number(item)), item.place)
+        for item in declared.of("noise", "table"):
+            draft.definitions[names[item.word]] = Entry(
+                beyond(item.text), item.place, "", item.arguments
+            )
+        # Derived parameters come first, since the limits of a sum may need their values.
+        for item in [*declared.of("derived"), *declared.of("function", "fixed")]:
+            draft.definitions[names[item.word]] = self._entry(item)
+        for item in declared.of("equation"):
+            draft.equations[names[item.word]] = self._entry(item)
+            draft.starts[names[item.word]] = Entry(ZERO, item.place)
+        self._starts()
+        self._check_order()
+        self._outputs()
+        self._folds()
+        self._sets()
+        if counted := list(self._symbols.counted):
+            draft.warnings.append(
+                f"Sums and shifts are written out for the file's values of {listed(counted)}."
+            )
+
+    def _entry(self, item: Item) -> Entry:
+        parser = FormulaParser(item.text, self._symbols, item.arguments)
+        try:
+            formula = parser.parse()
+        except InputError as error:
+            raise InputError(f"{item.place}: {error}") from None
+        if parser.compares_narrowly:
+            self._draft.warnings.append(
+                f"{item.place}: as in XPPAUT, a comparison binds as tightly as ^, so x>a+b means "
+                "(x>a)+b. If that is not meant, put its sides in brackets."
+            )
+        return Entry(formula, item.place, arguments=item.arguments)
+
+    def _state(self, item: Item) -> str:
+        if (name := self._names.get(item.word)) not in self._draft.equations:
+            raise InputError(f"{item.place}: it has no equation.")
+        return str(name)
+
+    def _starts(self) -> None:
+        draft = self._draft
+        for item in self._declared.of("init", "history"):
+            state = self._state(item)
+            if item.kind == "init":
+                draft.starts[state] = Entry(number(self._declared.number(item)), item.place)
+                continue
+            draft.starts[state] = entry = self._entry(item)
+            if has_call(entry.formula, TIME.function):
+                draft.notes.append(f"The history of {state} varies with t; here it is constant.")
+        for name, entry in draft.definitions.items():
+            if name in self._symbols.rows[1]:
+                draft.definitions[name] = replace(entry, formula=draft.at_start(entry.formula))
+
+    def _check_order(self) -> None:
+        later = {self._names[item.word] for item in self._declared.of("fixed")}
+        for item in self._declared.of("fixed"):
+            later.remove(name := self._names[item.word])
+            if early := [
+                n for n in names_used(self._draft.definitions[name].formula) if n in later
+            ]:
+                self._draft.warnings.append(
+                    f"{item.place}: it uses {early[0]} before that is set. XPPAUT would take a "
+                    "stale value; here it is the current one."
+                )
+
+    def _outputs(self) -> None:
+        """An aux is only for plotting, so its name may be anything, and that of something else."""
+        draft = self._draft
+        for item in self._declared.of("aux"):
+            try:
+                entry = self._entry(item)
+            except InputError as error:
+                draft.warnings.append(f"{error} No equation needs it, so it is left out.")
+                continue
+            if entry.formula != Name(self._names.get(item.word, "")):
+                name = re.sub(r"\W|^(?=\d)", "_", item.name)
+                draft.definitions[draft.fresh(name + "_aux" * (item.word in self._names))] = entry
+
+    def _folds(self) -> None:
+        draft, period = self._draft, 2 * math.pi
+        for item in self._declared.of("option"):
+            if item.word.startswith("tor_per"):
+                period = self._declared.number(item)
+        for item in self._declared.of("option"):
+            if item.word.startswith("meth") and item.text[:1].lower() == "d":
+                draft.is_map = True
+            if item.word.startswith("fold"):
+                state = self._state(replace(item, name=item.text))
+                if not 0 < period < math.inf:
+                    raise InputError(f"{item.place}: tor_per must be a positive number.")
+                draft.domain[state] = (0, period)
+                start = draft.start_value(state)
+                if start < 0 or start > period:
+                    draft.starts[state] = Entry(number(start % period), item.place)
+        if draft.domain:
+            draft.notes.append(
+                f"Angles, over one period with both its ends: {listed(list(draft.domain))}."
+            )
+
+    def _sets(self) -> None:
+        """The parameters of a set become a sweep without axes, for use as a preset."""
+        draft = self._draft
+        for name, items in self._declared.sets.items():
+            values, others = {}, []
+            for item in items:
+                if (parameter := self._names.get(item.word)) in draft.constants:
+                    values[str(parameter)] = self._declared.number(item)
+                else:
+                    others.append(f"{item.name}={item.text}")
+            if values:
+                draft.sweeps[name] = values
+            if others:
+                draft.notes.append(
+                    f"The set {name} {'also ' * bool(values)}has {listed(others, 20)}."
+                )
