@@ -17,7 +17,9 @@ _REAL = 1e-7
 
 def spectrum_name(equilibrium: Equilibrium) -> str:
     """What the numbers in its `eigenvalues` are."""
-    return "rates along the axes" if equilibrium.differentiable is False else "eigenvalues"
+    if equilibrium.differentiable is False:
+        return "rates along the axes"
+    return "eigenvalues" if equilibrium.isolated else "across the continuum"
 
 
 def character(model: Model, equilibrium: Equilibrium) -> str:
@@ -25,6 +27,8 @@ def character(model: Model, equilibrium: Equilibrium) -> str:
     word, eigenvalues = equilibrium.stability.name.lower(), equilibrium.eigenvalues
     if equilibrium.differentiable is False:
         return f"{word}, not differentiable"
+    if not equilibrium.isolated:
+        return f"{word}, on a continuum"
     if equilibrium.stability not in (Stability.STABLE, Stability.UNSTABLE) or not len(eigenvalues):
         return word
     turns = abs(eigenvalues.imag) > _REAL * abs(eigenvalues)

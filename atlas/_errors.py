@@ -12,6 +12,10 @@ class AtlasWarning(UserWarning):
     """Input that is accepted but probably not what was meant, or a result that needs attention."""
 
 
+class AtlasNote(AtlasWarning):
+    """Something that was done on the user's behalf."""
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The sentence that follows "unknown name": the nearest known one, or all of them."""
     names = list(known)

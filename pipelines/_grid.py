@@ -1,11 +1,12 @@
 """From what the user names, and the model's own sweeps, to a checked grid."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from atlas._errors import InputError, suggestion
+from atlas._errors import AtlasWarning, InputError, suggestion
 from atlas._model.model import Model
-from atlas._model.values import check_values, parameter_name
+from atlas._model.values import check_values, parameter_name, totals_following, with_defaults
 from atlas.pipelines._axes import Axis, read_axis
 from atlas.store._schema import Grid
 
@@ -27,7 +28,16 @@ def build_grid(model: Model, given: Mapping[str, Any] | None, preset: str | None
         name: axis.astype("int64") if model.parameters[name].integer else axis
         for name, axis in _axes_among(entries).items()
     }
-    values = model.defaults | entries
+    values = with_defaults(model, {n: v for n, v in entries.items() if isinstance(v, float)})
+    for total in totals_following(model, axes):
+        if total.parameter not in entries:
+            warnings.warn(
+                f"{total.parameter} stays at {values[str(total.parameter)]:.12g} over the whole "
+                f"grid, although the start changes. To tie it to an axis, declare {total.text} "
+                "under [totals].",
+                AtlasWarning,
+                stacklevel=2,
+            )
     grid = Grid(axes, {name: float(values[name]) for name in model.parameters if name not in axes})
     _check_size(model, grid)
     return grid

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from atlas._errors import AtlasWarning, InputError
+from atlas._errors import AtlasNote, AtlasWarning, InputError
 from atlas.apps._cli import (
     boundaries,
     claims,
@@ -68,7 +68,7 @@ def _options(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print_message("warning", message, "yellow")
+    print_message("note" if isinstance(message, AtlasNote) else "warning", message, "yellow")
 
 
 def main(arguments: list[str] | None = None) -> None:

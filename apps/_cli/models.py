@@ -58,6 +58,10 @@ def show(model: ModelArgument) -> None:
     stdout.print(f"{loaded.name}: {_KINDS[loaded.kind]}")
     _print_lines("Equations", _equations(loaded))
     _print_lines("Domain", _domain(loaded))
+    _print_lines("Totals", _totals(loaded))
+    _print_lines(
+        "Set aside", [f"{x}: a counter, which no equation needs" for x in loaded._counters]
+    )
     _print_table("Parameters", _parameters(loaded.parameters.values()))
     families = new_table("name", "present", "description", "found by", "method")
     for family in kernel.families:
@@ -89,9 +93,18 @@ def _equations(model: Model) -> list[str]:
     return [f"{left} = {' '.join(right.split())}" for left, right in sides.items()]
 
 
+def _totals(model: Model) -> list[str]:
+    return [
+        f"{total.text} = {total.parameter}, found, with its default from [initial]"
+        if total.parameter
+        else f"{total.text} = {model.totals[total.text]}"
+        for total in model._totals
+    ]
+
+
 def _domain(model: Model) -> list[str]:
     states_by_range: dict[str, list[str]] = {}
-    for state, ends in model.domain.items():
+    for state, ends in {**model.domain, **model._definition_domain}.items():
         states_by_range.setdefault(_range(*ends) or "any real", []).append(state)
     return [f"{', '.join(states)}: {allowed}" for allowed, states in states_by_range.items()]
 

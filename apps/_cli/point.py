@@ -66,6 +66,11 @@ def point(
             "\nNot differentiable: there is no Jacobian. Between the axes, orbits may come or go "
             "at other rates, and an unstable equilibrium may attract a whole sector."
         )
+    if not all(equilibrium.isolated for equilibrium in found):
+        stdout.print(
+            "\nOn a continuum: further equilibria lie right beside it. The member nearest to the "
+            "start stands for them, and the ends are listed too. Each is judged across it."
+        )
     if searched := [family.name for family in families if family.found_by == "searched"]:
         stdout.print(f"\nSearched without proof, so one could be missing: {', '.join(searched)}.")
 
@@ -83,6 +88,7 @@ def _record(equilibrium: Equilibrium) -> dict[str, Any]:
         "growth_rate": equilibrium.growth_rate,
         "eigenvalues": equilibrium.eigenvalues.astype(complex),
         "differentiable": equilibrium.differentiable,
+        "isolated": equilibrium.isolated,
         "eigenvalues_are": spectrum_name(equilibrium),
     }
 
@@ -99,7 +105,10 @@ def _table(model: Model, found: list[Equilibrium]) -> Table:
             Text.assemble(
                 (name, "bold"), f"\n{described}" * bool(described), (f"\n{found_by}", "dim")
             ),
-            "\n".join(f"{state} = {_number(value)}" for state, value in equilibrium.state.items()),
+            "\n".join(
+                f"{state}: a counter" if state in model._counters else f"{state} = {_number(value)}"
+                for state, value in equilibrium.state.items()
+            ),
             _verdict(model, equilibrium),
             _spectrum(equilibrium),
         )

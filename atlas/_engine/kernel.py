@@ -29,7 +29,10 @@ _MOST_SURVEYED_SLOTS = 64
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """One equilibrium at one point. Its states are NaN if it could not be solved.
+    """One equilibrium at one point. Its states are NaN if it could not be solved; a counter always.
+
+    The eigenvalues are those within the level set of the totals. If it is not `isolated`, they
+    are those across its continuum.
 
     If the equations are not `differentiable` there, it has no Jacobian: `eigenvalues` are then
     rates along the axes, which may be infinite. None means that this is not known.
@@ -44,6 +47,7 @@ class Equilibrium:
     eigenvalues: Complexes
     found_by: str = "exact"
     differentiable: bool | None = True
+    isolated: bool = True
 
 
 class Kernel:
@@ -76,6 +80,7 @@ class Kernel:
         solution, layout = self._solve(parameters, {}, self._modes(modes))
         stability, dimension = solution["stability"], solution["unstable_dimension"]
         growth, position, roots = (solution[v] for v in ("growth_rate", "position", "eigenvalues"))
+        is_short = np.isnan(roots[:, -1]) | self._plan.has_memory
         plans = {plan.family.name: plan for plan in self._plan.families}
         point, _ = self._block(parameters).subgrid(())
         return [
@@ -91,13 +96,14 @@ class Kernel:
                 differentiable=_is_differentiable(
                     plans[family], point, position[slot], Stability(stability[slot])
                 ),
+                isolated=not (plans[family].family.dimension and is_short[slot]),
             )
             for slot, (name, family) in enumerate(zip(layout.names, layout.families, strict=True))
             if stability[slot] != Stability.ABSENT
         ]
 
     def _modes(self, wanted: int) -> int:
-        return wanted if self._plan.has_memory else len(self._model.states)
+        return wanted if self._plan.has_memory else max(self._plan.order, 1)
 
     def _block(self, parameters: Mapping[str, ArrayLike]) -> Block:
         defaults = self._model.defaults.items()
@@ -113,7 +119,8 @@ class Kernel:
                 for plan in self._plan.families
             }
         layout = Layout({name: family.slots for name, family in solved.items()}, modes)
-        return Solution(list(solved.values()), layout, block.shape, len(self._model.states)), layout
+        counts = [state in self._model._counters for state in self._model.states]
+        return Solution(list(solved.values()), layout, block.shape, counts), layout
 
 
 def _is_differentiable(

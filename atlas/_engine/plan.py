@@ -4,17 +4,21 @@ from dataclasses import dataclass
 from typing import Literal
 
 from atlas._compiler.program import Program
+from atlas._roots.continuum import ContinuumFinder
 from atlas._roots.finder import Finder
 from atlas._spectra.linearisation import Linearisation
 
 
 @dataclass(frozen=True)
 class Family:
+    """`dimension` is that of the continuum which it is, or which ends in it; else 0."""
+
     name: str
     present: tuple[str, ...]
     description: str
-    found_by: Literal["exact", "searched"]
+    found_by: Literal["exact", "searched", "continuum"]
     method: str
+    dimension: int = 0
 
 
 @dataclass(frozen=True)
@@ -24,15 +28,18 @@ class FamilyPlan:
     family: Family
     places: tuple[int, ...]
     most_roots: int | None
-    finder: Finder
+    finder: Finder | ContinuumFinder
     linearisation: Linearisation
     shortcut: Program | None
 
 
 @dataclass(frozen=True)
 class Plan:
+    """`order` counts the states that neither count nor follow from a total."""
+
     families: tuple[FamilyPlan, ...]
     has_memory: bool
+    order: int
 
 
 @dataclass(frozen=True)

@@ -27,15 +27,18 @@ _EMPTY: dict[str, Any] = {
 
 
 class Solution:
-    """`overflow` has the most roots seen in each family that had more than its slots."""
+    """`overflow` has the most roots seen in each family that had more than its slots.
+
+    `counts` says of each state whether it is a counter.
+    """
 
     def __init__(
-        self, families: Sequence[SolvedFamily], layout: Layout, shape: Shape, states: int
+        self, families: Sequence[SolvedFamily], layout: Layout, shape: Shape, counts: Sequence[bool]
     ) -> None:
         self._slots = [(family, rank) for family in families for rank in range(family.slots)]
         self._empty = [r >= f.most_roots and r not in f.unsolved[0] for f, r in self._slots]
-        self._shape = shape
-        self._widths = {"position": states, "eigenvalues": layout.modes}
+        self._shape, self._counters = shape, np.flatnonzero(counts)
+        self._widths = {"position": len(counts), "eigenvalues": layout.modes}
         self.overflow = {
             name: family.most_roots
             for (name, slots), family in zip(layout.slots.items(), families, strict=True)
@@ -52,7 +55,7 @@ class Solution:
                 _clear(variable, planes[slots[0] : slots[-1] + 1])
             else:
                 for slot in slots:
-                    _lay_out(variable, *self._slots[slot], planes[slot])
+                    self._lay_out(variable, slot, planes[slot])
         values = planes.transpose(*range(2, planes.ndim), 0, 1)
         return values if variable in self._widths else values[..., 0]
 
@@ -62,8 +65,13 @@ class Solution:
         if rank >= family.most_roots:
             return None
         planes = np.empty((self._widths.get(variable, 1), *self._shape), _EMPTY[variable].dtype)
-        _lay_out(variable, family, rank, planes)
+        self._lay_out(variable, index, planes)
         return np.stack(list(planes), axis=-1) if variable in self._widths else planes[0, ...]
+
+    def _lay_out(self, variable: str, slot: int, out: NDArray[Any]) -> None:
+        _lay_out(variable, *self._slots[slot], out)
+        if variable == "position":
+            out[self._counters] = np.nan
 
 
 def _clear(variable: str, out: NDArray[Any]) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from atlas._errors import InputError
 from atlas._model import sections
+from atlas._model.conserved import with_reductions
 from atlas._model.entries import Entries, T
 from atlas._model.evaluation import delayed_in, evaluate, names_in
 from atlas._model.limits import MAX_DELAYS, MAX_OPERATIONS, MAX_PARAMETERS, MAX_STATES
@@ -56,7 +57,7 @@ class Builder(Entries):
             parameters=_with_whole_lags(parameters, right_sides, kind),
             domain=domain,
             initial=initial,
-            sweeps=self._sweeps(names_of(parameters)),
+            sweeps={},
             _named_families=self._families(states),
             _definition_trees={n: tree for n, tree in scope.trees.items() if not signatures[n]},
             _function_trees={n: tree for n, tree in scope.trees.items() if signatures[n]},
@@ -72,7 +73,9 @@ class Builder(Entries):
         )
         with self._at("", "equations"):
             check_values(model, model.defaults)
-        return without_removable_singularities(model)
+        with self._at("", "totals"):
+            model = without_removable_singularities(with_reductions(model))
+        return replace(model, sweeps=self._sweeps(names_of(model.parameters)))
 
     def _declarations(self, section: str, read: Callable[[str, Any], T], most: int) -> dict[str, T]:
         entries = self._section(section)

@@ -30,11 +30,15 @@ class NamedFamily:
 
 @dataclass(frozen=True)
 class Total:
-    """A weighted sum of states that keeps its value. Weights and value hold no state."""
+    """A weighted sum of states that keeps its value. Weights and value hold no state.
+
+    One that was found, and not declared, has a `parameter` of its own as its value.
+    """
 
     text: str
     weights: Mapping[str, Expression]
     value: Expression
+    parameter: str | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,9 @@ class Model:
     # The sums under [totals], each with its value as written.
     totals: Mapping[str, str] = field(default_factory=dict)
     _totals: tuple[Total, ...] = field(default=(), repr=False)
+    # Those that were found, but have no value since [initial] lacks some of their states.
+    _unvalued_totals: tuple[Total, ...] = field(default=(), repr=False)
+    _counters: tuple[str, ...] = field(default=(), repr=False)
     _definition_domain: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
     # The arguments of each definition, by its bare name; only a function has any.
     _signatures: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)

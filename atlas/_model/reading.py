@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from atlas._errors import AtlasWarning, InputError, suggestion
+from atlas._errors import AtlasNote, AtlasWarning, InputError, suggestion
 from atlas._model.builder import Builder
 from atlas._model.document import check_size, decode, read_tables, tidy
 from atlas._model.evaluation import names_in
@@ -16,6 +16,7 @@ from atlas._model.limits import MAX_FILE_BYTES, MAX_SBML_BYTES
 from atlas._model.model import Model
 from atlas._model.names import listed, shortened
 from atlas._model.sections import UNUSED, read_text
+from atlas._model.sums import reduction_note
 from atlas._model.tree import Expression
 from atlas._model.writing import model_text
 
@@ -120,6 +121,8 @@ def _warn_of_unused(model: Model, label: str) -> Model:
             AtlasWarning,
             stacklevel=3,
         )
+    if note := reduction_note(model):
+        warnings.warn(f"{label}: {note}", AtlasNote, stacklevel=3)
     return model
 
 

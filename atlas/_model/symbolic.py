@@ -1,6 +1,7 @@
 """A model's right-hand sides in SymPy, under placeholder names: users' text is never code."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +30,11 @@ class Past:
 
 @dataclass(frozen=True)
 class System:
-    """Symbols are in the order of the model's states and parameters."""
+    """Symbols are in the order of the model's states and parameters.
+
+    Each of the `totals` is 0 on their level set. At an equilibrium within the bounds on the
+    definitions, none of the `inequalities` is negative.
+    """
 
     states: tuple[Expr, ...]
     parameters: tuple[Expr, ...]
@@ -37,6 +42,8 @@ class System:
     past: tuple[Past, ...]
     right_sides: tuple[Expr, ...]
     is_map: bool
+    totals: tuple[Expr, ...] = ()
+    inequalities: tuple[Expr, ...] = ()
 
     @functools.cached_property
     def steady(self) -> tuple[Expr, ...]:
@@ -82,11 +89,24 @@ def symbolic_system(model: Model) -> System:
             raise InputError(f"{model.name}, equation {state}: {error}") from None
 
     right_sides = tuple(map(right_side, model.states, model._right_sides))
+    felt_delays, felt_past = tuple(delays), tuple(past.values())
+    bounded = {name: convert(model._definition_trees[name]) for name in model._definition_domain}
+    at_rest = {entry.symbol: states[model.states[entry.state]] for entry in past.values()}
     return System(
         states=tuple(states.values()),
         parameters=tuple(parameters.values()),
-        delays=tuple(delays),
-        past=tuple(past.values()),
+        delays=felt_delays,
+        past=felt_past,
         right_sides=right_sides,
         is_map=model.kind == "map",
+        totals=tuple(
+            sum(convert(w) * states[x] for x, w in total.weights.items()) - convert(total.value)
+            for total in model._totals
+        ),
+        inequalities=tuple(
+            sign * (bounded[name].xreplace(at_rest) - sympy.Rational(repr(end)))
+            for name, ends in model._definition_domain.items()
+            for sign, end in zip((1, -1), ends, strict=True)
+            if math.isfinite(end)
+        ),
     )

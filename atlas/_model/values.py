@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from atlas._errors import InputError
 from atlas._model.evaluation import delayed_in, evaluate, names_in
 from atlas._model.limits import MAX_LAG
-from atlas._model.model import Model, Parameter
+from atlas._model.model import Model, Parameter, Total
 from atlas._model.names import shortened
 from atlas._model.parser import Parser
 from atlas._model.scope import Scope, names_of
@@ -89,6 +89,31 @@ def initial_values(model: Model, values: Mapping[str, ArrayLike]) -> dict[str, A
     return {**model.initial, **{state: evaluate(tree, values) for state, tree in trees.items()}}
 
 
+def start_total(model: Model, total: Total, values: Mapping[str, ArrayLike]) -> float:
+    """The total of [initial] at one value of each parameter, without the sum's rounding."""
+    start = initial_values(model, values)
+    terms = (evaluate(weight, values) * start[state] for state, weight in total.weights.items())
+    return float(f"{sum(terms):.15g}")
+
+
+def totals_following(model: Model, given: Collection[str]) -> list[Total]:
+    """The found totals that are not given, and whose start depends on a parameter that is."""
+
+    def sources(total: Total) -> Iterator[Expression]:
+        yield from (tree for state, tree in model._initial_trees.items() if state in total.weights)
+        yield from (weight for state, weight in total.weights.items() if model.initial[state])
+
+    found = (total for total in model._totals if total.parameter and total.parameter not in given)
+    return [total for total in found if any(name in given for name in names_in(*sources(total)))]
+
+
+def with_defaults(model: Model, given: Mapping[str, float]) -> dict[str, float]:
+    """Every parameter's value. The default of a found total is that of the start at the others."""
+    values = {**model.defaults, **given}
+    following = totals_following(model, given)
+    return values | {str(t.parameter): start_total(model, t, values) for t in following}
+
+
 def whole_number(name: str, value: object, most: int, least: int = 1) -> int:
     if (
         isinstance(value, bool)
@@ -126,7 +151,8 @@ def named_numbers(given: Mapping[str, Any], declared: Iterable[str]) -> dict[str
 def point_values(model: Model, given: Mapping[str, Any] | None = None) -> dict[str, float]:
     """Every parameter's checked value, with defaults for those not given."""
     given = as_mapping(given, "the parameters")
-    values = model.defaults | named_numbers(given, [parameter_name(model, key) for key in given])
+    numbers = named_numbers(given, [parameter_name(model, key) for key in given])
+    values = with_defaults(model, numbers)
     check_values(model, values)
     return values
 

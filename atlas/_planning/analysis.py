@@ -9,9 +9,13 @@ import sympy
 from atlas._engine.plan import Family, FamilyPlan, Plan
 from atlas._engine.shortcut import shortcut
 from atlas._errors import InputError
+from atlas._model.conserved import without_counters
 from atlas._model.model import Model, NamedFamily
+from atlas._model.names import shortened
+from atlas._model.sums import unvalued_message
 from atlas._model.symbolic import Expr, symbolic_system
-from atlas._planning.conservation import continuum_message
+from atlas._planning.conservation import LevelSet, Reduction
+from atlas._planning.continua import as_continuum, dimensions_of, with_ends
 from atlas._planning.derivation import derive
 from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
 from atlas._planning.jacobian import Jacobians
@@ -25,15 +29,19 @@ _LONGEST_NAME = 64
 
 
 def analyse(model: Model) -> Plan:
+    if model._unvalued_totals:
+        raise InputError(unvalued_message(model))
     with np.errstate(all="ignore"):
         return _Analysis(model).plan()
 
 
 class _Analysis:
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._every_state = model.states
+        self._model = model = without_counters(model)
         self._system = system = without_inner_poles(symbolic_system(model))
-        self._faces = Faces(model, system)
+        self._level_set = LevelSet(model, system)
+        self._faces = Faces(model, system, self._level_set)
         ranges = [(parameter.min, parameter.max) for parameter in model.parameters.values()]
         ranges += [model.domain[state] for state in model.states]
         self._bounds = dict(zip([*system.parameters, *system.states], ranges, strict=True))
@@ -41,8 +49,8 @@ class _Analysis:
 
     def plan(self) -> Plan:
         named = {self._zeros_of(family): family for family in self._model._named_families}
-        order = dict.fromkeys([*named, *self._faces.invariant])
-        plans = [plan for zeros in order if (plan := self._family(zeros, named.get(zeros)))]
+        faces = dict.fromkeys([*named, *self._faces.invariant])
+        plans = [plan for zeros in faces if (plan := self._family(zeros, named.get(zeros)))]
         if not plans:  # a dataset needs a slot, if only to say that it is empty
             everything = NamedFamily("+".join(self._model.states), self._model.states)
             plans = [plan for plan in [self._family(frozenset(), everything)] if plan]
@@ -52,7 +60,8 @@ class _Analysis:
                 f"{self._model.name}: the name '{repeated[0]}' under [families] is also the "
                 "default name of another family. Choose another."
             )
-        return Plan(tuple(plans), has_memory=bool(self._system.delays))
+        order = len(self._model.states) - len(self._model._totals)
+        return Plan(with_ends(self._model, plans), bool(self._system.delays), order)
 
     def _present(self, zeros: Zeros) -> tuple[str, ...]:
         return tuple(state for i, state in enumerate(self._model.states) if i not in zeros)
@@ -61,39 +70,51 @@ class _Analysis:
         zeros = frozenset(i for i, x in enumerate(self._model.states) if x not in family.present)
         if zeros not in self._faces.invariant or self._faces.equations(zeros) is None:
             absent = ", ".join(self._model.states[index] for index in sorted(zeros))
+            level = " within their totals" * bool(self._model._totals)
             choices = "; ".join(str(list(self._present(z))) for z in self._faces.invariant[:16])
             raise InputError(
                 f"{self._model.name}: [families] {family.name} is no family, since the equations "
-                f"do not keep {absent} at zero. `present` may be: {choices}."
+                f"do not keep {absent} at zero{level}. "
+                f"`present` may be: {shortened(choices, 300)}."
             )
         return zeros
 
-    def _problem(self, zeros: Zeros, equations: Sequence[Expr]) -> Problem:
+    def _problem(self, zeros: Zeros, equations: Sequence[Expr], reduction: Reduction) -> Problem:
         present = [index for index in range(len(equations)) if index not in zeros]
         groups = self._faces.next_smaller(zeros)
-        states = self._system.states
+        states, absent = self._system.states, self._faces.symbols(sorted(zeros))
+        ceilings = self._level_set.ceilings([self._bounds[state][0] for state in states])
+        own = {
+            i: per_capita(equations[i], states[i]) if {i} in groups else equations[i]
+            for i in present
+        }
         return Problem(
             model=self._model,
             parameters=self._system.parameters,
             states=[states[index] for index in present],
-            equations=[
-                per_capita(equations[i], states[i]) if {i} in groups else equations[i]
-                for i in present
-            ],
+            equations=list((own | reduction.equations).values()),
             leftover=[equations[index] for index in sorted(zeros)],
             bounds=self._bounds,
             smaller=tuple(tuple(present.index(i) for i in sorted(group)) for group in groups),
+            inequalities=[self._faces.without(e, absent) for e in self._system.inequalities],
+            ceilings={state: most for state, most in ceilings.items() if state not in absent},
         )
 
     def _family(self, zeros: Zeros, named: NamedFamily | None) -> FamilyPlan | None:
         equations = self._faces.equations(zeros)
         if equations is None:
             return None
-        problem = self._problem(zeros, equations)
+        reduction = self._level_set.reduction(zeros, equations)
+        problem = self._problem(zeros, equations, reduction)
         derivations: list[Derivation] | None = derive(problem)
         assert derivations is not None
         if not named and all(case.empty and not case.steps for case in derivations):
             return None
+        dimensions: tuple[int, ...] = ()
+        if free := [case.free for case in derivations if case.free and not case.empty]:
+            dimensions = dimensions_of(self._model, build_finder(problem, []), free)
+        if dimensions:
+            derivations = [case for case in derivations if case.empty or not case.free]
         if any(not case.empty and (case.free or _leaves_system(case)) for case in derivations):
             derivations = None
         present = self._present(zeros)
@@ -102,12 +123,12 @@ class _Analysis:
         cases = [case for case in derivations or () if not case.empty]
         scans = any(isinstance(step, SolveEquations) for case in cases for step in case.steps)
         exact = derivations is not None and not scans
-        if not exact and is_continuum(self._model, finder):
-            raise InputError(continuum_message(self._model, self._system, name))
+        if not exact and not free and is_continuum(self._model, finder):
+            dimensions = dimensions_of(self._model, finder, [1])
         if len(present) > 1 and search_finds_more(self._model, finder):
             finder = replace(finder, searched=True)
-        linearisation = self._jacobians.linearisation(zeros)
-        return FamilyPlan(
+        linearisation = self._jacobians.linearisation(zeros, reduction)
+        plan = FamilyPlan(
             Family(
                 name=name,
                 present=present,
@@ -115,12 +136,13 @@ class _Analysis:
                 found_by="exact" if exact else "searched",
                 method=_SEARCH if finder.searched else self._method(cases),
             ),
-            places=tuple(self._model.states.index(state) for state in present),
+            places=tuple(map(self._every_state.index, present)),
             most_roots=sum(case.most_roots for case in cases) if exact else None,
             finder=finder,
             linearisation=linearisation,
             shortcut=shortcut(finder, linearisation, len(problem.parameters)),
         )
+        return as_continuum(self._model, plan, dimensions, bool(cases)) if dimensions else plan
 
     def _method(self, cases: Sequence[Derivation]) -> str:
         phrases = dict.fromkeys(self._phrase(case) for case in cases)

@@ -35,6 +35,7 @@ def assemble(
     """The `careful` Jacobian equals the `plain` one where that is defined."""
     magnitude = functools.partial(_finite_size, Magnitude())
     links = np.array([[[e is not ZERO for e in row] for row in m] for m in careful.matrices])
+    links = links.reshape(len(links), *[len(careful.matrices[0])] * 2).astype(bool)
     count, labels = connected_components(links.any(axis=0), connection="strong")
     blocks: list[MatrixBlock | DelayBlock] = []
     rows: list[Node] = []
@@ -51,7 +52,7 @@ def assemble(
             rows += [*entries, *map(magnitude, entries)]
             squares.append([[plain.matrices[0][i][j] for j in group] for i in group])
     quick = None
-    small = not delays and max(map(len, squares)) <= LARGEST_BLOCK
+    small = not delays and squares and max(map(len, squares)) <= LARGEST_BLOCK
     if small and len(labels) <= _MOST_STATES_FOR_FORMULAS:
         quick = Program(spectrum_formulas(squares, is_map, plain.defined))
     defined = all_of([careful.defined, *(delay >= 0 for delay in delays)])

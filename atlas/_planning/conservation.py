@@ -1,59 +1,73 @@
-"""Telling a user why a model has a continuum of equilibria, and how to remove it."""
+"""The level set of a model's totals, and how it meets the faces."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import sympy
 
 from atlas._model.model import Model
+from atlas._model.residues import Residues, echelon
 from atlas._model.symbolic import Expr, System
-from atlas._planning.algebra import Algebra, TooLargeError
 
 
-def continuum_message(model: Model, system: System, family: str) -> str:
-    weights = _conserved_weights(system)
-    if weights is None or sum(map(bool, weights)) == 1:
-        return (
-            f"{model.name}: family '{family}' is a continuum of equilibria, not isolated points, "
-            "for almost all parameters. Look for an equation that follows from the others, or a "
-            "state that nothing acts on (a running count, say), and remove it."
-        )
-    typed = [*model.states, *model.parameters]
-    names = dict(zip([*system.states, *system.parameters], map(sympy.Symbol, typed), strict=True))
-    terms = [(w * x).xreplace(names) for w, x in zip(weights, system.states, strict=True) if w]
-    place = max(index for index, weight in enumerate(weights) if weight)
-    last, weight = model.states[place], weights[place].xreplace(names)
-    taken = {*model.states, *model.definitions}
-    total = next(name for name in ("N", "total", "conserved_total") if name not in taken)
-    rest = _sum_text([sympy.Symbol(total), *(-term for term in terms[:-1])])
-    formula = rest if weight == 1 else f"({rest})/({_sum_text([weight])})"
-    declare = "" if total in model.parameters else f"add the parameter {total} for its value, "
-    return (
-        f"{model.name}: the total {_sum_text(terms)} is conserved, so the equilibria form a "
-        f"continuum. Remove the equation of {last}, {declare}and write under [definitions]: "
-        f'{last} = "{formula}"'
-    )
+class Reduction(NamedTuple):
+    """Some states follow from the totals: each of the `slopes` says how, from every state.
+
+    The first of them are present, and give their equations up to the totals in `equations`.
+    """
+
+    slopes: dict[int, list[Expr]]
+    equations: dict[int, Expr]
 
 
-def _sum_text(terms: list[Expr]) -> str:
-    return " + ".join(map(str, terms)).replace("+ -", "- ").replace("**", "^")
+class LevelSet:
+    def __init__(self, model: Model, system: System) -> None:
+        self._system = system
+        self._rows = [Residues().row(total, model.states) for total in model._totals]
+        self._weights = [[total.diff(x) for x in system.states] for total in system.totals]
 
+    def obstacle(self, zeros: frozenset[int]) -> frozenset[int]:
+        """States of which one must be present, if the totals have generic values; or none."""
+        for *weights, value in self._rows:
+            held = frozenset(state for state, weight in enumerate(weights) if weight)
+            if value and held <= zeros:
+                return held
+        rows = [[e for column, e in enumerate(row) if column not in zeros] for row in self._rows]
+        if len(self._system.states) - len(zeros) in echelon(rows):
+            return frozenset(state for state in zeros if any(row[state] for row in self._rows))
+        return frozenset()
 
-def _conserved_weights(system: System) -> list[Expr] | None:
-    """Weights, which may hold parameters, with which the states' changes add up to nothing."""
-    variables = [*system.states, *(past.symbol for past in system.past)]
-    algebra = Algebra([*system.parameters, *variables])
-    pairs = zip(system.right_sides, system.states, strict=True)
-    try:
-        fractions = [algebra.fraction(side - x if system.is_map else side) for side, x in pairs]
-        numerators = algebra.over_common_denominator(fractions)[0]
-    except TooLargeError:
-        return None
-    generators = sorted({i for poly in numerators for i in algebra.depending_on(poly, variables)})
-    columns = [algebra.grouped(poly, generators) for poly in numerators]
-    monomials = sorted({monomial for column in columns for monomial in column})
-    rows = [[column.get(m, algebra.ring.zero).as_expr() for column in columns] for m in monomials]
-    basis = sympy.Matrix(rows or [[0] * len(columns)]).to_DM().to_field().nullspace().to_Matrix()
-    if not basis.rows:
-        return None
-    weights = list(basis.row(0))
-    first = next(weight for weight in weights if weight)
-    meanings = dict(zip(algebra.ring.symbols, algebra.meanings, strict=False))
-    return [sympy.cancel(weight / first).xreplace(meanings) for weight in weights]
+    def reduction(self, zeros: frozenset[int], equations: Sequence[Expr]) -> Reduction:
+        """Equations that say nothing are given up first, and then the longest."""
+        if not self._rows:
+            return Reduction({}, {})
+
+        def rank(state: int) -> tuple[int, ...]:
+            varying = any(row[state].free_symbols for row in self._weights)
+            length = len(sympy.Add.make_args(equations[state]))
+            return state in zeros, varying, equations[state] != 0, -length, -state
+
+        order = sorted(range(len(equations)), key=rank)
+        matrix = sympy.Matrix([[row[state] for state in order] for row in self._weights])
+        solved, pivots = matrix.to_DM().to_field().rref()
+        slopes = {
+            order[pivot]: [-row[order.index(state)] for state in range(len(order))]
+            for pivot, row in zip(pivots, solved.to_Matrix().tolist(), strict=False)
+        }
+        present = [state for state in slopes if state not in zeros]
+        absent = {self._system.states[state]: sympy.S.Zero for state in zeros}
+        # A total of 0 may say nothing on the face, or the same as another.
+        telling = echelon([[row[state] for row in self._rows] for state in present])
+        totals = [self._system.totals[index].xreplace(absent) for index in telling]
+        return Reduction(slopes, dict(zip(present, totals, strict=True)))
+
+    def ceilings(self, floors: Sequence[float]) -> dict[Expr, Expr]:
+        """The most that a total leaves for each state, where the others have these least values."""
+        found: dict[Expr, list[Expr]] = {}
+        for total, weights in zip(self._system.totals, self._weights, strict=True):
+            held = {self._system.states[i]: weight for i, weight in enumerate(weights) if weight}
+            if all(w.is_positive and floors[i] >= 0 for i, w in enumerate(weights) if w):
+                value = -total.xreplace(dict.fromkeys(held, sympy.S.Zero))
+                for state, weight in held.items():
+                    found.setdefault(state, []).append(value / weight)
+        return {state: sympy.Min(*values, evaluate=False) for state, values in found.items()}

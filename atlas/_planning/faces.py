@@ -9,6 +9,7 @@ import sympy
 from atlas._errors import InputError
 from atlas._model.model import Model
 from atlas._model.symbolic import Expr, System
+from atlas._planning.conservation import LevelSet
 
 Zeros = frozenset[int]
 
@@ -23,8 +24,8 @@ def is_undefined(expression: Expr) -> bool:
 
 
 class Faces:
-    def __init__(self, model: Model, system: System) -> None:
-        self._system = system
+    def __init__(self, model: Model, system: System, level_set: LevelSet) -> None:
+        self._system, self._level_set = system, level_set
         self._domain = [model.domain[state] for state in model.states]
         self._defaults = dict(
             zip(system.parameters, map(sympy.Float, model.defaults.values()), strict=True)
@@ -67,11 +68,17 @@ class Faces:
         return is_undefined(expression.xreplace(dict.fromkeys(symbols, sympy.S.Zero)))
 
     def next_smaller(self, zeros: Zeros) -> list[Zeros]:
-        """The least sets of further states whose vanishing leads into another invariant face."""
+        """The least sets of further states whose vanishing leads into an earlier face.
+
+        Where a total is 0, faces meet in one that is no family. The first then has the equilibrium.
+        """
+        earlier = {
+            other - zeros: None for other in self.invariant[: self.invariant.index(zeros)][::-1]
+        }
         least: list[Zeros] = []
-        for other in self.invariant[::-1]:
-            if other > zeros and not any(group <= other for group in least):
-                least.append(other - zeros)
+        for group in sorted(earlier, key=len):
+            if not any(other <= group for other in least):
+                least.append(group)
         return least
 
     def _own_first(self, state: int, zeros: Zeros) -> list[Expr]:
@@ -79,13 +86,13 @@ class Faces:
         return [self._system.states[other] for other in order]
 
     def _enumerate(self) -> list[Zeros]:
-        """Every invariant face, those with most zeros first."""
+        """Every invariant face that meets the level set, those with most zeros first."""
         possible = frozenset(i for i, (low, high) in enumerate(self._domain) if low <= 0 <= high)
         largest = functools.cache(self._largest_within)
         found = {largest(possible)}
-        queue = list(found)
+        queue, obstacle = list(found), functools.cache(self._level_set.obstacle)
         for zeros in queue:
-            new = {largest(zeros - {state}) for state in zeros} - found
+            new = {largest(zeros - {state}) for state in obstacle(zeros) or zeros} - found
             found |= new
             queue += new
             if len(found) > MOST_FACES:
@@ -94,7 +101,8 @@ class Faces:
                     "can be absent), and each is a family. Use fewer species."
                 )
         everything = frozenset(range(len(self._domain)))
-        return sorted(found, key=lambda zeros: (-len(zeros), sorted(everything - zeros)))
+        met = [zeros for zeros in found if not obstacle(zeros)]
+        return sorted(met, key=lambda zeros: (-len(zeros), sorted(everything - zeros)))
 
     def _largest_within(self, zeros: Zeros) -> Zeros:
         staying = frozenset(

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -24,6 +25,7 @@ from atlas._compiler.graph import (
 from atlas._compiler.translate import Translator
 from atlas._model.symbolic import Expr, System
 from atlas._planning.blocks import Jacobian, Matrices, assemble
+from atlas._planning.conservation import Reduction
 from atlas._planning.corners import Surroundings
 from atlas._planning.faces import Faces, Zeros
 from atlas._planning.signs import Bounds
@@ -42,11 +44,12 @@ class Jacobians:
         self._has_kinks = any(s.has(sympy.Abs, sympy.Min, sympy.Max) for s in system.right_sides)
         self._translate = Translator(dict(zip(system.parameters, self._parameters, strict=True)))
 
-    def linearisation(self, zeros: Zeros) -> Linearisation:
+    def linearisation(self, zeros: Zeros, reduction: Reduction) -> Linearisation:
         around = Surroundings(self._system, self._faces, self._bounds, zeros)
         matrices = self._matrices(zeros, around)
         plain = Jacobian(matrices, _all_finite(e for m in matrices for row in m for e in row))
         careful = self._with_limits(matrices, zeros, around) if around.rough else plain
+        plain, careful = (self._within_level_set(j, reduction) for j in (plain, careful))
         delays = [self._translate(delay) for delay in self._system.delays]
         linearisation = assemble(plain, careful, delays, self._order(delays), self._system.is_map)
         return replace(linearisation, corner=around.corner())
@@ -128,10 +131,26 @@ class Jacobians:
         defined = all_of([_all_finite(needed), *map(around.is_defined, around.rough)])
         return Jacobian(matrices, defined, signs)
 
+    def _within_level_set(self, jacobian: Jacobian, reduction: Reduction) -> Jacobian:
+        """The states that follow from the totals leave their rows, and act through the others."""
+        kept = [state for state in range(self._size) if state not in reduction.slopes]
+        slopes = {x: list(map(self._translate, row)) for x, row in reduction.slopes.items()}
+        matrices = [
+            [
+                [total([m[i][j], *(m[i][x] * row[j] for x, row in slopes.items())]) for j in kept]
+                for i in kept
+            ]
+            for m in jacobian.matrices
+        ]
+        finite = [is_finite(row[j]) for row in slopes.values() for j in kept]
+        return Jacobian(
+            matrices, functools.reduce(operator.and_, finite, jacobian.defined), jacobian.infinite
+        )
+
     def _order(self, delays: list[Node]) -> Node:
         """How many values a map keeps: each state's present one and all back to its longest lag."""
         past = self._system.past
-        return total(
+        return -len(self._system.totals) + total(
             functools.reduce(larger, (delays[p.delay] for p in past if p.state == state), ZERO) + 1
             for state in range(self._size if self._system.is_map else 0)
         )

@@ -1,7 +1,7 @@
 """What is to be solved for one family."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import sympy
 
@@ -15,7 +15,11 @@ from atlas._planning.steps import Derivation
 
 @dataclass(frozen=True)
 class Problem:
-    """A family's equations in its present `states`; `leftover` are those of the absent ones."""
+    """A family's equations in its present `states`; `leftover` are those of the absent ones.
+
+    A total takes the place of one equation. A root counts only where none of the `inequalities`
+    is negative. `ceilings` are upper bounds in the parameters that follow from the totals.
+    """
 
     model: Model
     parameters: Sequence[Expr]
@@ -24,6 +28,8 @@ class Problem:
     leftover: Sequence[Expr]
     bounds: Bounds
     smaller: tuple[tuple[int, ...], ...]
+    inequalities: Sequence[Expr] = ()
+    ceilings: Mapping[Expr, Expr] = field(default_factory=dict)
 
     @property
     def nonzero(self) -> list[Expr]:

@@ -66,6 +66,8 @@ def build_finder(problem: Problem, derivations: Sequence[Derivation] | None) -> 
     built = (_RouteBuilder(problem).build(derivation) for derivation in derivations or ())
     routes = tuple(route for route in built if route is not None)
     leftover = [Magnitude().vanishes(translate(e), _RESIDUAL) for e in problem.leftover if e != 0]
+    margins = map(translate, problem.inequalities)
+    leftover += [(margin >= 0) | Magnitude().vanishes(margin, _PRECISE) for margin in margins]
     stays = Program([flag(all_of(leftover))]) if leftover else None
     guard = _guard_program(problem, derivations or (), equations, states)
     return finder.Finder(face, guard, routes, derivations is None, stays)

@@ -51,7 +51,8 @@ class Linearisation:
     and the signs of infinite rates, for each of which the blocks hold a neutral eigenvalue.
 
     `quick` gives `spectrum_formulas`, where the blocks are small enough. `corner` is given if the
-    equations may not be differentiable on this face.
+    equations may not be differentiable on this face. An equilibrium on a `continuum` of this
+    dimension is judged by the eigenvalues across it.
     """
 
     is_map: bool
@@ -59,6 +60,7 @@ class Linearisation:
     blocks: tuple[MatrixBlock | DelayBlock, ...]
     quick: Program | None
     corner: Corner | None = None
+    continuum: int = 0
 
     @property
     def reads(self) -> frozenset[int]:
@@ -101,7 +103,7 @@ class Linearisation:
         defined = (table[0] != 0) & np.isfinite(table).all(axis=0)
         ends = np.cumsum([2, *(block.rows for block in self.blocks)])
         signs = table[ends[-1] :].T
-        neutral = np.count_nonzero(signs, axis=1)
+        neutral = np.count_nonzero(signs, axis=1) + self.continuum
         wanted = modes + int(neutral.max(initial=0))
         blocks = [
             _among(block.roots(rows, self.is_map, wanted), defined)

@@ -10,41 +10,9 @@ from atlas._engine import load_kernel
 from atlas._model.reading import parse_model
 from tests.engine.support import POSITIVE, assert_equilibria, equilibria, model
 
-SIR = {"S": "-beta*S*I/N", "I": "beta*S*I/N - gamma*I", "R": "gamma*I"}
-SIRS = {"S": "-beta*S*I + w*R", "I": "beta*S*I - gamma*I", "R": "gamma*I - w*R"}
-BIRTHS = {"S": "w*(S+I+R) - beta*S*I - w*S", "I": "beta*S*I - (gamma+w)*I", "R": "gamma*I - w*R"}
-
 
 def classes(found):
     return [equilibrium.stability for equilibrium in found]
-
-
-@pytest.mark.parametrize("equations", [SIR, SIRS, BIRTHS])
-def test_a_conserved_total_is_named_with_its_mend(equations):
-    system = model(equations, {"beta": 2, "gamma": 1, "N": 10, "w": 0.1}, domain=POSITIVE)
-    with pytest.raises(
-        InputError, match=r'S \+ I \+ R is conserved.*\[definitions\]: R = "N - S - I"'
-    ):
-        load_kernel(system)
-
-
-def test_a_weighted_total():
-    system = model({"A": "-2*k*A^2 + 2*B", "B": "k*A^2 - B"}, {"k": 1}, domain=POSITIVE)
-    with pytest.raises(InputError, match=r'A \+ 2\*B is conserved.*B = "\(N - A\)/\(2\)"'):
-        load_kernel(system)
-
-
-@pytest.mark.parametrize(
-    "equations",
-    [
-        {"x": "y*(a - x^2 - y^2)", "y": "-x*(a - x^2 - y^2)"},
-        {"x": "a*x*y", "y": "-y"},
-        {"x": "max(0, x - a) + min(0, x + a)"},
-    ],
-)
-def test_another_continuum_is_refused(equations):
-    with pytest.raises(InputError, match="continuum"):
-        load_kernel(model(equations, {"a": 1.5}))
 
 
 def test_a_continuum_at_one_value_is_undetermined_there_only():
@@ -205,12 +173,6 @@ MIXED = "(1 - d)*{0}*exp(r*(1 - {0})) + d*{1}*exp(r*(1 - {1}))"
 def test_no_point_of_a_continuum_is_listed_as_an_equilibrium(equations, r):
     found = equilibria(model(equations, {"r": 2.5, "d": 0.1}, "map", POSITIVE), r=r)
     assert classes(found[1:]) == [Stability.UNDETERMINED]
-
-
-def test_a_delay_counts_in_a_conserved_total():
-    equations = {"S": "g*I(t - tau) - S*I", "I": "S*I - g*I", "R": "g*I - g*I(t - tau)"}
-    with pytest.raises(InputError, match=r"S \+ I \+ R is conserved"):
-        load_kernel(model(equations, {"g": 0.1, "tau": 3}, "dde", POSITIVE))
 
 
 @pytest.mark.parametrize("k", [30, 600, 1e3, 1e5])

@@ -1,0 +1,78 @@
+"""Where a model starts at given parameters: its [initial], put on its totals."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from atlas._model.evaluation import evaluate
+from atlas._model.model import Model
+from atlas._model.values import initial_values
+
+_ON_TOTAL = 1e-13
+
+
+def start_at(
+    model: Model, parameters: Mapping[str, ArrayLike], given: Mapping[str, float] | None = None
+) -> dict[str, Any]:
+    """The start at these values of all the parameters, which may be arrays that broadcast.
+
+    The states of a total are scaled to its value, and the first that has no start takes up the
+    rest. `given` states stay as they are. A state without a start and a total is left out.
+    """
+    initial, given = initial_values(model, parameters), given or {}
+    states = [x for x in model.states if any(x in total.weights for total in model._totals)]
+    if not states:
+        return {**initial, **given}
+    shape = np.broadcast_shapes(*map(np.shape, parameters.values()))
+
+    def table(values: list[Any]) -> NDArray[np.float64]:
+        return np.stack([np.broadcast_to(value, shape) for value in values], axis=-1, dtype=float)
+
+    weights = np.stack(
+        [
+            table([evaluate(t.weights[x], parameters) if x in t.weights else 0 for x in states])
+            for t in model._totals
+        ],
+        axis=-2,
+    )
+    wanted = table([evaluate(total.value, parameters) for total in model._totals])
+    low, high = np.array([model.domain[state] for state in states]).T
+    start = table([initial.get(state, 0) for state in states]).clip(low, high)
+    if given:
+        # A total that nobody has set follows the start.
+        follows = _misses(weights, wanted, start) == 0
+        follows &= [total.parameter is not None for total in model._totals]
+        start = np.where([x in given for x in states], [given.get(x, 0) for x in states], start)
+        wanted = np.where(follows, np.einsum("...ts,...s", weights, start), wanted)
+    free = np.array([state not in given for state in states])
+    known = {*initial, *given}
+    unset = {next((x for x in t.weights if x not in known), None) for t in model._totals}
+    first = {next(iter(total.weights)) for total in model._totals}
+    with np.errstate(all="ignore"):
+        for takers in (unset, None, first, states):
+            for _ in states:
+                if not (misses := _misses(weights, wanted, start)).any():
+                    break
+                ease = abs(start) * (takers is not unset) + [x in (takers or ()) for x in states]
+                start = _shifted(start, weights, misses, ease * free, low, high)
+    placed = {state: start[..., index][()] for index, state in enumerate(states)}
+    return {**initial, **placed, **given}
+
+
+def _misses(weights: Any, wanted: Any, start: Any) -> Any:
+    misses = wanted - np.einsum("...ts,...s", weights, start)
+    return np.where(
+        abs(misses) > _ON_TOTAL * np.einsum("...ts,...s", abs(weights), abs(start)), misses, 0
+    )
+
+
+def _shifted(start: Any, weights: Any, misses: Any, ease: Any, low: Any, high: Any) -> Any:
+    """The least change that makes up the misses, where each state moves with its own ease."""
+    for _ in range(2):
+        roots = np.nan_to_num(np.sqrt(ease))
+        matrix = np.nan_to_num(weights, posinf=0, neginf=0) * roots[..., None, :]
+        change = roots * np.einsum("...st,...t", np.linalg.pinv(matrix), misses)
+        ease = np.where(((start <= low) & (change < 0)) | ((start >= high) & (change > 0)), 0, ease)
+    return (start + change).clip(low, high)

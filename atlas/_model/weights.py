@@ -1,0 +1,140 @@
+"""The weighted sums of states that the equations conserve, as formulas in the parameters."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from atlas._model.model import Model, Total
+from atlas._model.residues import PRIME, Residue, Residues, as_fraction, inverse, relations
+from atlas._model.tree import Call, Expression, Name, Number
+
+# The states in a sum, in the model's order.
+Support = tuple[str, ...]
+
+_MOST_MONOMIALS = 60
+_LARGEST_WHOLE_WEIGHT = 20
+
+
+class Balance:
+    """How the states change, on the level set of the declared totals."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._sides = dict(zip(model.states, model._right_sides, strict=True))
+        self._usual = self.residues(len(model.states) + 1)
+        self.formulas = functools.cache(self._formulas)
+
+    def residues(self, samples: int, redrawn: Sequence[int] = (), draw: int = 0) -> Residues:
+        return Residues(self._model.states, samples, self._model._totals, set(redrawn), draw)
+
+    def changes(self, states: Sequence[str], residue: Residues | None = None) -> list[Residue]:
+        residue = residue or self._usual
+        now = [residue(Name(state)) for state in states]
+        kept = int(self._model.kind == "map")
+        sides = (residue(self._sides[state]) for state in states)
+        return [(side + x * 0 - x * kept) % PRIME for side, x in zip(sides, now, strict=True)]
+
+    def keeps(self, total: Total) -> bool:
+        weights = map(self._usual, total.weights.values())
+        terms = zip(weights, self.changes(list(total.weights)), strict=True)
+        return not np.any(sum(weight * change for weight, change in terms) % PRIME)
+
+    def supports(self, states: Sequence[str]) -> list[Support]:
+        """Those of a basis of the sums that hold only these states."""
+        basis = relations(self.changes(states))
+        return [tuple(itertools.compress(states, weights)) for weights in basis]
+
+    def row(self, support: Support) -> list[int]:
+        """The residue of every state's weight in the one sum of this support."""
+        weights = dict(zip(support, relations(self.changes(support))[0], strict=True))
+        return [weights.get(state, 0) for state in self._model.states]
+
+    def _formulas(self, support: Support) -> dict[str, Expression] | None:
+        """The weights, with 1 for the first state unless small whole numbers will do."""
+        weights = _ratios(relations(self.changes(support))[0])
+        numbers = [number for weight in weights if (number := as_fraction(weight))]
+        if len(numbers) == len(support):
+            scale = math.lcm(*(number.denominator for number in numbers))
+            if scale * max(map(abs, numbers)) <= _LARGEST_WHOLE_WEIGHT:
+                numbers = [scale * number for number in numbers]
+            return dict(zip(support, map(Number, numbers), strict=True))
+        return self._interpolated(support)
+
+    def _drawn(self, support: Support, redrawn: Sequence[int], draw: int) -> list[int]:
+        residue = self.residues(len(support), redrawn, draw)
+        return _ratios(relations(self.changes(support, residue))[0])
+
+    def _interpolated(self, support: Support) -> dict[str, Expression] | None:
+        """Finds the constants on which the weights depend, and fits rational functions of them."""
+        met = self.residues(len(support))
+        usual = _ratios(relations(self.changes(support, met))[0])
+
+        def mattering(keys: list[int]) -> list[int]:
+            if self._drawn(support, keys, 0) == usual:
+                return []
+            middle = len(keys) // 2
+            return mattering(keys[:middle]) + mattering(keys[middle:]) if middle else keys
+
+        keys = mattering(list(met.constants))
+        constants = [met.constants[key] for key in keys]
+        weights = functools.cache(functools.partial(self._drawn, support, keys))
+        formulas: dict[str, Expression] = {}
+        for degree in itertools.count(1):
+            powers = [
+                chosen
+                for size in range(degree + 1)
+                for chosen in itertools.combinations_with_replacement(range(len(keys)), size)
+            ]
+            if not keys or len(powers) > _MOST_MONOMIALS:
+                break
+            draws = range(2 * len(powers) + 1)
+            values = [list(map(Residues(redrawn=keys, draw=draw).value, keys)) for draw in draws]
+            table = np.array(values, object).T
+            monomials = [table[list(chosen)].prod(axis=0) % PRIME for chosen in powers]
+            terms = [[constants[index] for index in chosen] for chosen in powers]
+            for state, seen in zip(support, np.array(list(map(weights, draws))).T, strict=True):
+                if state not in formulas and (found := _fitted(seen, monomials, terms)):
+                    formulas[state] = found
+            if len(formulas) == len(support):
+                return {state: formulas[state] for state in support}
+        return None
+
+
+def _ratios(weights: Sequence[int]) -> list[int]:
+    return [weight * inverse(weights[0]) % PRIME for weight in weights]
+
+
+def _fitted(
+    values: Residue, monomials: list[Residue], terms: list[list[Expression]]
+) -> Expression | None:
+    """The quotient of two polynomials in these monomials that takes these values."""
+    values = values.astype(object)
+    solutions = relations([*monomials, *(-values * monomial % PRIME for monomial in monomials)])
+    numbers = [as_fraction(value) for solution in solutions[:1] for value in solution]
+    exact = [number for number in numbers if number is not None]
+    if len(exact) < 2 * len(terms):
+        return None
+    lead = next(number for number in exact[len(terms) :] if number)
+    above, below = (
+        _polynomial([number / lead for number in half], terms)
+        for half in (exact[: len(terms)], exact[len(terms) :])
+    )
+    return above if below == Number(Fraction(1)) else Call("/", (above, below))
+
+
+def _polynomial(coefficients: list[Fraction], terms: list[list[Expression]]) -> Expression:
+    summands = []
+    for coefficient, factors in zip(coefficients, terms, strict=True):
+        if coefficient:
+            scale = [Number(abs(coefficient))] * (abs(coefficient) != 1 or not factors)
+            product = _joined("*", [*scale, *factors])
+            summands.append(product if coefficient > 0 else Call("neg", (product,)))
+    return _joined("+", summands)
+
+
+def _joined(operator: str, operands: list[Expression]) -> Expression:
+    return Call(operator, tuple(operands)) if len(operands) > 1 else operands[0]
