@@ -33,7 +33,7 @@ class _Linear(NamedTuple):
 class ContinuumFinder:
     """`finder` gives the family's isolated equilibria.
 
-    The continuum's parts have these `dimensions`, largest first. Here, states are the columns of a table.
+    The continuum's parts have these `dimensions`, largest first.
     """
 
     finder: Finder
@@ -55,8 +55,8 @@ class ContinuumFinder:
             owners = np.flatnonzero(np.isnan(nearest[:, 0]))
             walk = Walk(self.finder, points, dimension)
             landed = walk.any_member(owners, starts[owners])
-            owners, landed = (part[~np.isnan(landed[:, 0])] for part in (owners, landed))
-            nearest[owners] = walk.slide(owners, landed, starts[owners])
+            there = ~np.isnan(landed[:, 0])
+            nearest[owners[there]] = walk.slide(owners[there], landed[there], starts[owners[there]])
         exists = ~np.isnan(nearest[:, 0])
         owners = np.append(np.flatnonzero(exists), others.owners)
         order = np.argsort(owners, kind="stable")
@@ -77,7 +77,10 @@ class ContinuumFinder:
 
 
 class Walk:
-    """Moves within the domain on a continuum that has at least this dimension."""
+    """Moves within the domain on a continuum that has at least this dimension.
+
+    Places are the rows of a table, with a column for each state.
+    """
 
     def __init__(self, finder: Finder, points: Points, dimension: int) -> None:
         self._face, self._stays, self._points = finder.face, finder.stays, points
@@ -164,7 +167,7 @@ class Walk:
         return _Linear(
             np.nan_to_num(jacobian / scale[..., None], posinf=0, neginf=0),
             values / scale,
-            (abs(values) <= NOISE * sizes).all(axis=1) & np.isfinite(values).all(axis=1),
+            np.asarray(((abs(values) <= NOISE * sizes) & np.isfinite(values)).all(axis=1)),
         )
 
     def _step(self, jacobian: Floats, values: Floats, places: Floats, wish: Floats) -> Floats:

@@ -1,0 +1,44 @@
+"""Published models with totals, counters, continua and bounded definitions."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import atlas
+from atlas import Stability
+from tests.engine.support import states
+
+CASES = Path(__file__).parents[1] / "cases" / "as-written"
+NAMES = [
+    "delayed-definition",
+    "reinfection-continuum",
+    "replicator",
+    "replicator-reduced",
+    "sir-closed",
+    "sird",
+    "sirs-constant",
+    "sis-conserved",
+    "two-totals",
+]
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*conserved total")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_probes(name):
+    case = json.loads((CASES / f"{name}.json").read_text())
+    system = atlas.load_model(CASES / f"{name}.toml")
+    for probe in case["probes"]:
+        found = atlas.equilibria(system, probe["at"])
+        assert case.get("partial") or len(found) == len(probe["equilibria"])
+        assert Stability.UNDETERMINED not in [equilibrium.stability for equilibrium in found]
+        for expected in probe["equilibria"]:
+            state, dimension = np.array(expected["state"], float), expected["unstable_dimension"]
+            near = np.isclose(states(found), state, 1e-6, case.get("atol", 1e-9), equal_nan=True)
+            verdicts = {
+                (found[index].stability, found[index].unstable_dimension)
+                for index in np.flatnonzero(near.all(axis=1))
+            }
+            assert verdicts == {(Stability.UNSTABLE if dimension else Stability.STABLE, dimension)}
