@@ -46,7 +46,7 @@ def fates_of(
     followed = follow(model, _FATE, parameters, starts, settings, wanted)
     kind = _KINDS[followed["status"].astype(np.intp)]
     values = {name: followed[name] for name in SCALARS}
-    essential = [state not in getattr(model, "_counters", ()) for state in model.states]
+    essential = [state not in model._counters for state in model.states]
     for name in ALONG_STATES:
         values[name] = np.full(starts.shape, np.nan)
         values[name][essential] = followed.rows[name]

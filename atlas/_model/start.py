@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from atlas._model.evaluation import evaluate
 from atlas._model.model import Model
@@ -14,32 +14,41 @@ _ON_TOTAL = 1e-13
 
 
 def start_at(
-    model: Model, parameters: Mapping[str, ArrayLike], given: Mapping[str, float] | None = None
+    model: Model,
+    parameters: Mapping[str, ArrayLike],
+    given: Mapping[str, float] | None = None,
+    otherwise: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
-    """The start at these values of all the parameters, which may be arrays that broadcast.
+    """Every state's start at these values of all the parameters, which may be arrays.
 
-    The states of a total are scaled to its value, and the first that has no start takes up the
-    rest. `given` states stay as they are. A state without a start and a total is left out.
+    The states of a total are scaled to its value, unless one has no start and can take up the
+    rest. `given` states stay as they are. A state, or a whole total, of which nothing is said
+    starts as `otherwise` says, or at 0.
     """
-    initial, given = initial_values(model, parameters), given or {}
+    initial, given, otherwise = initial_values(model, parameters), given or {}, otherwise or {}
     states = [x for x in model.states if any(x in total.weights for total in model._totals)]
+    begun = [total for total in model._totals if total.weights.keys() & {*initial, *given}]
+    initial |= {
+        state: value
+        for state, value in otherwise.items()
+        if state not in initial and not any(state in total.weights for total in begun)
+    }
+    chosen = {**dict.fromkeys(model.states, 0.0), **initial, **given}
     if not states:
-        return {**initial, **given}
-    shape = np.broadcast_shapes(*map(np.shape, parameters.values()))
-
-    def table(values: list[Any]) -> NDArray[np.float64]:
-        return np.stack([np.broadcast_to(value, shape) for value in values], axis=-1, dtype=float)
-
-    weights = np.stack(
-        [
-            table([evaluate(t.weights[x], parameters) if x in t.weights else 0 for x in states])
-            for t in model._totals
-        ],
-        axis=-2,
+        return chosen
+    rows = [
+        [evaluate(total.weights[x], parameters) if x in total.weights else 0 for x in states]
+        for total in model._totals
+    ]
+    rows += [[evaluate(total.value, parameters) for total in model._totals]]
+    rows += [[initial.get(state, 0) for state in states]]
+    shape = np.broadcast_shapes(*(np.shape(value) for row in rows for value in row))
+    *sums, wanted, start = (
+        np.stack([np.broadcast_to(value, shape) for value in row], axis=-1, dtype=float)
+        for row in rows
     )
-    wanted = table([evaluate(total.value, parameters) for total in model._totals])
     low, high = np.array([model.domain[state] for state in states]).T
-    start = table([initial.get(state, 0) for state in states]).clip(low, high)
+    weights, start = np.stack(sums, axis=-2), start.clip(low, high)
     if given:
         # A total that nobody has set follows the start.
         follows = _misses(weights, wanted, start) == 0
@@ -58,7 +67,7 @@ def start_at(
                 ease = abs(start) * (takers is not unset) + [x in (takers or ()) for x in states]
                 start = _shifted(start, weights, misses, ease * free, low, high)
     placed = {state: start[..., index][()] for index, state in enumerate(states)}
-    return {**initial, **placed, **given}
+    return chosen | placed
 
 
 def _misses(weights: Any, wanted: Any, start: Any) -> Any:

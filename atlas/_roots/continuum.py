@@ -73,7 +73,7 @@ class ContinuumFinder:
         )
         start = start_at(self.model, dict(zip(self.model.parameters, values.values(), strict=True)))
         count = points.columns.shape[1]
-        return np.stack([np.broadcast_to(start.get(x, 0.0), count) for x in self.present], axis=1)
+        return np.stack([np.broadcast_to(start[x], count) for x in self.present], axis=1)
 
 
 class Walk:

@@ -49,11 +49,7 @@ class Field:
         self.delays = [translate(system.delays[past.delay]) for past in system.past]
         self.domains = [model.domain[state] for state in model.states]
         # The states that have a fate. A counter only grows.
-        self.essential = [
-            i
-            for i, state in enumerate(model.states)
-            if state not in getattr(model, "_counters", ())
-        ]
+        self.essential = [i for i, state in enumerate(model.states) if state not in model._counters]
         self._nudge = rows.scratch(1)[0]
 
     def ramp_jumps(self, width: Node, peaks: Sequence[Node]) -> None:

@@ -12,7 +12,8 @@ from atlas._model.evaluation import evaluate
 from atlas._model.model import Model
 from atlas._model.names import Names
 from atlas._model.sections import read_start
-from atlas._model.values import as_mapping, initial_values, named_numbers
+from atlas._model.start import start_at
+from atlas._model.values import as_mapping, named_numbers
 from atlas._stepping.limits import HUGE
 
 Start = Mapping[str, float | str] | Sequence[float] | Floats
@@ -23,7 +24,7 @@ def default_starts(
 ) -> Floats:
     """A row for each state, in the shape of those parameters that it depends on."""
     values = {**model.defaults, **parameters}
-    chosen = {**_inner_point(model), **initial_values(model, values), **(given or {})}
+    chosen = start_at(model, values, given, otherwise=_inner_point(model))
     return np.array(np.broadcast_arrays(*(chosen[state] for state in model.states)), float)
 
 
