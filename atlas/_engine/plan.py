@@ -16,7 +16,7 @@ class Family:
     name: str
     present: tuple[str, ...]
     description: str
-    found_by: Literal["exact", "searched", "continuum"]
+    found_by: Literal["exact", "proved", "searched", "continuum"]
     method: str
     dimension: int = 0
 

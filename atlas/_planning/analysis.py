@@ -1,7 +1,6 @@
 """The whole analysis of a model: one plan for each family."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import sympy
@@ -18,11 +17,11 @@ from atlas._planning.conservation import LevelSet, Reduction
 from atlas._planning.continua import as_continuum, dimensions_of, with_ends
 from atlas._planning.derivation import derive
 from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
+from atlas._planning.finders import choose_finder
 from atlas._planning.jacobian import Jacobians
 from atlas._planning.problem import Problem
-from atlas._planning.routes import build_finder
 from atlas._planning.steps import Derivation, SolveEquations, SolveLinear, SolvePolynomial
-from atlas._planning.trials import is_continuum, search_finds_more
+from atlas._planning.trials import is_continuum
 
 _SEARCH = "numerical search from many starts"
 _LONGEST_NAME = 64
@@ -106,38 +105,30 @@ class _Analysis:
             return None
         reduction = self._level_set.reduction(zeros, equations)
         problem = self._problem(zeros, equations, reduction)
-        derivations: list[Derivation] | None = derive(problem)
-        assert derivations is not None
+        derivations = derive(problem)
         if not named and all(case.empty and not case.steps for case in derivations):
             return None
         dimensions: tuple[int, ...] = ()
         if free := [case.free for case in derivations if case.free and not case.empty]:
-            dimensions = dimensions_of(self._model, build_finder(problem, []), free)
+            dimensions = dimensions_of(self._model, choose_finder(problem, []).finder, free)
         if dimensions:
             derivations = [case for case in derivations if case.empty or not case.free]
-        if any(not case.empty and (case.free or _leaves_system(case)) for case in derivations):
-            derivations = None
         present = self._present(zeros)
         name = named.name if named else "+".join(present) or "origin"
-        finder = build_finder(problem, derivations)
-        cases = [case for case in derivations or () if not case.empty]
-        scans = any(isinstance(step, SolveEquations) for case in cases for step in case.steps)
-        exact = derivations is not None and not scans
-        if not exact and not free and is_continuum(self._model, finder):
+        finder, found_by, cases = choose_finder(problem, derivations)
+        if finder.searched and not free and is_continuum(self._model, finder):
             dimensions = dimensions_of(self._model, finder, [1])
-        if len(present) > 1 and search_finds_more(self._model, finder):
-            finder = replace(finder, searched=True)
         linearisation = self._jacobians.linearisation(zeros, reduction)
         plan = FamilyPlan(
             Family(
                 name=name,
                 present=present,
                 description=named.description if named else "",
-                found_by="exact" if exact else "searched",
+                found_by=found_by,
                 method=_SEARCH if finder.searched else self._method(cases),
             ),
             places=tuple(map(self._every_state.index, present)),
-            most_roots=sum(case.most_roots for case in cases) if exact else None,
+            most_roots=sum(case.most_roots for case in cases) if found_by == "exact" else None,
             finder=finder,
             linearisation=linearisation,
             shortcut=shortcut(finder, linearisation, len(problem.parameters)),
@@ -156,10 +147,10 @@ class _Analysis:
                     parts.append(
                         f"polynomial of degree {len(coefficients) - 1} in {self._name(state, case)}"
                     )
-                case SolveEquations((state,)):
-                    parts.append(
-                        f"one transcendental equation in {self._name(state, case)}, scanned"
-                    )
+                case SolveEquations(states):
+                    count = "one equation" if len(states) == 1 else f"{len(states)} equations"
+                    names = ", ".join(self._name(state, case) for state in states)
+                    parts.append(f"{count} in {names}, by interval arithmetic")
                 case SolveLinear(states):
                     parts.append(f"linear system in {len(states)} states")
         return ", then ".join(parts) or "closed form"
@@ -170,7 +161,3 @@ class _Analysis:
         names = dict(zip(symbols, map(sympy.Symbol, typed), strict=True))
         text = str(unknown.xreplace(dict(case.meanings)).xreplace(names)).replace("**", "^")
         return text if len(text) <= _LONGEST_NAME else "a term that the equations share"
-
-
-def _leaves_system(case: Derivation) -> bool:
-    return any(isinstance(step, SolveEquations) and len(step.states) > 1 for step in case.steps)

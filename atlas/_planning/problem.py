@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import sympy
 
 from atlas._compiler.graph import Node, inputs
@@ -11,6 +12,7 @@ from atlas._model.model import Model
 from atlas._model.symbolic import Expr
 from atlas._planning.signs import Bounds
 from atlas._planning.steps import Derivation
+from atlas._roots.newton import Box
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Problem:
     @property
     def nonzero(self) -> list[Expr]:
         return [self.states[group[0]] for group in self.smaller if len(group) == 1]
+
+    def box(self, unknowns: Sequence[Expr]) -> Box:
+        lower, upper = np.array([self.bounds[x] for x in unknowns]).reshape(-1, 2).T.copy()
+        return Box(lower, upper, np.array([x in self.nonzero for x in unknowns], bool))
 
     def translator(self, states: Sequence[Node]) -> Translator:
         nodes = [*inputs(len(self.parameters)), *states]

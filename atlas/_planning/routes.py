@@ -4,9 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from atlas._compiler.calculus import NOISE, UNDERFLOW, Derivative, Magnitude
+from atlas._compiler.calculus import NOISE, Derivative, Magnitude
 from atlas._compiler.graph import (
     NAN,
     Node,
@@ -18,13 +16,13 @@ from atlas._compiler.graph import (
     inputs,
     is_finite,
     substitute,
-    total,
     where,
 )
 from atlas._compiler.program import Program
-from atlas._compiler.translate import Translator
 from atlas._model.symbolic import Expr
 from atlas._planning.problem import Problem
+from atlas._planning.proofs import build_prover, monotone_tiles
+from atlas._planning.residuals import RESIDUAL, trustworthy
 from atlas._planning.steps import (
     Assume,
     AssumeNonnegative,
@@ -34,77 +32,28 @@ from atlas._planning.steps import (
     SolveLinear,
     SolvePolynomial,
 )
-from atlas._planning.trials import never_turns
 from atlas._roots import finder
 from atlas._roots.candidates import Stage
-from atlas._roots.face import Face
-from atlas._roots.ladder import ladder
 from atlas._roots.linear import LinearStage
 from atlas._roots.monotone import MonotoneStage, Sample, monotone_solver
-from atlas._roots.newton import Box
 from atlas._roots.polynomial import PolynomialStage
 from atlas._roots.quadratic import QuadraticStage, quadratic_solver
-from atlas._roots.scan import ScanStage
 
 # A pivot this small beside its magnitude leaves too few digits to build on.
 _WEAK_PIVOT = 1e-10
-# A root is taken as it is if it is known to this share, and its residual is this small.
+# A root is taken as it is if it is known to this share, and its residual vanishes.
 _PRECISE = 1e-10
-_RESIDUAL = 5 * NOISE
 
 
-def build_finder(problem: Problem, derivations: Sequence[Derivation] | None) -> finder.Finder:
+def build_routes(problem: Problem, derivations: Sequence[Derivation]) -> tuple[finder.Route, ...]:
+    built = (_RouteBuilder(problem).build(derivation) for derivation in derivations)
+    return tuple(route for route in built if route is not None)
+
+
+def guard_program(problem: Problem, derivations: Sequence[Derivation]) -> Program:
     states = inputs(len(problem.states), after=len(problem.parameters))
-    translate = problem.translator(states)
+    translate, magnitude = problem.translator(states), Magnitude()
     equations = [translate(equation) for equation in problem.equations]
-    lower, upper = np.array([problem.bounds[x] for x in problem.states]).reshape(-1, 2).T.copy()
-    box = Box(lower, upper, np.array([x in problem.nonzero for x in problem.states], bool))
-    balanced = Program(
-        [flag(all_of(_cancels(e, translate, Magnitude()) for e in problem.equations))]
-    )
-    face = Face(_newton_program(equations, states), balanced, box, problem.smaller)
-    built = (_RouteBuilder(problem).build(derivation) for derivation in derivations or ())
-    routes = tuple(route for route in built if route is not None)
-    leftover = [Magnitude().vanishes(translate(e), _RESIDUAL) for e in problem.leftover if e != 0]
-    margins = map(translate, problem.inequalities)
-    leftover += [(margin >= 0) | Magnitude().vanishes(margin, _PRECISE) for margin in margins]
-    stays = Program([flag(all_of(leftover))]) if leftover else None
-    guard = _guard_program(problem, derivations or (), equations, states)
-    return finder.Finder(face, guard, routes, derivations is None, stays)
-
-
-def _trustworthy(value: Node, slopes: Sequence[Node], magnitude: Magnitude) -> Node:
-    """Neither at a pole, nor lost in overflow, nor zero only because everything underflowed."""
-    size, faint = magnitude(value), 1e40 * UNDERFLOW
-    alive = equal(size, 0) | (size > faint) | any_of(abs(slope) > 1e-100 for slope in slopes)
-    return ~magnitude.at_pole(value) & is_finite(size) & alive
-
-
-def _cancels(expression: Expr, translate: Translator, magnitude: Magnitude) -> Node:
-    """Whether it is zero because its terms balance, and not for being lost in one term's noise."""
-    value = translate(expression)
-    if not (expression.is_Add or expression.is_Mul):
-        return magnitude.vanishes(value)
-    parts = [_cancels(part, translate, magnitude) for part in expression.args]
-    if expression.is_Mul:
-        return any_of(parts)
-    return (abs(value) <= 1e-6 * total(abs(translate(term)) for term in expression.args)) | all_of(
-        parts
-    )
-
-
-def _newton_program(equations: Sequence[Node], states: Sequence[Node]) -> Program:
-    magnitude, slopes = Magnitude(), [Derivative(state) for state in states]
-    rows = [[by(value) for by in slopes] for value in equations]
-    for row, value in zip(rows, equations, strict=True):
-        row.append(where(_trustworthy(value, row, magnitude), value, NAN))
-    return Program([*(entry for row in rows for entry in row), *map(magnitude, equations)])
-
-
-def _guard_program(
-    problem: Problem, derivations: Sequence[Derivation], equations: list[Node], states: list[Node]
-) -> Program:
-    translate, magnitude = problem.translator([]), Magnitude()
     failures = []
     for step in dict.fromkeys(step for derivation in derivations for step in derivation.steps):
         match step:
@@ -139,6 +88,7 @@ class _RouteBuilder:
         self._problem = problem
         self._translate = problem.translator([])
         self._known: dict[Node, Node] = {}
+        self._learnt: list[Expr] = []
         self._solved = set(problem.parameters)
 
     def build(self, derivation: Derivation) -> finder.Route | None:
@@ -153,10 +103,8 @@ class _RouteBuilder:
                 case SolvePolynomial(state, coefficients):
                     stages.append(self._polynomial(coefficients, *self._problem.bounds[state]))
                     self._learn(state)
-                case SolveEquations((state,), (equation,)):
-                    for known, formula in derivation.formulas:
-                        equation = equation.xreplace({known: formula})
-                    stages.append(self._scan(state, equation))
+                case SolveEquations():
+                    stages.append(self._proof(step, derivation))
                 case SolveLinear(states, rows):
                     program = Program(self._with_magnitudes([e for row in rows for e in row]))
                     stages.append(LinearStage(program, len(states)))
@@ -175,6 +123,7 @@ class _RouteBuilder:
                 self._solved.add(symbol)
 
     def _learn(self, state: Expr) -> Node:
+        self._learnt.append(state)
         self._solved.add(state)
         value, size = inputs(2, after=len(self._problem.parameters) + 2 * len(self._known))
         self._translate.define(state, value)
@@ -195,34 +144,18 @@ class _RouteBuilder:
             return stage
         return QuadraticStage(quadratic_solver(rows[:3], rows[3:], lower, upper), stage)
 
-    def _scan(self, state: Expr, equation: Expr) -> Stage:
-        problem, magnitude, is_first = self._problem, Magnitude(self._known), not self._known
-        x = self._learn(state)
-        value = self._translate.within_range(equation)  # `settle` will drop a false root
-        slope, size = Derivative(x)(value), magnitude(value)
-        shown = where(abs(value) <= NOISE * size, 0, value)
-        step = value / slope
-        root = where(abs(step) <= _PRECISE * abs(x), x - step, x)
-        spread = where(equal(size, 0), 0, abs(size / slope))
-        program = Program(
-            [where(_trustworthy(value, [slope], magnitude), shown, NAN), slope, root, spread]
-        )
-        scan = ScanStage(program, ladder(*problem.bounds[state], state in problem.nonzero))
-        box = never_turns(problem.model, scan) if is_first else None
-        if box is None:
-            return scan
-        tried = all_of(
-            (parameter >= lowest) & (parameter <= highest)
-            for row, (parameter, lowest, highest) in enumerate(
-                zip(inputs(len(box[0])), *box, strict=True)
-            )
-            if row in program.reads
-        )
-
-        def sample(at: Node) -> Sample:
-            return Sample(at, *substitute([value, slope, size], {x: at}))
-
-        return MonotoneStage(monotone_solver(sample, scan.rungs, tried), scan)
+    def _proof(self, step: SolveEquations, derivation: Derivation) -> Stage:
+        problem, known = self._problem, list(self._learnt)
+        prover = build_prover(problem, step, known, derivation.formulas)
+        x, *others = map(self._learn, step.states)
+        tiles = None if known or others else monotone_tiles(problem.model, prover)
+        if tiles is None:
+            return prover
+        self._define_ready(derivation)
+        value = self._translate(step.equations[0])
+        rows = [value, Derivative(x)(value), Magnitude()(value)]
+        solver = monotone_solver(lambda at: Sample(at, *substitute(rows, {x: at})), tiles.ladder)
+        return MonotoneStage(solver, tiles, prover)
 
     def _settle(self, derivation: Derivation) -> Program:
         """Fill in the other states, and hold the result against the original equations."""
@@ -242,7 +175,7 @@ class _RouteBuilder:
         original = problem.translator(states)
         residuals = [original(equation) for equation in problem.equations]
         exact = Magnitude({x: abs(x) for x in states})
-        clear += [exact.vanishes(residual, _RESIDUAL) for residual in residuals]
-        accepted = all_of([*clear, *(_trustworthy(value, [], exact) for value in residuals)])
+        clear += [exact.vanishes(residual, RESIDUAL) for residual in residuals]
+        accepted = all_of([*clear, *(trustworthy(value, [], exact) for value in residuals)])
         verdict = where(accepted, finder.ACCEPTED, finder.ROUGH)
         return Program([where(any_of(rejected), finder.REJECTED, verdict), *states])

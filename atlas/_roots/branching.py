@@ -38,6 +38,17 @@ class Work(NamedTuple):
     budget: int
 
 
+def off_faces(domain: Box) -> tuple[Floats, Floats]:
+    lower = np.where(domain.nonzero & (domain.lower == 0), NEAREST, domain.lower)
+    return lower, np.where(domain.nonzero & (domain.upper == 0), -NEAREST, domain.upper)
+
+
+def within_range(domain: Box) -> tuple[Floats, Floats]:
+    """The ends of the part of a domain that a proof covers."""
+    lower, upper = off_faces(domain)
+    return np.maximum(lower, -FARTHEST), np.minimum(upper, FARTHEST)
+
+
 @compiled
 def find_leaves(tape: Loaded, outputs: Outputs, domain: Box, work: Work) -> Floats:
     """A row for each leaf, with its item and then the equations' scale in the last columns."""
@@ -79,9 +90,7 @@ def _with_more_room(rows: Floats) -> Floats:
 @inner
 def _begin(domain: Box, item: int, box: Floats) -> None:
     for unknown in range(len(domain.lower)):
-        box[2 * unknown] = max(domain.lower[unknown], -FARTHEST)
-        box[2 * unknown + 1] = min(domain.upper[unknown], FARTHEST)
-    _clear_of_faces(domain, box)
+        box[2 * unknown], box[2 * unknown + 1] = domain.lower[unknown], domain.upper[unknown]
     box[ITEM], box[_DEPTH] = item, 0
 
 

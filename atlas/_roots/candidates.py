@@ -8,6 +8,17 @@ import numpy as np
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 
 
+class Doubts(NamedTuple):
+    """The grid points at which a route may lack a root, and those where it only lacks digits."""
+
+    open: Flags
+    blurred: Flags
+
+    @classmethod
+    def none(cls, count: int) -> "Doubts":
+        return cls(np.zeros(count, bool), np.zeros(count, bool))
+
+
 class Partial(NamedTuple):
     """Roots for which some states are known.
 
@@ -25,16 +36,12 @@ class Partial(NamedTuple):
         known = np.vstack([self.known.take(parents, axis=1), rows]) if len(self.known) else rows
         return Partial(self.owners[parents], known)
 
-    def plus(self, stage: "Stage", points: Points, rest: "Partial", doubtful: Flags) -> "Partial":
-        """These, and what a slower stage makes of the `rest`."""
-        if not len(rest.owners):
-            return self
-        more = stage.advance(points, rest, doubtful)
+    def plus(self, more: "Partial") -> "Partial":
         return Partial(np.append(self.owners, more.owners), np.hstack([self.known, more.known]))
 
 
 class Stage(Protocol):
-    def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
+    def advance(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
         """Solve for more states, and mark the grid points that this stage cannot vouch for."""
 
 

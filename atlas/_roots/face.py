@@ -27,10 +27,15 @@ class Face:
     box: Box
     smaller: tuple[tuple[int, ...], ...]
 
-    def polish(self, points: Points, owners: Integers, guesses: Floats) -> Roots:
+    def polish(self, points: Points, owners: Integers, guesses: Floats) -> tuple[Roots, Integers]:
+        """The roots, and the owners of guesses that look like one but lead to none."""
         starts = np.clip(guesses, self.box.lower[:, None], self.box.upper[:, None])
         arrived, states = newton(self.equations, self.box, points, owners, starts, jitter=0.0)
-        return self.assess(points, owners[arrived], states)
+        lost = np.delete(np.arange(len(owners)), arrived)
+        if len(lost):
+            lost = lost[self._holds(guesses[:, lost])]
+            lost = lost[self.balanced.at(points, owners[lost], guesses[:, lost])[0] != 0]
+        return self.assess(points, owners[arrived], states), owners[lost]
 
     def assess(self, points: Points, owners: Integers, states: Floats) -> Roots:
         """Measure how well each root is known, and keep those that belong to this family."""

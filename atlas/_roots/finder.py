@@ -1,4 +1,4 @@
-"""All equilibria of one family: its planned routes, and the search where they cannot vouch."""
+"""All equilibria of one family: by its routes, else by a proof, else by the search."""
 
 import functools
 from dataclasses import dataclass
@@ -8,10 +8,11 @@ import numpy as np
 
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
-from atlas._roots.candidates import Partial, Roots, Stage
+from atlas._roots.candidates import Doubts, Partial, Roots, Stage
 from atlas._roots.face import Face
 from atlas._roots.monotone import MonotoneStage
 from atlas._roots.ordering import distinct
+from atlas._roots.prover import Prover
 from atlas._roots.search import search
 
 # What a route says of a candidate.
@@ -36,8 +37,8 @@ class GuardStage:
 
     vanishes: Program
 
-    def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
-        doubtful[partial.owners[self.vanishes.at(points, *partial)[0] != 0]] = True
+    def advance(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
+        doubts.open[partial.owners[self.vanishes.at(points, *partial)[0] != 0]] = True
         return partial
 
 
@@ -48,17 +49,26 @@ class Route:
     stages: tuple[Stage, ...]
     settle: Program | None
 
+    def solve(self, points: Points, doubts: Doubts) -> Partial:
+        count = len(doubts.open)
+        partial = Partial(np.arange(count), np.empty((0, count)))
+        for stage in self.stages:
+            partial = stage.advance(points, partial, doubts)
+        return partial
+
 
 @dataclass(frozen=True, eq=False)
 class Finder:
     """`guard` tells the grid points at which the routes hold, unless all are to be `searched`.
 
+    `prover` takes the family's equations as they are, where the routes do not hold.
     `stays` is given if the face is invariant for most parameters only, and flags a true root.
     """
 
     face: Face
     guard: Program
     routes: tuple[Route, ...]
+    prover: Prover
     searched: bool
     stays: Program | None
 
@@ -69,23 +79,26 @@ class Finder:
 
     @property
     def is_monotone(self) -> bool:
-        """Whether it all comes down to one equation that was never seen to turn."""
+        """Whether it all comes down to one equation that has one root at most near the defaults."""
         stages = [[type(stage) for stage in route.stages] for route in self.routes]
         return not self.searched and stages == [[MonotoneStage]]
 
     def find(self, points: Points) -> Members:
         count = points.columns.shape[1]
-        everywhere = Partial(np.arange(count), np.empty((0, count)))
-        status = self.guard.at(points, *everywhere)[0]
-        doubtful, unsolved = status == SPECIAL, status == UNDEFINED
-        continuum = np.zeros(count, bool)
+        status = self.guard.at(points, np.arange(count), np.empty((0, count)))[0]
+        doubts = Doubts(status == SPECIAL, np.zeros(count, bool))
+        unsolved, continuum = status == UNDEFINED, np.zeros(count, bool)
         parts = [Roots.simple(np.empty(0, np.int64), np.empty((len(self.face.box.lower), 0)))]
         for route in self.routes:
-            parts += self._follow(route, points, everywhere, doubtful)
-        searched = np.flatnonzero(~unsolved if self.searched else doubtful & ~unsolved)
-        if len(searched):
-            found, continua, endless = search(self.face, points, searched)
-            continuum[continua] = unsolved[continua] = unsolved[endless] = True
+            parts += self._follow(route, points, doubts)
+        left = np.flatnonzero((doubts.open | doubts.blurred | self.searched) & ~unsolved)
+        if len(left) and not self.searched:
+            proved, left = self._prove(points, left)
+            parts.append(proved)
+            unsolved[left] = doubts.open[left]
+        if len(left):
+            found, continua, incomplete = search(self.face, points, left)
+            continuum[continua] = unsolved[continua] = unsolved[incomplete] = True
             # On a continuum a route's root is just one point of many.
             parts = [
                 *(part.select(np.flatnonzero(~continuum[part.owners])) for part in parts),
@@ -98,11 +111,14 @@ class Finder:
             owners, states, singular = owners[order], states.take(order, axis=1), singular[order]
         return Members(owners, states, singular, unsolved, continuum)
 
-    def _follow(
-        self, route: Route, points: Points, partial: Partial, doubtful: Flags
-    ) -> list[Roots]:
-        for stage in route.stages:
-            partial = stage.advance(points, partial, doubtful)
+    def _prove(self, points: Points, owners: Integers) -> tuple[Roots, Integers]:
+        """The roots at these grid points, and the points at which the proof failed."""
+        enclosed = self.prover.enclose(points, owners, np.empty((0, len(owners))))
+        roots, lost = self.face.polish(points, owners[enclosed.items], enclosed.centres)
+        return roots, np.union1d(owners[enclosed.failed], lost)
+
+    def _follow(self, route: Route, points: Points, doubts: Doubts) -> list[Roots]:
+        partial = route.solve(points, doubts)
         if route.settle is None:
             return []
         table = route.settle.at(points, *partial)
@@ -110,7 +126,9 @@ class Finder:
         accepted, rough = np.flatnonzero(verdicts == ACCEPTED), np.flatnonzero(verdicts == ROUGH)
         parts = [Roots.simple(partial.owners.take(accepted), states.take(accepted, axis=1))]
         if len(rough):
-            parts.append(self.face.polish(points, partial.owners[rough], states[:, rough]))
+            polished, lost = self.face.polish(points, partial.owners[rough], states[:, rough])
+            parts.append(polished)
+            doubts.open[lost] = True
         return parts
 
     def _without_false(

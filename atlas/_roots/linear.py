@@ -6,9 +6,9 @@ import numpy as np
 
 from atlas._compiler.calculus import NOISE
 from atlas._compiler.jit import compiled, inner
-from atlas._compiler.lanes import LANES, Flags, Floats, Points, copy
+from atlas._compiler.lanes import LANES, Floats, Points, copy
 from atlas._compiler.program import Program
-from atlas._roots.candidates import Partial
+from atlas._roots.candidates import Doubts, Partial
 
 # Added to every entry, in uneven amounts, so that a singular system has a finite solution.
 _TRACE = 1e-100
@@ -21,7 +21,7 @@ class LinearStage:
     system: Program
     size: int
 
-    def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
+    def advance(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
         table = self.system.at(points, *partial)
         system, sizes = table.reshape(2, self.size, self.size + 1, -1)
         solution, inverse = solve_and_invert(system[:, :-1], system[:, -1:])
@@ -30,7 +30,7 @@ class LinearStage:
         spreads = (inverse * noise).sum(axis=1)
         condition = (inverse * sizes[:, :-1].swapaxes(0, 1)).sum(axis=(0, 1))
         regular = (NOISE * condition < 1e-6) & (inverse.max(axis=(0, 1)) < 1e-20 / _TRACE)
-        doubtful[partial.owners[~regular]] = True
+        doubts.open[partial.owners[~regular]] = True
         rows = np.stack([values, spreads], axis=1).reshape(2 * self.size, -1)
         solved = np.flatnonzero(regular)
         return partial.extend(solved, rows.take(solved, axis=1))

@@ -1,7 +1,7 @@
-"""The root of an equation that does not turn, as one branch-free formula.
+"""The root of an equation that can have only one, as one branch-free formula.
 
-Bisection over a short ladder finds the bracket, and a few interpolations the root. A grid point
-goes on to the full scan if a slope has the wrong sign or the root is not reached.
+Bisection over a short ladder finds the bracket, and a few interpolations the root. That there is no
+other is proved for a whole tile of the grid at once. Any other point gets a proof of its own.
 """
 
 import math
@@ -13,10 +13,13 @@ import numpy as np
 
 from atlas._compiler.calculus import NOISE
 from atlas._compiler.graph import NAN, Node, all_of, constant, equal, where
-from atlas._compiler.lanes import Flags, Floats, Points
+from atlas._compiler.lanes import Floats, Points
 from atlas._compiler.program import Program
-from atlas._roots.candidates import Partial
-from atlas._roots.scan import ScanStage
+from atlas._roots.branching import within_range
+from atlas._roots.candidates import Doubts, Partial
+from atlas._roots.newton import Box
+from atlas._roots.prover import Prover
+from atlas._roots.tiles import Tiles
 
 _RUNGS = 1.0372 * 10 ** np.array([-12, -6, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 5, 8])
 _INTERPOLATIONS = 5
@@ -34,31 +37,44 @@ class MonotoneStage:
     """`solver` gives the root and its magnitude. That is −1 if there is none, and NaN if unsure."""
 
     solver: Program
-    scan: ScanStage
+    tiles: Tiles
+    prover: Prover
 
-    def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
+    def advance(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
         table = self.solver.at(points, *partial)
-        found, unsure = np.flatnonzero(table[1] >= 0), np.flatnonzero(np.isnan(table[1]))
+        sizes = table[1]
+        if (covered := self.tiles.cover(points)) is not None:
+            sizes = np.where(covered, sizes, np.nan)
+        found, rest = np.flatnonzero(sizes >= 0), np.flatnonzero(np.isnan(sizes))
         solved = partial.extend(found, table.take(found, axis=1))
-        return solved.plus(self.scan, points, partial.select(unsure), doubtful)
+        if not len(rest):
+            return solved
+        # The formula's digits stand wherever it is right, so that no result depends on its tile.
+        owners, proved = self.prover.advance(points, partial.select(rest), doubts)
+        quick = table.take(owners, axis=1)
+        agrees = (np.bincount(owners)[owners] == 1) & (quick[1] >= 0)
+        agrees &= np.abs(quick[0] - proved[0]) <= NOISE * (10 * quick[1] + proved[1])
+        return solved.plus(Partial(owners, np.where(agrees, quick, proved)))
 
 
-def monotone_solver(sample: Callable[[Node], Sample], domain: Floats, applies: Node) -> Program:
-    """`domain` is the scan's ladder, and `applies` tells the parameters that were tried."""
-    rungs = [rung for rung in (*-_RUNGS[::-1], *_RUNGS) if domain[0] < rung < domain[-1]]
-    low, high = sample(constant(domain[0])), sample(constant(domain[-1]))
+def ladder(domain: Box) -> Floats:
+    """The ends of one unknown's range, and some numbers of every magnitude between them."""
+    (lower,), (upper,) = within_range(domain)
+    rungs = np.concatenate([-_RUNGS[::-1], _RUNGS])
+    return np.array([lower, *rungs[(lower < rungs) & (rungs < upper)], upper])
+
+
+def monotone_solver(sample: Callable[[Node], Sample], ladder: Floats) -> Program:
+    rungs = ladder[1:-1].tolist() or [ladder.mean()]
+    low, high = sample(constant(ladder[0])), sample(constant(ladder[-1]))
     direction = where(low.value < high.value, 1, -1)
-    checks = [
-        applies,
-        *((abs(e.value) > 100 * NOISE * e.size) | (abs(e.value) > 1e300) for e in (low, high)),
-    ]
-    checks += [_agrees(end, direction) for end in (low, high)]
+    checks = [(abs(e.value) > 100 * NOISE * e.size) | (abs(e.value) > 1e300) for e in (low, high)]
     crosses = (low.value * direction < 0) & (high.value * direction > 0)
     above: list[Node] = []
     for _ in range(math.ceil(math.log2(len(rungs) + 1))):
         probe = sample(_bisect(rungs, above))
         above.append(probe.value * direction < 0)
-        checks.append(_agrees(probe, direction) & equal(probe.value, probe.value))
+        checks.append(equal(probe.value, probe.value))
         low, high = _choose(above[-1], probe, low), _choose(above[-1], high, probe)
     for _ in range(_INTERPOLATIONS):
         probe = sample(_interpolate(low, high))
@@ -68,10 +84,6 @@ def monotone_solver(sample: Callable[[Node], Sample], domain: Floats, applies: N
     reached = (abs(step) <= 1e-8 * abs(probe.x)) & (probe.slope * direction > 0)
     size = where(crosses, where(reached, abs(probe.size / probe.slope), NAN), -1)
     return Program([probe.x - step, where(all_of(checks), size, NAN)])
-
-
-def _agrees(sample: Sample, direction: Node) -> Node:
-    return ~(sample.slope * direction * abs(sample.x) < -1e-9 * abs(sample.value))
 
 
 def _bisect(rungs: Sequence[float], above: Sequence[Node]) -> Node:

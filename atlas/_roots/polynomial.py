@@ -9,7 +9,7 @@ from atlas._compiler.calculus import NOISE
 from atlas._compiler.jit import compiled, inner
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
-from atlas._roots.candidates import Partial
+from atlas._roots.candidates import Doubts, Partial
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,14 @@ class PolynomialStage:
     lower: float
     upper: float
 
-    def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
+    def advance(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
         table = self.coefficients.at(points, *partial)
         parents, roots, unsure = real_roots(table, self.lower, self.upper)
-        doubtful[partial.owners[unsure]] = True
+        if unsure.any():
+            terms, sizes = np.split(np.abs(table[:, unsure]), 2)
+            is_void = (terms <= NOISE * sizes).all(axis=0) | np.isinf(terms.sum(axis=0))
+            doubts.blurred[partial.owners[unsure]] = True
+            doubts.open[partial.owners[unsure][is_void]] = True
         return partial.extend(parents, roots)
 
 
@@ -211,14 +215,14 @@ def _root_between(row: Floats, degree: int, left: float, right: float, rising: b
         if left < x - step < right and (iteration < 4 or abs(step) < 0.6 * previous):
             x, previous = x - step, abs(step)
         else:
-            x, previous = middle(left, right), math.inf
+            x, previous = _middle(left, right), math.inf
             if not left < x < right:
                 break
     return x
 
 
 @inner
-def middle(left: float, right: float) -> float:
+def _middle(left: float, right: float) -> float:
     """Halfway in orders of magnitude where the ends are far apart, or infinite."""
     if left < 0 < right:
         return 0.0

@@ -7,9 +7,9 @@ import numpy as np
 
 from atlas._compiler.calculus import NOISE
 from atlas._compiler.graph import NAN, Node, horner, sqrt, where
-from atlas._compiler.lanes import Flags, Points
+from atlas._compiler.lanes import Points
 from atlas._compiler.program import Program
-from atlas._roots.candidates import Partial
+from atlas._roots.candidates import Doubts, Partial
 from atlas._roots.polynomial import PolynomialStage
 
 _CLEAR = 1e3 * NOISE
@@ -22,12 +22,14 @@ class QuadraticStage:
     solver: Program
     polynomial: PolynomialStage
 
-    def advance(self, points: Points, partial: Partial, doubtful: Flags) -> Partial:
+    def advance(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
         roots = self.solver.at(points, *partial).reshape(2, -1)
         count, found = len(partial.owners), np.flatnonzero(roots[1] >= 0)
         solved = partial.extend(found - count * (found >= count), roots.take(found, axis=1))
         unsure = np.flatnonzero(np.isnan(roots[1, :count]))
-        return solved.plus(self.polynomial, points, partial.select(unsure), doubtful)
+        if not len(unsure):
+            return solved
+        return solved.plus(self.polynomial.advance(points, partial.select(unsure), doubts))
 
 
 def quadratic_solver(

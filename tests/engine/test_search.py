@@ -121,8 +121,7 @@ def test_many_roots_at_any_scale(scales):
     assert_equilibria(equilibria(wells(size), **values(s=scales)), expected)
 
 
-def test_a_search_is_labelled_and_its_members_are_in_order():
-    assert [family.found_by for family in load_kernel(wells(2)).families] == ["searched"]
+def test_members_are_in_order():
     found = states(equilibria(wells(2))).tolist()
     assert found == sorted(found)
 
