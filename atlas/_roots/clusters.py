@@ -14,7 +14,7 @@ def clusters(leaves: Floats, failed: Flags) -> Floats:
         leaves = leaves[np.lexsort([*leaves[:, :ITEM:2].T[::-1], leaves[:, ITEM]])]
     kept = np.ones(len(leaves), bool)
     _join(leaves, kept, failed)
-    return leaves[kept & ~failed[leaves[:, ITEM].astype(int)]]
+    return leaves.compress(kept & ~failed[leaves[:, ITEM].astype(int)], axis=0)
 
 
 @compiled

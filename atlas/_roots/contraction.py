@@ -1,6 +1,7 @@
 """One step of a proof: the part of a box that can hold a root, as a tape."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -40,8 +41,8 @@ class Outputs(NamedTuple):
 
     @classmethod
     def of(cls, size: int) -> "Outputs":
-        rows = [2 * size * size + k * size for k in range(5)]
-        return cls(size * size, *rows, rows[-1] + 1, rows[-1] + 2)
+        lengths = [size * size] * 2 + [size] * 4 + [1] * 2
+        return cls(*itertools.accumulate(lengths))
 
 
 def contraction(equations: Sequence[Node], implied: Sequence[Node], given: int) -> Tape:
