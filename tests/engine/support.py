@@ -20,6 +20,12 @@ def model(equations, parameters=None, kind="ode", domain=None):
     return parse_model("\n".join(lines), "test")
 
 
+def written(equations, parameters, kind="ode", domain=(0, np.inf), **tables):
+    """A model of amounts, with further sections by name."""
+    parts = {"kind": kind, "domain": domain, "equations": equations, "parameters": parameters}
+    return parse_model(parts | tables, "test")
+
+
 def equilibria(system, **parameters):
     return load_kernel(system).equilibria(parameters)
 
