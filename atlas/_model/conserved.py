@@ -107,8 +107,8 @@ def _counters(model: Model, balance: Balance, positive: Sequence[Support]) -> tu
     }
     if model.kind == "map":
         for state in model.states:
-            if _only_adds(model, state):
-                reads[state].remove(state)
+            reads[state] -= {state}
+            reads[state] |= set() if _only_adds(model, state) else {state}
     unread = _unread(reads, needed=())
     rest = [state for state in model.states if state not in unread]
     needed = {state for total in model._totals for state in total.weights}.union(*positive)

@@ -14,14 +14,12 @@ from atlas._model.names import shortened
 from atlas._model.sums import unvalued_message
 from atlas._model.symbolic import Expr, symbolic_system
 from atlas._planning.conservation import LevelSet, Reduction
-from atlas._planning.continua import as_continuum, dimensions_of, with_ends
+from atlas._planning.continua import as_continuum, choose_with_continuum, with_ends
 from atlas._planning.derivation import derive
 from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
-from atlas._planning.finders import choose_finder
 from atlas._planning.jacobian import Jacobians
 from atlas._planning.problem import Problem
 from atlas._planning.steps import Derivation, SolveEquations, SolveLinear, SolvePolynomial
-from atlas._planning.trials import is_continuum
 
 _SEARCH = "numerical search from many starts"
 _LONGEST_NAME = 64
@@ -108,16 +106,9 @@ class _Analysis:
         derivations = derive(problem)
         if not named and all(case.empty and not case.steps for case in derivations):
             return None
-        dimensions: tuple[int, ...] = ()
-        if free := [case.free for case in derivations if case.free and not case.empty]:
-            dimensions = dimensions_of(self._model, choose_finder(problem, []).finder, free)
-        if dimensions:
-            derivations = [case for case in derivations if case.empty or not case.free]
         present = self._present(zeros)
         name = named.name if named else "+".join(present) or "origin"
-        finder, found_by, cases = choose_finder(problem, derivations)
-        if finder.searched and not free and is_continuum(self._model, finder):
-            dimensions = dimensions_of(self._model, finder, [1])
+        (finder, found_by, cases), continuum = choose_with_continuum(problem, derivations)
         linearisation = self._jacobians.linearisation(zeros, reduction)
         plan = FamilyPlan(
             Family(
@@ -133,7 +124,7 @@ class _Analysis:
             linearisation=linearisation,
             shortcut=shortcut(finder, linearisation, len(problem.parameters)),
         )
-        return as_continuum(self._model, plan, dimensions, bool(cases)) if dimensions else plan
+        return as_continuum(self._model, plan, continuum) if continuum else plan
 
     def _method(self, cases: Sequence[Derivation]) -> str:
         phrases = dict.fromkeys(self._phrase(case) for case in cases)

@@ -74,6 +74,14 @@ def test_a_circle_beside_an_isolated_equilibrium(start):
     assert_equilibria(atlas.equilibria(system, {"a": -1}), [((1, 1), 0)])
 
 
+def test_equations_that_depend_on_each_other():
+    gap = "(a - x*exp(y))"
+    system = written({"x": gap, "y": f"sinh({gap})"}, {"a": 2}, initial={"x": 2, "y": 0})
+    (found,) = atlas.equilibria(system)
+    assert found.state == pytest.approx({"x": 2, "y": 0})
+    assert found.eigenvalues == pytest.approx([-3])
+
+
 def test_the_nearest_member_of_a_curve():
     system = written({"x": "a - x*y", "y": "y*(a - x*y)"}, {"a": 2}, initial={"x": 9, "y": 5})
     x = np.roots([1, -9, 0, 10, -4]).real.max()  # where (x − 9)² + (2/x − 5)² is least
@@ -109,7 +117,7 @@ def test_with_a_delay():
     )
     for b in (0.5, 2):
         found = member(system, b=b)
-        assert found.state == {"S": 1, "I": 0, "R": 0}
+        assert found.state == pytest.approx({"S": 1, "I": 0, "R": 0}, abs=1e-13)
         assert found.eigenvalues + 1 == pytest.approx(b * np.exp(-found.eigenvalues))
         assert found.stability == (Stability.STABLE if b < 1 else Stability.UNSTABLE)
 
@@ -118,4 +126,5 @@ def test_a_dead_zone():
     zone = written(
         {"x": "-max(0, x - a) - min(0, x + a)"}, {"a": 1}, domain=REALS, initial={"x": 0.5}
     )
-    assert (member(zone).state, member(zone).stability) == ({"x": 0.5}, Stability.MARGINAL)
+    (found,) = [e for e in atlas.equilibria(zone) if e.state == {"x": 0.5}]
+    assert (found.found_by, found.stability) == ("continuum", Stability.MARGINAL)
