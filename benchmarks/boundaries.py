@@ -1,4 +1,5 @@
-"""Times `boundaries` on 500 × 500 slices of stored atlases. The target is under 5 s each.
+"""Times `boundaries` on 500 × 500 slices of stored atlases. The target is under 5 s each,
+and at most half as much again with the points of codimension two.
 
 python -m benchmarks.boundaries [SIDE]
 """
@@ -7,6 +8,8 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+
+import xarray as xr
 
 from atlas import load_model
 from atlas.pipelines import boundaries, sweep
@@ -23,8 +26,8 @@ SLICES = [
 
 
 def main(side: int = 500) -> None:
-    print("| Model | Slice | Curves | Points | Seconds |")
-    print("|---|---|--:|--:|--:|")
+    print("| Model | Slice | Curves | Points | Seconds | Of codimension two | Time with those |")
+    print("|---|---|--:|--:|--:|--:|--:|")
     for name, ranges, fixed in SLICES:
         grid = {axis: f"{ends}:{side}" for axis, ends in ranges.items()} | fixed
         with tempfile.TemporaryDirectory() as folder:
@@ -32,9 +35,18 @@ def main(side: int = 500) -> None:
             start = time.perf_counter()
             points = boundaries(plane)
             seconds = time.perf_counter() - start
+            special = sum(point.curve is None for point in boundaries(plane, codim2=True))
+            ratio = _cpu_seconds(plane, codim2=True) / _cpu_seconds(plane, codim2=False)
         curves = len({point.curve for point in points})
         shape = f"{' × '.join(ranges)}, {side} × {side}"
-        print(f"| {name} | {shape} | {curves} | {len(points):,} | {seconds:.2f} |", flush=True)
+        cells = name, shape, curves, f"{len(points):,}", f"{seconds:.2f}", special, f"{ratio:.2f}×"
+        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def _cpu_seconds(plane: xr.Dataset, codim2: bool) -> float:
+    start = time.process_time()
+    boundaries(plane, codim2=codim2)
+    return time.process_time() - start
 
 
 if __name__ == "__main__":

@@ -18,12 +18,15 @@ from atlas.store._opening import AtlasLike
 _NEEDED = ["stability", "unstable_dimension", "position"]
 
 
-def boundaries(dataset: AtlasLike) -> list[Bifurcation]:
+def boundaries(dataset: AtlasLike, *, codim2: bool = False) -> list[Bifurcation]:
     """Every bifurcation of equilibria that the grid of a 1-D or 2-D atlas or slice brackets.
 
     On a line they are in the order of the parameter. In a plane they come curve by curve, each in
     order, with one point wherever the curve crosses a grid line. An integer axis is never
     interpolated. What the atlas does not hold, or holds only as pending, is computed.
+
+    With `codim2`, the points of codimension two follow the curves, which then run up to them.
+    A line has none, and nor has a plane with an integer axis.
     """
     dataset = section(dataset, most_axes=2)
     model, names = dataset.atlas.model, dataset.atlas.axes
@@ -36,7 +39,7 @@ def boundaries(dataset: AtlasLike) -> list[Bifurcation]:
         )
         return []
     axes = {name: np.sort(dataset[name].values).astype(float) for name in names}
-    return find_bifurcations(model, dataset.atlas.fixed, axes, partial(_read, dataset))
+    return find_bifurcations(model, dataset.atlas.fixed, axes, partial(_read, dataset), codim2)
 
 
 def _read(plane: xr.Dataset, rows: slice) -> SolvedRows | None:

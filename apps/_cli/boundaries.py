@@ -30,44 +30,56 @@ def boundaries(
             help="Slice these axes at the nearest value, leaving one or two.",
         ),
     ] = None,
+    codim2: Annotated[
+        bool, typer.Option("--codim2", help="Add a plane's points of codimension two.")
+    ] = False,
     as_json: JsonOption = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, one row a point.")] = False,
 ) -> None:
     """Locate and name the bifurcations on a line or a plane of an atlas."""
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both.")
+    from atlas._bifurcations.lines import is_whole
     from atlas.pipelines import boundaries as find_boundaries
     from atlas.store import open_atlas
 
     whole = open_atlas(store)
     part = whole.atlas.slice(assignments(values))
     with stderr.status("Locating bifurcations"):
-        found = find_boundaries(part)
+        found = find_boundaries(part, codim2=codim2)
     axes = [name for name in part.atlas.axes if part.sizes[name] > 1]
     if sliced := [name for name in whole.atlas.axes if name not in axes]:
         stderr.print("At " + ", ".join(f"{name} = {part[name].item():.12g}" for name in sliced))
+    if codim2 and sum(not is_whole(part.atlas.model, name) for name in axes) < 2:
+        stderr.print("Points of codimension two need a plane of two axes that are not integers.")
+        codim2 = False
     if as_json:
         print_json([asdict(point) for point in found])
     elif as_csv:
-        _print_csv(found, part.atlas.model)
+        _print_csv(found, part.atlas.model, codim2)
     elif not found:
         stdout.print(f"No bifurcation found along {' and '.join(axes)}.")
     elif len(axes) == 1:
-        stdout.print(_points_table(found, axes[0]))
+        stdout.print(_points_table(found, axes))
     else:
-        stdout.print(_curves_table(found, axes))
+        stdout.print(_curves_table([point for point in found if point.curve is not None], axes))
+        if special := [point for point in found if point.curve is None]:
+            stdout.print("", _points_table(special, axes))
+        elif codim2:
+            stdout.print("No point of codimension two found.")
         stderr.print("--csv and --json give every point of the curves.")
 
 
-def _points_table(points: list[Bifurcation], axis: str) -> Table:
-    table = new_table(axis, "Type", "Equilibria", "State", "Normal form")
-    for column in table.columns[:2]:
+def _points_table(points: list[Bifurcation], axes: list[str]) -> Table:
+    table = new_table(*axes, "Type", "Equilibria", "State", "Normal form")
+    for column in table.columns[: len(axes) + 1]:
         column.no_wrap = True
     for point in points:
         numbers = {"coefficient": point.coefficient, "frequency": point.frequency}
+        numbers["and"] = vars(point).get("second_frequency")
         form = [f"{name} {value:.6g}" for name, value in numbers.items() if value is not None]
         table.add_row(
-            f"{point.parameters[axis]:.10g}",
+            *(f"{point.parameters[axis]:.10g}" for axis in axes),
             point.type,
             ", ".join(point.equilibria),
             "\n".join(f"{name} = {value:.7g}" for name, value in point.state.items()),
@@ -82,6 +94,8 @@ def _curves_table(points: list[Bifurcation], axes: list[str]) -> Table:
     for number, members in groupby(points, key=lambda point: point.curve):
         curve = list(members)
         kinds = dict.fromkeys(point.criticality for point in curve if point.criticality)
+        if len(kinds) > 1:
+            kinds.pop("degenerate", None)
         table.add_row(
             str(number),
             "\n".join([curve[0].type, *kinds]),
@@ -97,10 +111,11 @@ def _ends(curve: list[Bifurcation], axis: str) -> str:
     return f"{first}\nto {last}"
 
 
-def _print_csv(points: list[Bifurcation], model: Model) -> None:
+def _print_csv(points: list[Bifurcation], model: Model, codim2: bool) -> None:
     from atlas.store._export import as_text
 
     own = ["type", "equilibria", "criticality", "coefficient", "frequency", "curve"]
+    own += ["second_frequency"] * codim2
     names = [*model.parameters, *model.states]
     writer = csv.writer(sys.stdout, lineterminator="\n")
     # A parameter may well be called `frequency`, and keeps its name.
@@ -108,4 +123,4 @@ def _print_csv(points: list[Bifurcation], model: Model) -> None:
     for point in points:
         row = vars(point) | {"equilibria": as_text(" ".join(point.equilibria))}
         numbers = point.parameters | point.state
-        writer.writerow([row[name] for name in own] + [numbers[name] for name in names])
+        writer.writerow([row.get(name) for name in own] + [numbers[name] for name in names])

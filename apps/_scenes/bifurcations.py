@@ -28,9 +28,24 @@ STYLES = {
     "fold": Style("fold", INK, "dashed", "circle"),
     "hopf": Style("Hopf", "#99113a", "dashdot", "diamond"),
     "neimark-sacker": Style("Neimark–Sacker", "#99113a", "dashdot", "diamond"),
-    "flip": Style("flip", "#332288", "dashed", "triangle"),
+    "flip": Style("flip", "#332288", "dashdot", "triangle"),
     "domain-edge": Style("domain edge", "#55606e", "dotted", "inverted_triangle"),
     "degenerate": Style("degenerate", INK, "dotted", "star"),
+}
+# These take the place of a type's own dash.
+CRITICALITIES: dict[str | None, Dash] = {"supercritical": "solid", "subcritical": "dashed"}
+# The usual short label of each point of codimension two, and its name.
+CODIM2 = {
+    "cusp": ("CP", "cusp"),
+    "bogdanov-takens": ("BT", "Bogdanov–Takens"),
+    "bautin": ("GH", "Bautin"),
+    "zero-hopf": ("ZH", "zero-Hopf"),
+    "double-hopf": ("HH", "double Hopf"),
+    **{f"resonance-1:{k}": (f"R{k}", f"1:{k} resonance") for k in range(1, 5)},
+    "generalised-flip": ("GPD", "generalised flip"),
+    "chenciner": ("CH", "Chenciner"),
+    "fold-flip": ("LPPD", "fold-flip"),
+    "fold-transcritical": ("FT", "fold-transcritical"),
 }
 MINOR = "no change of region"
 

@@ -1,16 +1,17 @@
 """Bifurcation curves, and how they lie on a map."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
 from atlas.apps._scenes.axis import Axis
-from atlas.apps._scenes.bifurcations import MINOR, STYLES, changes_region
+from atlas.apps._scenes.bifurcations import CODIM2, CRITICALITIES, MINOR, STYLES, changes_region
 from atlas.apps._scenes.colours import INK, WHITE
 from atlas.apps._scenes.grid import Slice
-from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Window
+from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Window, number
 from atlas.pipelines import Bifurcation, boundaries
 
 # Curves are solved for, not traced from cells, so a coarse grid gives smooth ones.
@@ -25,65 +26,94 @@ _FAINT = "80"
 
 @dataclass(frozen=True)
 class Curve:
-    """A stretch of a curve. It is `major` if it parts two regions."""
+    """A stretch of a curve, or a point of codimension two. `major` ones part two regions."""
 
     type: str
     families: tuple[str, ...]
     major: bool
     x: Floats
     y: Floats
+    criticality: str | None = None
 
 
 def find_curves(plane: Slice, window: Window | None) -> list[Curve]:
     if all(axis.integer for axis in plane.axes):
         return []
     data = plane.thinned(window, _CURVE_GRID)
-    points = boundaries(data if plane.grid.points <= _MOST_POINTS_READ else data[["stability"]])
+    if plane.grid.points > _MOST_POINTS_READ:
+        data = data[["stability"]]
+    found = boundaries(data, codim2=True)
+    special = [point for point in found if point.type in CODIM2]
+    points = [point for point in found if point.type not in CODIM2]
     judged = zip(points, changes_region(plane, points).tolist(), strict=True)
-    return [
+    stretches = [
         stretch
         for _, curve in groupby(judged, key=lambda pair: pair[0].curve)
-        for stretch in _stretches(plane, list(curve))
+        for stretch in _stretches(plane, list(curve), special)
     ]
+    return stretches + [_curve(plane, [point], True, None) for point in special]
 
 
 def with_curves(scene: Scene, curves: Sequence[Curve]) -> Scene:
     """The map with the curves on top. Labels go first to major curves, then to long ones."""
+    special = [point for point in curves if point.type in CODIM2 and _within(scene, point).x.size]
+    curves = [curve for curve in curves if curve.type not in CODIM2]
     major = [curve for curve in curves if curve.major]
     # The pale line underneath keeps a curve readable on dark cells.
     lines = [Line(curve.x, curve.y, WHITE + _FAINT, 3.4) for curve in major]
     lines += map(_line, curves)
     marks = [_mark(curve) for curve in curves if curve.x.size == 1]
+    marks += (_special_mark(scene, point) for point in special)
     visible = sorted(
         (part for curve in curves if (part := _within(scene, curve)).x.size),
         key=lambda part: (not part.major, -_length(scene, part)),
     )
-    types = {part.type for part in visible}
-    keys = [
-        Key(look.name, look.colour, look.dash) for kind, look in STYLES.items() if kind in types
+    labels = [Label(CODIM2[point.type][0], point.x, point.y) for point in special]
+    keys = [*scene.keys, *_keys(visible, special)]
+    return replace(scene, lines=lines, marks=marks, labels=labels + _labels(visible), keys=keys)
+
+
+def _keys(curves: Sequence[Curve], special: Sequence[Curve]) -> Iterator[Key]:
+    seen = {(curve.type, curve.criticality) for curve in curves}
+    for (kind, style), criticality in product(STYLES.items(), [None, *CRITICALITIES]):
+        if (kind, criticality) in seen:
+            name = ", ".join(filter(None, [style.name, criticality]))
+            yield Key(name, style.colour, CRITICALITIES.get(criticality, style.dash))
+    if not all(curve.major for curve in curves):
+        yield Key(f"thin: {MINOR}", INK + _FAINT, "solid", width=0.8)
+    for kind, (label, name) in CODIM2.items():
+        if any(point.type == kind for point in special):
+            yield Key(f"{label}: {name}", INK, shape="circle")
+
+
+def _stretches(
+    plane: Slice, judged: list[tuple[Bifurcation, bool]], special: Sequence[Bifurcation]
+) -> Iterator[Curve]:
+    """The runs of one curve that look alike. Each reaches to the next."""
+    points = [point for point, _ in judged]
+    looks = [
+        (major, p.criticality if p.criticality in CRITICALITIES else None) for p, major in judged
     ]
-    if not all(part.major for part in visible):
-        keys.append(Key(f"thin: {MINOR}", INK + _FAINT, "solid", width=0.8))
-    return replace(
-        scene, lines=lines, marks=marks, labels=_labels(visible), keys=[*scene.keys, *keys]
-    )
-
-
-def _stretches(plane: Slice, points: list[tuple[Bifurcation, bool]]) -> Iterator[Curve]:
-    """The runs of one curve that are all major or all minor. Each reaches to the next."""
+    # A point of codimension two has no look of its own. It begins the stretch that follows it.
+    places = [point.parameters for point in special]
+    own = [k for k, point in enumerate(points) if point.parameters not in places] or [0]
+    looks = [looks[own[min(bisect_left(own, k), len(own) - 1)]] for k in range(len(points))]
     start = 0
-    for major, run in groupby(points, key=lambda pair: pair[1]):
+    for look, run in groupby(looks):
         stop = start + len(list(run))
-        part = [point for point, _ in points[start : stop + 1]]
-        x, y = (np.array([point.parameters[name] for point in part]) for name in plane.free)
-        across, up = plane.axes
-        if across.integer:
-            x, y = _steps(across, x, y)
-        elif up.integer:
-            y, x = _steps(up, y, x)
-        families = map(plane.grid.families.family_of, part[(len(part) - 1) // 2].equilibria)
-        yield Curve(part[0].type, tuple(dict.fromkeys(families)), major, x, y)
+        yield _curve(plane, points[start : stop + 1], *look)
         start = stop
+
+
+def _curve(plane: Slice, points: list[Bifurcation], major: bool, criticality: str | None) -> Curve:
+    x, y = (np.array([point.parameters[name] for point in points]) for name in plane.free)
+    across, up = plane.axes
+    if across.integer:
+        x, y = _steps(across, x, y)
+    elif up.integer:
+        y, x = _steps(up, y, x)
+    families = map(plane.grid.families.family_of, points[(len(points) - 1) // 2].equilibria)
+    return Curve(points[0].type, tuple(dict.fromkeys(families)), major, x, y, criticality)
 
 
 def _steps(axis: Axis, whole: Floats, other: Floats) -> tuple[Floats, Floats]:
@@ -97,14 +127,22 @@ def _steps(axis: Axis, whole: Floats, other: Floats) -> tuple[Floats, Floats]:
 
 def _line(curve: Curve) -> Line:
     style = STYLES[curve.type]
+    dash = CRITICALITIES.get(curve.criticality, style.dash)
     if curve.major:
-        return Line(curve.x, curve.y, style.colour, 1.7, style.dash)
-    return Line(curve.x, curve.y, style.colour + _FAINT, 0.8, style.dash)
+        return Line(curve.x, curve.y, style.colour, 1.7, dash)
+    return Line(curve.x, curve.y, style.colour + _FAINT, 0.8, dash)
 
 
 def _mark(curve: Curve) -> Marks:
     style = STYLES[curve.type]
     return Marks(curve.x, curve.y, style.colour, WHITE, 6, style.shape, style.name)
+
+
+def _special_mark(scene: Scene, point: Curve) -> Marks:
+    sides = (scene.x, point.x), (scene.y, point.y)
+    place = ", ".join(f"{span.symbol} = {number(at[0], 10)}" for span, at in sides)
+    note = f"{CODIM2[point.type][1]} of {' and '.join(point.families)} at {place}"
+    return Marks(point.x, point.y, INK, WHITE, 7, "circle", note)
 
 
 def _within(scene: Scene, curve: Curve) -> Curve:

@@ -12,7 +12,7 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Table:
-    """A dataclass whose fields are arrays with the same first axis: its rows."""
+    """A dataclass whose fields are arrays, or tables, with the same first axis: its rows."""
 
     def _columns(self) -> list[Array]:
         return [getattr(self, field.name) for field in fields(self)]
@@ -29,7 +29,8 @@ class Table:
 
     @classmethod
     def joined(cls, tables: Sequence[Self]) -> Self:
-        return cls(*map(np.concatenate, zip(*(table._columns() for table in tables), strict=True)))
+        columns = zip(*(table._columns() for table in tables), strict=True)
+        return cls(*(getattr(parts[0], "joined", np.concatenate)(parts) for parts in columns))
 
 
 def solve(matrices: Array, sides: Array) -> Array:
@@ -49,6 +50,11 @@ def solve_vectors(matrices: Array, sides: Array) -> Array:
 def dot(left: Array, right: Array) -> Array:
     """The sum of products over the last axis, without conjugation."""
     return np.asarray((left * right).sum(axis=-1))
+
+
+def slant(count: int) -> Array:
+    """A direction that no symmetry of a model singles out."""
+    return np.cos(np.arange(1, count + 1) ** 2)
 
 
 def distance(first: Array, second: Array, typical: Array) -> Array:

@@ -9,13 +9,14 @@ class Bifurcation:
 
     Attributes:
         type: "fold", "transcritical", "pitchfork", "hopf", "flip", "neimark-sacker",
-            "domain-edge" or "degenerate".
+            "domain-edge" or "degenerate"; or that of a point of codimension two, such as "cusp".
         parameters: The value of every parameter, the swept ones first.
         equilibria: The names of the equilibria involved, as they are called next to the point.
         state: Where the equilibria are at the point.
         criticality: "supercritical", "subcritical" or "degenerate" at a Hopf, flip or
             Neimark-Sacker point, otherwise None.
-        curve: In a plane, the number of the curve that the point lies on, otherwise None.
+        curve: In a plane, the number of the curve that the point lies on. It is None on a line
+            and for a point of codimension two.
         coefficient: The cubic coefficient of the normal form, negative if supercritical.
         frequency: The angular frequency of the oscillation, in radians per step for a map.
     """
@@ -28,3 +29,10 @@ class Bifurcation:
     curve: int | None = None
     coefficient: float | None = None
     frequency: float | None = None
+
+
+@dataclass(frozen=True)
+class Codim2Point(Bifurcation):
+    """A point of codimension two. A double Hopf point has a second, higher frequency."""
+
+    second_frequency: float | None = None

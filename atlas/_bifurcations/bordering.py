@@ -33,6 +33,7 @@ class Bordered:
         whole[:, :-1, -1] = borders.column
         whole[:, -1, :-1] = borders.row
         self._inverse = solve(whole, np.broadcast_to(np.eye(order + 1), whole.shape))
+        self.column = borders.column
         self.right = self._inverse[:, :-1, -1]
         self.left = self._inverse[:, -1, :-1]
         self.test = self._inverse[:, -1, -1]

@@ -8,58 +8,41 @@ between the lines, so the whole strip between two of them takes the place of a s
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from atlas._bifurcations.arrays import Array, distance
-from atlas._bifurcations.events import Event
+from atlas._bifurcations.events import Event, Placed
 
 Square = tuple[int, ...]
 Pair = tuple[int, int]
 _ON_NODE = 1e-9
 
 
-@dataclass(frozen=True)
-class Placed:
-    """An event and its values of the swept parameters."""
-
-    event: Event
-    place: tuple[float, ...]
-
-
 def join_curves(
-    points: Sequence[Placed], axes: Sequence[Array], whole: Sequence[bool], typical: Array
-) -> list[list[Placed]]:
-    if not points:
-        return []
-    indices = np.column_stack(
-        [_index(axis, np.array([p.place[k] for p in points])) for k, axis in enumerate(axes)]
-    )
-    events = [point.event for point in points]
-    kept = _distinct(points, indices, typical)
-
-    def candidates(squares: Mapping[int, Sequence[Square]]) -> dict[Pair, list[Square]]:
-        shared = _sharing(squares, events)
-        ranked = _ranked(list(shared), events, indices, any(whole), typical)
-        return {pair: shared[pair] for pair in ranked}
-
-    squares = {number: _squares(indices[number].tolist(), axes, whole) for number in kept}
-    pairs = candidates(squares)
-    neighbours = _link(kept, pairs)
-    if not any(whole) and (bridges := candidates(_bridges(squares, neighbours))):
-        neighbours = _link(kept, pairs | {p: s for p, s in bridges.items() if p not in pairs})
-    return [[points[number] for number in chain] for chain in _chains(neighbours, indices)]
+    points: Sequence[Placed],
+    axes: Sequence[Array],
+    whole: Sequence[bool],
+    typical: Array,
+    traced: Sequence[Pair] = (),
+) -> list[list[int]]:
+    """The numbers of the points of each curve. The `traced` pairs are known to be neighbours."""
+    indices, events = _indices(points, axes), [point.event for point in points]
+    shared = _sharing([_squares(index, axes, whole) for index in indices.tolist()], events)
+    pairs: dict[Pair, list[Square]] = {pair: [] for pair in traced}
+    for pair in _ranked(list(shared), events, indices, any(whole), typical):
+        pairs.setdefault(pair, shared[pair])
+    return _chains(_link(range(len(points)), pairs), indices)
 
 
 def _sharing(
-    squares: Mapping[int, Sequence[Square]], events: Sequence[Event]
+    squares: Sequence[Sequence[Square]], events: Sequence[Event]
 ) -> dict[Pair, list[Square]]:
     """The pairs of points that agree in type and families, and the squares that they share."""
     tenants: dict[tuple[Square, str], list[int]] = defaultdict(list)
-    for number, own in squares.items():
+    for number, own in enumerate(squares):
         for square in own:
             tenants[square, events[number].type].append(number)
     shared: dict[Pair, list[Square]] = defaultdict(list)
@@ -72,37 +55,20 @@ def _sharing(
     return shared
 
 
-def _bridges(
-    squares: Mapping[int, Sequence[Square]], neighbours: Mapping[int, list[int]]
-) -> dict[int, list[Square]]:
-    """For the ends of curves, the lone points beside them, each of which counts as a square.
-
-    Where a grid line meets a curve in a special point, the event on it has another type.
-    """
-    lone: dict[Square, list[Square]] = defaultdict(list)
-    for number in (number for number in squares if not neighbours[number]):
-        for square in squares[number]:
-            lone[square].append((number,))
-    return {
-        number: sorted({point for square in own for point in lone[square]})
-        for number, own in squares.items()
-        if len(neighbours[number]) == 1
-    }
-
-
-def _index(axis: Array, values: Array) -> Array:
+def _indices(points: Sequence[Placed], axes: Sequence[Array]) -> Array:
     """Positions in units of cells: whole numbers on a grid line."""
-    index = np.interp(values, axis, np.arange(len(axis)))
+    pairs = zip(np.array([point.place for point in points]).T, axes, strict=True)
+    index = np.column_stack([np.interp(at, axis, np.arange(len(axis))) for at, axis in pairs])
     return np.where(abs(index - index.round()) <= _ON_NODE, index.round(), index)
 
 
-def _distinct(points: Sequence[Placed], indices: Array, typical: Array) -> list[int]:
+def distinct(points: Sequence[Placed], axes: Sequence[Array], typical: Array) -> list[Placed]:
     """An event on a grid point is found along both axes, and is kept once.
 
     If the curve touches one of the two lines, it looks less ordinary along that one.
     """
     seen: dict[tuple[float, ...], list[Event]] = defaultdict(list)
-    kept = []
+    indices, kept = _indices(points, axes), []
     events = [point.event for point in points]
     rarity = [(e.type != "fold", e.type == "degenerate", -len(e.members)) for e in events]
     for number in sorted(range(len(events)), key=rarity.__getitem__):
@@ -110,7 +76,7 @@ def _distinct(points: Sequence[Placed], indices: Array, typical: Array) -> list[
         if not any(event.coincides_with(other, typical) for other in others):
             others.append(event)
             kept.append(number)
-    return sorted(kept)
+    return [points[number] for number in sorted(kept)]
 
 
 def _squares(index: Sequence[float], axes: Sequence[Array], whole: Sequence[bool]) -> list[Square]:
@@ -160,6 +126,7 @@ def _link(numbers: Sequence[int], pairs: Mapping[Pair, Sequence[Square]]) -> dic
     curves = DisjointSet(numbers)
     for (first, second), squares in pairs.items():
         is_free = any({(first, square), (second, square)}.isdisjoint(used) for square in squares)
+        is_free |= not squares
         is_full = max(len(neighbours[first]), len(neighbours[second])) == 2
         is_sliver = curves.connected(first, second) and curves.subset_size(first) < 4
         if is_free and not (is_full or is_sliver):

@@ -70,6 +70,14 @@ class Event:
         return abs(value - self.value) <= _BLURRED.value * self.scale
 
 
+@dataclass(frozen=True)
+class Placed:
+    """An event and its values of the swept parameters."""
+
+    event: Event
+    place: tuple[float, ...]
+
+
 def merged(events: Iterable[Event], typical: Array) -> list[Event]:
     """One event for each bifurcation, however many equilibria and cells it was seen from."""
     result: list[Event] = []

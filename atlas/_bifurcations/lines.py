@@ -1,6 +1,6 @@
 """The lines of a grid along which one parameter varies, and the cells between their points."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,6 +32,10 @@ class Lines:
     def points(self, line: Array, value: Array, state: Array) -> PhasePoints:
         return PhasePoints(self.model, self.axis, self.parameters(line, value), state)
 
+    def place(self, names: Iterable[str], line: int, value: float) -> tuple[float, ...]:
+        """The values of the swept parameters, in this order."""
+        return tuple(value if n == self.axis else float(self.across[n][line]) for n in names)
+
     def cells(self, line: Array, first: Array, last: Array) -> "Cells":
         """The cells between two nodes, given by their numbers."""
         low, high = self.nodes[first], self.nodes[last]
@@ -40,7 +44,7 @@ class Lines:
     def end_within(self, cells: "Cells") -> Array:
         """The end of the axis that each cell reaches, or NaN."""
         first, last = self.nodes[[0, -1]]
-        return np.select([cells.low == first, cells.high == last], [first, last], np.nan)
+        return np.where(cells.low == first, first, np.where(cells.high == last, last, np.nan))
 
 
 @dataclass(frozen=True)

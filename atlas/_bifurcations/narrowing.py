@@ -44,6 +44,15 @@ class Narrowing:
         for start in range(0, len(cells), batch):
             self._search_batch(cells[start : start + batch])
 
+    def confirm(self, line: Array, value: Array) -> None:
+        """Records the events, if any, at values that were found by other means."""
+        nodes = self._lines.nodes
+        node = (np.searchsorted(nodes, value) - 1).clip(0, len(nodes) - 2)
+        cells = replace(self._lines.cells(line, node, node + 1), low=value, high=value)
+        margin = _MARGIN * cells.scale
+        low, high = np.clip([value - margin, value + margin], nodes[0], nodes[-1])
+        self.search(replace(cells, low=low, high=high)[low < high])
+
     def try_crossings(self, cells: Cells, changes: Changes) -> None:
         """Records the branch points, if any, of members that come close without a change."""
         located = self._locator.locate(cells, changes)

@@ -19,7 +19,14 @@ _STRONG_RESONANCES = (np.pi / 2, 2 * np.pi / 3)
 
 def cubic_coefficient(points: PhasePoints, frequency: Array, absent: Array, size: Array) -> Array:
     """The coefficient at Hopf, flip or Neimark-Sacker points: 0 within rounding, NaN if none."""
-    is_map = points.model.kind == "map"
+    value, rounding = unrounded_coefficient(points, frequency, absent, size)
+    return np.where(abs(value) <= rounding, 0.0, value)
+
+
+def unrounded_coefficient(
+    points: PhasePoints, frequency: Array, absent: Array, size: Array
+) -> tuple[Array, Array]:
+    """The cubic coefficient and the size of its rounding error."""
     exponent = 1j * frequency
     matrices = points.characteristic(exponent, absent)
     null = Bordered(matrices, Borders.of(matrices, size))
@@ -33,12 +40,12 @@ def cubic_coefficient(points: PhasePoints, frequency: Array, absent: Array, size
     # Rounding in a state that is not zero leaves a trace even if every term should vanish.
     reach = abs(points.state * right).max(axis=1)
     trace = np.where(reach > 0, _ROUNDING**2 * frequency / reach**2, 0)
-    value = np.where(abs(value) <= rounding + trace, 0.0, value)
-    if not is_map:
-        return np.asarray(value / frequency)
+    if points.model.kind != "map":
+        return value / frequency, (rounding + trace) / frequency
     resonant = np.isclose(frequency[:, None], _STRONG_RESONANCES, rtol=_ROUNDING, atol=0).any(1)
     # A flip's one real mode holds each of the three terms a third as often as a complex pair does.
-    return np.where(resonant, np.nan, np.where(frequency == np.pi, value / 3, value))
+    share = np.where(resonant, np.nan, np.where(frequency == np.pi, 1 / 3, 1))
+    return share * value, share * (rounding + trace)
 
 
 def _resonant_terms(points: PhasePoints, right: Array, exponent: Array, absent: Array) -> Array:
@@ -54,6 +61,14 @@ def _resonant_terms(points: PhasePoints, right: Array, exponent: Array, absent: 
             points.derivative(conjugate, Direction(overtone, 2 * exponent)) / 2,
         ]
     )
+
+
+def cubic_term(points: PhasePoints, null: Bordered) -> Array:
+    """The third derivative of the reduced equation along the null vector of a zero eigenvalue."""
+    mode = Direction(null.right)
+    direct = points.expand(mode, mode, mode)
+    bend = points.derivative(mode, Direction(null.solve(direct[0b011])))
+    return dot(null.left, direct[0b111] + 3 * bend)
 
 
 def lacks_jacobian(points: PhasePoints, vanishing: Array, size: Array) -> Array:
@@ -85,12 +100,11 @@ class Reduction:
         mode = Direction(null.right)
         push = points.derivative(Direction(np.zeros_like(size), drift=scale))
         along = Direction(null.solve(push), drift=scale)
-        direct = points.expand(mode, mode, mode)
-        bend = points.derivative(mode, Direction(null.solve(direct[0b011])))
+        direct = points.expand(mode, mode)
         mixed = points.expand(mode, along, along)
         self.offset = dot(null.left, direct[0])
         self.quadratic = dot(null.left, direct[0b011])
-        self.cubic = dot(null.left, direct[0b111] + 3 * bend)
+        self.cubic = cubic_term(points, null)
         self.mixed = dot(null.left, mixed[0b011])
         self.parametric = dot(null.left, mixed[0b110])
         self._linear_size = dot(abs(null.left), dot(abs(matrices), size[:, None]))

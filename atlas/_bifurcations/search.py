@@ -3,21 +3,22 @@
 import math
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from atlas._bifurcations.arrays import Array
-from atlas._bifurcations.bifurcation import Bifurcation
-from atlas._bifurcations.curves import Placed, join_curves
+from atlas._bifurcations.bifurcation import Bifurcation, Codim2Point
 from atlas._bifurcations.edges import Edge, Place, degenerate_edges, edges_of
-from atlas._bifurcations.events import merged
-from atlas._bifurcations.lines import Lines, is_whole
+from atlas._bifurcations.events import Placed, merged
 from atlas._bifurcations.locating import Locator
 from atlas._bifurcations.narrowing import Narrowing
+from atlas._bifurcations.plane import Plane
 from atlas._bifurcations.scanning import Reader, Scan, scan_grid
 from atlas._bifurcations.snapshots import Sampler
+from atlas._bifurcations.web import Web
 from atlas._errors import AtlasWarning
 from atlas._model.model import Model
 
@@ -29,11 +30,12 @@ def find_bifurcations(
     fixed: Mapping[str, float],
     axes: Mapping[str, Array],
     read: Reader,
+    codim2: bool = False,
 ) -> list[Bifurcation]:
     """The axes ascend, and at least one of them is not whole."""
     with np.errstate(all="ignore"):
         search = _Search(model, fixed, axes, read)
-        return search.on_line() if len(axes) == 1 else search.in_plane()
+        return search.on_line() if len(axes) == 1 else search.in_plane(codim2)
 
 
 class _Loss(NamedTuple):
@@ -60,7 +62,7 @@ class _Search:
         self._warn_of_losses([])
         return [self._result(point, None) for point in points]
 
-    def in_plane(self) -> list[Bifurcation]:
+    def in_plane(self, codim2: bool) -> list[Bifurcation]:
         found = [(scan.number, point) for scan in self._scans for point in self._along(scan)]
         troubles = [(number, p.place) for number, p in found if p.event.type == "degenerate"]
         edges = degenerate_edges(self._nodes, troubles + [loss[:2] for loss in self._losses])
@@ -68,13 +70,18 @@ class _Search:
         self._warn_of_losses(edges)
         # What is found along such an edge may still be the end of a curve from within the plane.
         points = [p for number, p in found if not any(edge.ends(number, p.place) for edge in edges)]
-        whole = [is_whole(self._model, name) for name in self._axes]
-        curves = [
-            curve
-            for curve in join_curves(points, self._nodes, whole, self._typical)
-            if not all(any(edge.holds(point.place) for edge in edges) for point in curve)
+        if not points:
+            return []
+        frequencies = [point.event.frequency for point in points if point.event.frequency]
+        pace = float(np.median(frequencies or 1))
+        plane = Plane(self._sampler, self._fixed, self._axes, self._typical, pace)
+        web = Web(plane, [scan.lines for scan in self._scans], edges, points)
+        codim2 &= len(self._scans) == 2
+        curves, special = web.with_codim2() if codim2 else (web.curves(), [])
+        return [
+            *(self._result(p, number) for number, curve in enumerate(curves) for p in curve),
+            *(self._codim2_result(*point) for point in special),
         ]
-        return [self._result(p, number) for number, curve in enumerate(curves) for p in curve]
 
     def _along(self, scan: Scan) -> list[Placed]:
         lines = scan.lines
@@ -85,17 +92,11 @@ class _Search:
         events = merged(narrowing.events, self._typical)
         on_line = {line: list(group) for line, group in groupby(events, lambda event: event.line)}
         self._losses += [
-            _Loss(scan.number, self._place(lines, line, value), family)
+            _Loss(scan.number, lines.place(self._axes, line, value), family)
             for line, value, family in narrowing.lost
             if not any(event.is_near(value) for event in on_line.get(line, ()))
         ]
-        return [Placed(event, self._place(lines, event.line, event.value)) for event in events]
-
-    def _place(self, lines: Lines, line: int, value: float) -> Place:
-        return tuple(
-            value if name == lines.axis else float(nodes[line])
-            for name, nodes in self._axes.items()
-        )
+        return [Placed(event, lines.place(self._axes, event.line, event.value)) for event in events]
 
     def _warn_of_edges(self, edges: list[Edge]) -> None:
         if edges:
@@ -131,7 +132,7 @@ class _Search:
         event = point.event
         parameters = dict(zip(self._axes, point.place, strict=True)) | dict(self._fixed)
         state = np.where(abs(event.state) > _ROUNDED_ZERO * self._typical, event.state, 0.0)
-        oscillates = event.frequency > 0
+        oscillates = event.type in ("hopf", "flip", "neimark-sacker")
         return Bifurcation(
             type=event.type,
             parameters=parameters,
@@ -142,6 +143,11 @@ class _Search:
             coefficient=event.coefficient if math.isfinite(event.coefficient) else None,
             frequency=event.frequency if oscillates else None,
         )
+
+    def _codim2_result(self, point: Placed, frequencies: list[float]) -> Codim2Point:
+        first, second = (frequency or None for frequency in frequencies)
+        plain = replace(self._result(point, None), frequency=first)
+        return Codim2Point(**vars(plain), second_frequency=second)
 
 
 def _criticality(coefficient: float) -> str:

@@ -79,3 +79,17 @@ def test_bad_input(cube, arguments, message):
     result = run_atlas("boundaries", cube, *arguments)
     assert (result.code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_points_of_codimension_two_come_only_with_the_flag(tmp_path):
+    path = tmp_path / "cusp.zarr"
+    model = model_of("ode", {"x": "a + b*x - x^3"}, a=0, b=0)
+    sweep(model, {"a": "-0.9:1.2:12", "b": "-0.9:1.2:12"}, store=path)
+    plain = json.loads(run_atlas("boundaries", path, "--json").stdout)
+    assert {point["type"] for point in plain} == {"fold"}
+    last = json.loads(run_atlas("boundaries", path, "--codim2", "--json").stdout)[-1]
+    assert (last["type"], last["curve"], last["parameters"]) == ("cusp", None, {"a": 0, "b": 0})
+    *_, row = csv.DictReader(io.StringIO(run_atlas("boundaries", path, "--codim2", "--csv").stdout))
+    assert (row["type"], row["curve"], row["second_frequency"]) == ("cusp", "", "")
+    assert "cusp" in run_atlas("boundaries", path, "--codim2").stdout
+    assert "need a plane" in run_atlas("boundaries", path, "b=1", "--codim2").stderr

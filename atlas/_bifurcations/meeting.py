@@ -1,0 +1,93 @@
+"""Leads curves up to their points of codimension two, which become points of the curves too."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from atlas._bifurcations.arrays import Array
+from atlas._bifurcations.events import Placed
+from atlas._bifurcations.plane import FREQUENCY, PLACE, STATE, Plane, Sites
+
+_STEADY = ("fold", "transcritical", "pitchfork")
+# The curves that end, turn or change their criticality at each type of point.
+_MEETING = {
+    "cusp": ("fold",),
+    "fold-transcritical": _STEADY,
+    "bogdanov-takens": (*_STEADY, "hopf"),
+    "bautin": ("hopf",),
+    "zero-hopf": (*_STEADY, "hopf"),
+    "double-hopf": (),
+    "resonance-1:1": (*_STEADY, "neimark-sacker"),
+    "resonance-1:2": ("flip", "neimark-sacker"),
+    "resonance-1:3": ("neimark-sacker",),
+    "resonance-1:4": ("neimark-sacker",),
+    "generalised-flip": ("flip",),
+    "chenciner": ("neimark-sacker",),
+    "fold-flip": (*_STEADY, "flip"),
+}
+# In cells: a curve's last point is on the square of the point, unless the engine lost sight of it.
+_LAST_CELLS = 2.0
+# On the chart.
+_SAME_POINT, _SAME_STATE, _LAST_STRETCH = 1e-7, 1e-3, 0.6
+
+
+def lead_to_points(
+    plane: Plane, found: Sequence[Placed], sites: Sites, chains: Sequence[list[int]], points: Sites
+) -> list[list[Placed]]:
+    """The curves with the points in them. `chains` hold rows of `found` and of its `sites`."""
+    curves = []
+    for chain in chains:
+        curve, unknowns = [found[number] for number in chain], sites.unknowns[chain]
+        if len(chain) == 1 and _is_among(plane, unknowns, points):
+            continue
+        for name, point in zip(points.type, points.unknowns, strict=True):
+            kind = curve[0].event.type
+            if kind not in _MEETING[name]:
+                continue
+            point = point.copy()
+            point[FREQUENCY] *= kind not in _STEADY
+            for position in _positions(plane, unknowns, point):
+                beside = curve[min(position, len(curve) - 1)].event
+                event = replace(
+                    beside, state=point[STATE], frequency=point[FREQUENCY], coefficient=np.nan
+                )
+                curve.insert(position, Placed(event, tuple(point[PLACE].tolist())))
+                unknowns = np.insert(unknowns, position, point, axis=0)
+        curves.append(curve)
+    return curves
+
+
+def _is_among(plane: Plane, lone: Array, points: Sites) -> bool:
+    """A grid line through a point of codimension two has an event there that is on no curve."""
+    gaps = abs(plane.chart(points.unknowns) - plane.chart(lone))
+    is_same = (gaps[:, PLACE] < 1e-5).all(axis=1) & (gaps[:, STATE] < 0.05).all(axis=1)
+    return bool(is_same.any())
+
+
+def _positions(plane: Plane, curve: Array, point: Array) -> list[int]:
+    """Where in a curve a point belongs, the last place first. Both ends may lead to it."""
+    cells = abs(plane.indices(curve) - plane.indices(point[None])).max(axis=1)
+    if cells.min() > _LAST_CELLS:
+        return []
+    offsets = plane.chart(curve) - plane.chart(point[None])
+    gaps, chords = np.linalg.norm(offsets, axis=1), np.diff(offsets, axis=0)
+    if gaps.min() <= _SAME_POINT:
+        return []
+    inner = np.delete(offsets, PLACE, axis=1)
+    apart, spans = np.linalg.norm(inner, axis=1), np.linalg.norm(np.diff(inner, axis=0), axis=1)
+    detours = gaps[1:] + gaps[:-1] - np.linalg.norm(chords, axis=1)
+    is_between = (offsets[1:] * offsets[:-1]).sum(axis=1) < 0
+    # Round a cusp, only the states pass from one side of the point to the other.
+    is_between |= (inner[1:] * inner[:-1]).sum(axis=1) < -0.9 * apart[1:] * apart[:-1]
+    is_between &= np.maximum(cells[1:], cells[:-1]) <= 1 + _SAME_STATE
+    is_between &= np.maximum(apart[1:], apart[:-1]) <= spans + _SAME_STATE
+    if is_between.any():
+        return [int(np.where(is_between, detours, np.inf).argmin()) + 1]
+    is_near = (cells <= _LAST_CELLS) & (apart <= _LAST_STRETCH)
+    if len(curve) == 1:
+        return [1] * int(is_near[0])
+    is_after = is_near[-1] and chords[-1] @ offsets[-1] < 0
+    is_before = is_near[0] and chords[0] @ offsets[0] > 0
+    is_open = (curve[0] != curve[-1]).any()
+    return [len(curve)] * int(is_open and is_after) + [0] * int(is_open and is_before)
