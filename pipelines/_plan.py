@@ -34,7 +34,7 @@ _BYTES_PER_FILE = 6000
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SweepPlan:
     solver: Solver
     schema: Schema
     blocks: Blocks
@@ -111,19 +111,19 @@ def plan_sweep(
     *,
     overwrite: bool = False,
     chunks: Mapping[str, int] | None = None,
-) -> Plan:
+) -> SweepPlan:
     solver, found = request.solver, replaceable(folder, request.kind)
     if overwrite or not found.exists or found.is_blank:
         schema = request.schema()
         blocks = choose_blocks(schema, min(STORED_POINTS, solver.block_points(schema)), chunks)
-        return Plan(solver.of(schema), schema, blocks, found)
+        return SweepPlan(solver.of(schema), schema, blocks, found)
     store = open_store(folder, request.kind)
     # The store's own model, layout and blocks hold, whatever a new survey would choose.
     schema = Schema.of(store.dataset)
     if others := differences(schema, request):
         what = "another atlas" if request.kind.at_root else f"other {request.kind.name}"
         raise another_atlas(folder, what, others)
-    plan = Plan(solver.of(schema), schema, store.files.blocks, found, store, store.files.finished())
+    plan = SweepPlan(solver.of(schema), schema, store.files.blocks, found, store, store.files.finished())
     if plan.is_finished:
         return plan
     engines = tuple(dict.fromkeys([*schema.engines, engine_version()]))

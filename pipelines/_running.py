@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from atlas._errors import AtlasWarning, InputError
-from atlas.pipelines._plan import Plan
+from atlas.pipelines._plan import SweepPlan
 from atlas.pipelines._solving import Solver
 from atlas.pipelines._workers import Workers, workers_at_hand
 from atlas.store._block_files import BlockFiles
@@ -21,7 +21,7 @@ _RESUME = "Finished blocks are kept: mend this, then run the same sweep to resum
 
 
 def run_plan(
-    plan: Plan, threads: int | None = None, advance: Callable[[int], None] | None = None
+    plan: SweepPlan, threads: int | None = None, advance: Callable[[int], None] | None = None
 ) -> Store:
     """Compute the missing blocks. `advance` is given the points of each as it is written."""
     if plan.resumed and plan.is_finished:
@@ -29,12 +29,13 @@ def run_plan(
     with reporting(plan.folder, "write", _RESUME):
         plan.check_room()
         with leased(plan.folder) as lease, workers_at_hand(threads) as workers:
-            writer = BlockWriter(_prepare(plan, lease, workers), lease, bool(plan.resumed))
+            files = _prepare(plan, lease, workers)
+            writer = BlockWriter(files, lease, follows_other_engine=len(plan.schema.engines) > 1)
             for index in _write_missing(plan, writer, workers):
                 if advance:
                     advance(plan.blocks.points(index))
     store = open_store(plan.folder, plan.schema.kind)
-    writer.files.check_generation()
+    files.check_generation()
     if missing := len(plan.blocks) - len(store.files.finished()):
         raise InputError(
             f"{missing} blocks were written but have not arrived in {plan.folder}. Check that "
@@ -43,7 +44,7 @@ def run_plan(
     return store
 
 
-def _prepare(plan: Plan, lease: Lease, workers: Workers) -> BlockFiles:
+def _prepare(plan: SweepPlan, lease: Lease, workers: Workers) -> BlockFiles:
     if not plan.found.is_current():  # a run came between the plan and the lease
         raise in_use(plan.folder)
     list(workers.run([lease.check]))  # nothing changes unless the blocks can be written
@@ -61,7 +62,7 @@ def _prepare(plan: Plan, lease: Lease, workers: Workers) -> BlockFiles:
     return plan.resumed.files
 
 
-def _write_missing(plan: Plan, writer: BlockWriter, workers: Workers) -> Iterator[Index]:
+def _write_missing(plan: SweepPlan, writer: BlockWriter, workers: Workers) -> Iterator[Index]:
     grid, blocks = plan.schema.grid, plan.blocks
     work = partial(_write_block, plan.solver, writer)
     tasks = (partial(work, index, grid.mesh(blocks.window(index))) for index in plan.missing())

@@ -60,9 +60,10 @@ def clear(lease: Lease, kind: ResultKind, parts: dict[str, bool]) -> None:
             lease.remove(path)
             return
         if parts[path]:
-            for name in filter(_CONTENT.fullmatch, folder.children(path)):
+            names = folder.children(path)
+            for name in filter(_CONTENT.fullmatch, names):
                 lease.remove(joined(path, name))
-            if joined(path, RECORD) != record_key(kind):
+            if RECORD in names and joined(path, RECORD) != record_key(kind):
                 lease.remove(joined(path, RECORD))
         lease.remove(joined(path, NODE))
         folder.prune(path)

@@ -16,8 +16,8 @@ from atlas.store._metadata import read_json
 class BlockWriter:
     files: BlockFiles
     lease: Lease
-    resumes: bool
-    """Then a killed run may have left chunks in slots that are empty this time."""
+    follows_other_engine: bool
+    """A killed run of that one may have left chunks in slots that are empty for this one."""
 
     def write(self, index: Index, solved: SolvedBlock) -> None:
         self.lease.check()
@@ -25,15 +25,19 @@ class BlockWriter:
         try:
             for key, content in self.files.encode(index, solved):
                 sent[key] = content
-                if self.resumes and key == self.files.finishing.key(index):
-                    for leftover in set(self.files.keys(index)).difference(sent):
-                        self.lease.remove(leftover)
+                if self.follows_other_engine and key == self.files.finishing.key(index):
+                    self._remove(set(self.files.keys(index)).difference(sent))
                 self.lease.add(key, content)
         finally:
             if not self.lease.is_held():
                 with suppress(OSError, InputError):  # what stays has no receipt, and so is noticed
                     self._withdraw(index, sent)
                 self.lease.check()
+
+    def _remove(self, leftovers: set[str]) -> None:
+        for key in leftovers:
+            if self.files.folder.read(key) is not None:
+                self.lease.remove(key)
 
     def _withdraw(self, index: Index, sent: dict[str, bytes]) -> None:
         """Take back what arrived after another sweep had replaced this one."""

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from atlas.apps._cli.common import stderr
 from atlas.apps._cli.store_views import grid_facts, model_fact, percent, print_facts
-from atlas.pipelines._plan import Plan, plan_sweep
+from atlas.pipelines._plan import SweepPlan, plan_sweep
 from atlas.pipelines._request import Request
 from atlas.pipelines._running import run_plan
 from atlas.store._folder import folder_at
@@ -79,7 +79,7 @@ class _ProgressLines:
         stderr.print(f"{self._label}: {share} done, {timedelta(seconds=round(left))} left")
 
 
-def _print_plan(plan: Plan, place: str) -> None:
+def _print_plan(plan: SweepPlan, place: str) -> None:
     schema = plan.schema
     facts = [
         model_fact(schema.model),

@@ -1,5 +1,8 @@
 """The `atlas` command with a pause in each block, so that a test can catch it in the middle."""
 
+import errno
+import fcntl
+import os
 import signal
 import subprocess
 import sys
@@ -9,6 +12,8 @@ from pathlib import Path
 
 from atlas.apps._cli import main
 from atlas.pipelines._solving import Solver
+from atlas.store._folder import RemoteFolder
+from atlas.store._writing import BlockWriter
 
 PAUSE_SECONDS = 0.2
 
@@ -22,6 +27,22 @@ def slow_down():
         return solve(self, parameters)
 
     Solver.solve = slowed
+
+
+def without_flock(*_):
+    raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+
+
+def suspend_before(key):
+    """As by Ctrl-Z, after the run has made sure that the store is its own."""
+    add = RemoteFolder.add
+
+    def suspended(self, name, *rest):
+        if name == key:
+            os.kill(os.getpid(), signal.SIGSTOP)
+        return add(self, name, *rest)
+
+    RemoteFolder.add = suspended
 
 
 def wait_until(condition, seconds=120):
@@ -46,4 +67,8 @@ if __name__ == "__main__":
     # A test run in the background would pass on that Ctrl-C is ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     slow_down()
+    if "WITHOUT_FLOCK" in os.environ:
+        fcntl.flock = without_flock
+        BlockWriter.write = lambda *_: signal.pause()  # until it is killed
+    suspend_before(os.environ.get("SUSPEND_BEFORE"))
     main()

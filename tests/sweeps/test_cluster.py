@@ -6,12 +6,12 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
-from atlas import InputError, load_model
+from atlas import InputError, _version, load_model
 from atlas._engine import Kernel
 from atlas.pipelines import sweep
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
-from tests.stores import ARGUMENTS, MODEL, block_files, cusp, small_atlas
+from tests.stores import ARGUMENTS, MODEL, block_files, cusp, small_atlas, snapshot
 from tests.sweeps.slowed import slow_down, wait_until
 
 
@@ -74,6 +74,25 @@ def test_a_store_that_the_workers_cannot_see_is_an_error_and_is_kept(cluster, ex
     with Client(cluster), pytest.raises(InputError, match="cannot see the store"):
         small_atlas(store, overwrite=True)
     xr.testing.assert_identical(open_atlas(store), expected)
+
+
+def set_release(version):
+    _version.package_version = lambda: version
+
+
+def test_a_worker_with_another_engine_computes_nothing(cluster, tmp_path):
+    small_atlas(tmp_path, workers=1)
+    before = snapshot(tmp_path)
+    with Client(cluster) as client:
+        client.run(set_release, "0.0.1")
+        try:
+            with pytest.raises(InputError, match=r"A worker has the engine 0\.0\.1"):
+                small_atlas(tmp_path, overwrite=True)
+            with pytest.raises(InputError, match=r"A worker has the engine 0\.0\.1"):
+                small_atlas().compute()
+        finally:
+            client.run(set_release, _version.package_version())
+    assert snapshot(tmp_path) == before
 
 
 def test_a_worker_killed_in_the_middle_costs_nothing(cluster, tmp_path):

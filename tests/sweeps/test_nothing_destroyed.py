@@ -1,14 +1,12 @@
-import errno
 import socket
 
-import filelock
 import pytest
 import xarray as xr
 
 from atlas import InputError, load_model
 from atlas.pipelines import sweep
-from atlas.store import _locking, _preparing, open_atlas
-from atlas.store._folder import LocalFolder, folder_at
+from atlas.store import _preparing, open_atlas
+from atlas.store._folder import LocalFolder
 from tests.command_line import run_atlas
 from tests.stores import ARGUMENTS, MODEL, files_of, small_atlas, snapshot
 
@@ -93,15 +91,42 @@ def test_what_is_no_atlas_is_never_touched(tmp_path, extra):
         assert "is not an atlas" in refused(tmp_path / name, *ARGUMENTS, *extra)
 
 
-def test_a_disk_without_locks_is_held_by_a_heartbeat(tmp_path, monkeypatch):
-    def no_locks(_):
-        raise OSError(errno.ENOLCK, "No locks available")
+@pytest.mark.parametrize("extra", [[], ["--overwrite"]])
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_what_a_user_derived_from_an_atlas_is_never_touched(store, tmp_path, extra):
+    dataset = open_atlas(store)
+    dataset[["growth_rate"]].assign(mine=2 * dataset.growth_rate).to_zarr(tmp_path / "mine.zarr")
+    assert "is not an atlas" in refused(tmp_path / "mine.zarr", *ARGUMENTS, *extra)
 
-    monkeypatch.setattr(filelock.FileLock, "acquire", no_locks)
-    monkeypatch.setattr(_locking, "HEARTBEAT_SECONDS", 0.05)
-    with _locking.leased(folder_at(tmp_path)), pytest.raises(InputError, match="in use"):
-        small_atlas(tmp_path)
-    xr.testing.assert_identical(small_atlas(tmp_path), small_atlas())
+
+def test_overwrite_keeps_the_users_files_under_any_name(tmp_path):
+    small_atlas(tmp_path, only=[])
+    mine = [tmp_path / name / "notes.txt" for name in ("position", "stability", "R")]
+    for path in mine:
+        path.parent.mkdir(exist_ok=True)
+        path.write_text("mine")
+    for only in ([], None, []):
+        stored = small_atlas(tmp_path, only=only, overwrite=True)
+        xr.testing.assert_identical(stored, small_atlas(only=only))
+        assert [path.read_text() for path in mine] == 3 * ["mine"]
+    assert files_of(tmp_path / "position") == mine[:1]
+
+
+@pytest.mark.parametrize("name", ["position", "position/c/notes.txt"])
+def test_a_users_file_in_the_way_of_a_variable_is_refused(tmp_path, name):
+    store = tmp_path / "a.zarr"
+    small_atlas(store, only=[])
+    (store / name).parent.mkdir(parents=True, exist_ok=True)
+    (store / name).write_text("mine")
+    assert "position is no part of the atlas" in refused(store, *ARGUMENTS, "--overwrite")
+
+
+def test_overwrite_follows_no_link_into_another_store(store, tmp_path):
+    small_atlas(tmp_path / "b.zarr", only=[])
+    (tmp_path / "b.zarr" / "position").symlink_to(store / "position")
+    before = snapshot(store)
+    small_atlas(tmp_path / "b.zarr", overwrite=True)
+    assert snapshot(store) == before
 
 
 def test_a_run_that_cannot_fit_is_refused_beforehand(store):

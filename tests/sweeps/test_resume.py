@@ -1,4 +1,5 @@
 import errno
+import fcntl
 import itertools
 import os
 import signal
@@ -10,11 +11,11 @@ import xarray as xr
 from atlas import InputError, load_model
 from atlas._engine import load_kernel
 from atlas.pipelines import sweep
-from atlas.store import open_atlas
+from atlas.store import _locking, open_atlas
 from atlas.store._folder import LocalFolder
 from tests.command_line import run_atlas
 from tests.stores import ARGUMENTS, MODEL, block_files, files_of, small_atlas, snapshot
-from tests.sweeps.slowed import slowed_command, wait_until
+from tests.sweeps.slowed import slowed_command, wait_until, without_flock
 
 LARGE = {"R": "0.15:8:1200", "a": "0.1:3:1200"}
 ONLY = "stability,growth_rate"
@@ -64,6 +65,21 @@ def test_a_store_in_use_is_refused_until_its_run_is_killed(tmp_path):
     assert run_atlas(*large_sweep(store)).code == 0
 
 
+def test_a_disk_without_locks_is_held_by_a_heartbeat_and_not_for_good(tmp_path, monkeypatch):
+    """Only the system call is replaced, here and in the run that is killed."""
+    monkeypatch.setenv("WITHOUT_FLOCK", "1")
+    monkeypatch.setattr(fcntl, "flock", without_flock)
+    store = tmp_path / "a.zarr"
+    with slowed_command("sweep", *ARGUMENTS, "-o", store) as process:
+        wait_until(lambda: (store / ".run/beat").exists() or process.poll() is not None)
+        with pytest.raises(InputError, match="in use by another run"):
+            small_atlas(store, overwrite=True)
+        assert process.poll() is None
+    monkeypatch.setattr(_locking, "PATIENCE_SECONDS", 0.3)
+    xr.testing.assert_identical(small_atlas(store, overwrite=True), small_atlas())
+    assert not list(store.glob(".*"))
+
+
 def fill_disk_after(writes, patch):
     count, write = itertools.count(), LocalFolder.write
 
@@ -87,6 +103,29 @@ def test_a_disk_that_fills_at_any_moment_loses_nothing(writes, tmp_path, solved)
     resumed = small_atlas(store)
     assert len(solved) == 12 - finished
     xr.testing.assert_identical(resumed, small_atlas())
+
+
+@pytest.mark.parametrize("steps", [1, 2, 5, 12, 30])
+def test_an_overwrite_that_stops_while_it_clears_leaves_nothing_stale(steps, tmp_path):
+    small_atlas(tmp_path / "a")
+    count, remove = itertools.count(), LocalFolder.remove
+
+    def failing(folder, key):
+        if not key.startswith(".") and next(count) >= steps:
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        remove(folder, key)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(LocalFolder, "remove", failing)
+        with pytest.raises(InputError, match="Input/output"):
+            small_atlas(tmp_path / "a", overwrite=True)
+    with pytest.raises(InputError, match="has not begun"):
+        open_atlas(tmp_path / "a")
+    names = []
+    for store in (tmp_path / "a", tmp_path / "fresh"):
+        sweep(MODEL, {"R": "2:3"}, only=[], store=store)
+        names.append([path.relative_to(store) for path in files_of(store)])
+    assert names[0] == names[1]
 
 
 def test_a_finished_store_says_so_and_is_left_alone(tmp_path, solved, monkeypatch):

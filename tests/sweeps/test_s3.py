@@ -1,4 +1,6 @@
 import os
+import signal
+import socket
 
 import pytest
 import s3fs
@@ -6,10 +8,12 @@ import xarray as xr
 from moto.server import ThreadedMotoServer
 
 from atlas import InputError
+from atlas.pipelines import sweep
 from atlas.store import _locking, open_atlas
 from atlas.store._folder import folder_at
 from tests.command_line import run_atlas
 from tests.stores import ARGUMENTS, small_atlas
+from tests.sweeps.slowed import slowed_command
 
 CHUNKS = {"R": 12, "a": 10}
 
@@ -64,12 +68,34 @@ def test_a_live_run_on_s3_keeps_a_second_one_out(bucket):
         small_atlas(url)
 
 
-def test_a_run_stops_once_another_has_taken_its_store(bucket):
-    with _locking.leased(folder_at("s3://atlases/taken.zarr")) as lease:
-        lease.check()
-    bucket.pipe("atlases/taken.zarr/.run/owner", b"a later run")
-    with pytest.raises(InputError, match="taken over"):
-        lease.check()
+def test_a_suspended_run_that_wakes_after_an_overwrite_changes_nothing(bucket, monkeypatch):
+    url, grid = "s3://atlases/taken.zarr", {"c": "0.1:8:6", "R": "0.1:12:6"}
+    axes = [f"{name}={axis}" for name, axis in grid.items()]
+    monkeypatch.setenv("SUSPEND_BEFORE", "stability/c/0/0/0")
+    monkeypatch.setattr(_locking, "PATIENCE_SECONDS", 0.3)
+    with slowed_command("sweep", "hassell", *axes, "b=3.5", "--only=stability", "-o", url) as first:
+        os.waitpid(first.pid, os.WUNTRACED)
+        sweep("hassell", grid | {"b": 1.2}, only=[], store=url, overwrite=True)
+        first.send_signal(signal.SIGCONT)
+        assert "Another run has taken over" in first.communicate()[1]
+        assert first.returncode == 2
+    expected = sweep("hassell", grid | {"b": 1.2}, only=[])
+    assert not expected.equals(sweep("hassell", grid | {"b": 3.5}, only=[]))
+    xr.testing.assert_equal(xr.open_zarr(url), expected)
+    assert run_atlas("info", url, "--verify").code == 0
+
+
+def test_storage_options_reach_the_server(bucket, monkeypatch):
+    """The environment names an endpoint where nothing listens."""
+    options = {"endpoint_url": os.environ["AWS_ENDPOINT_URL"], "key": "dummy", "secret": "dummy"}
+    url = "s3://atlases/options.zarr"
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        monkeypatch.setattr(s3fs.S3FileSystem, "cachable", False)
+        small_atlas(url, chunks=CHUNKS, only=[], storage_options=options)
+        opened = open_atlas(url, storage_options=options)
+        xr.testing.assert_identical(opened, small_atlas(only=[]))
 
 
 @pytest.mark.parametrize(
