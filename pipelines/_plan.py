@@ -123,7 +123,9 @@ def plan_sweep(
     if others := differences(schema, request):
         what = "another atlas" if request.kind.at_root else f"other {request.kind.name}"
         raise another_atlas(folder, what, others)
-    plan = SweepPlan(solver.of(schema), schema, store.files.blocks, found, store, store.files.finished())
+    plan = SweepPlan(
+        solver.of(schema), schema, store.files.blocks, found, store, store.files.finished()
+    )
     if plan.is_finished:
         return plan
     engines = tuple(dict.fromkeys([*schema.engines, engine_version()]))

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from atlas.apps._scenes.colours import GUIDE, INK, PENDING, WHITE
+from atlas.apps._scenes.colours import GUIDE, INK, PENDING_COLOUR, WHITE
 from atlas.apps._scenes.labels import place_labels
 from atlas.apps._scenes.scene import Key, Raster, Scene, Span, number
 
@@ -120,5 +120,5 @@ def _handle(key: Key) -> Artist:
     if key.shape is not None:
         marker = _MARKERS[key.shape]
         return Line2D([], [], color=key.colour, linestyle="none", marker=marker, mfc=key.fill, ms=5)
-    hatch = _HATCH if key.colour == PENDING else None
+    hatch = _HATCH if key.colour == PENDING_COLOUR else None
     return Patch(facecolor=key.colour, edgecolor=GUIDE, linewidth=0.5, hatch=hatch)

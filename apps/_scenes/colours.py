@@ -15,9 +15,9 @@ WHITE = "#ffffff"
 NOTHING = "#e9eaec"
 # Darker than the white of a zero growth rate.
 ABSENT = "#d5d8dd"
-UNDETERMINED = "#111111"
+UNDETERMINED_COLOUR = "#111111"
 # Clear, so that the hatching behind the cells shows.
-PENDING = "#ffffff00"
+PENDING_COLOUR = "#ffffff00"
 STABLE = "#77aadd"
 UNSTABLE = "#ee8866"
 MARGINAL = "#882255"

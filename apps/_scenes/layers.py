@@ -22,15 +22,15 @@ _OUTLIERS = 1.0
 
 _UNKNOWNS = (Stability.UNDETERMINED, Stability.PENDING)
 _ABSENT = Key("absent", colours.ABSENT)
-_UNDETERMINED = Key("undetermined", colours.UNDETERMINED)
-PENDING = Key("not computed yet", colours.PENDING)
+_UNDETERMINED_KEY = Key("undetermined", colours.UNDETERMINED_COLOUR)
+PENDING_KEY = Key("not computed yet", colours.PENDING_COLOUR)
 _CLASSES = {
     Stability.STABLE: Key("stable", colours.STABLE),
     Stability.UNSTABLE: Key("unstable", colours.UNSTABLE),
     Stability.MARGINAL: Key("marginal", colours.MARGINAL),
     Stability.ABSENT: _ABSENT,
-    Stability.UNDETERMINED: _UNDETERMINED,
-    Stability.PENDING: PENDING,
+    Stability.UNDETERMINED: _UNDETERMINED_KEY,
+    Stability.PENDING: PENDING_KEY,
 }
 
 
@@ -123,9 +123,9 @@ def _shaded(cells: xr.Dataset, values: Floats, fractions: Floats, bar: ColourBar
     codes = np.nan_to_num(fractions * (_SHADES - 1)).round().astype(np.int16)
     return (
         Painting(codes, [Key("", colour) for colour in bar.colours], bar, values)
-        .covered(np.isnan(values), _UNDETERMINED)
+        .covered(np.isnan(values), _UNDETERMINED_KEY)
         .covered(stability == Stability.ABSENT, _ABSENT)
-        .covered(stability == Stability.PENDING, PENDING)
+        .covered(stability == Stability.PENDING, PENDING_KEY)
     )
 
 

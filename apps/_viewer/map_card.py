@@ -4,7 +4,7 @@ import panel as pn
 from panel.viewable import Viewer
 
 from atlas.apps._scenes.curves import Curve, find_curves, with_curves
-from atlas.apps._scenes.layers import PENDING
+from atlas.apps._scenes.layers import PENDING_KEY
 from atlas.apps._scenes.naming import assignments
 from atlas.apps._scenes.region_map import map_scene
 from atlas.apps._scenes.scene import Scene
@@ -61,7 +61,7 @@ class MapCard(Viewer):
 
     def watch_sweep(self) -> None:
         """Read the slice again if part of it was still to be computed."""
-        if self._cells is not None and PENDING in self._cells.keys and not self.reading.busy:
+        if self._cells is not None and PENDING_KEY in self._cells.keys and not self.reading.busy:
             self.reading.repeat()
 
     def _follow(self, view: View) -> None:

@@ -8,7 +8,7 @@ from atlas._engine import Equilibrium
 from atlas._model.model import Model
 from atlas._model.typeset import latex_equations
 from atlas.apps._character import character
-from atlas.apps._scenes.colours import PENDING
+from atlas.apps._scenes.colours import PENDING_COLOUR
 from atlas.apps._scenes.naming import Families, short_names, symbol_of
 from atlas.apps._scenes.scene import ColourBar, Key, Scene, number
 from atlas.apps._viewer.elements import DASHES
@@ -111,7 +111,7 @@ def _sample(key: Key) -> str:
     if key.shape is not None:
         outline = f'd="{_SHAPES[key.shape]}" fill="{key.fill}" stroke-width="1.3"'
         return f'<svg width="12" height="12"><path {outline} {stroke}/></svg>'
-    if key.colour == PENDING:
+    if key.colour == PENDING_COLOUR:
         return '<span class="patch hatched"></span>'
     return f'<span class="patch" style="background: {key.colour}"></span>'
 
