@@ -45,11 +45,11 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     label = os.fsdecode(source)
     path = _SHIPPED / f"{source}.toml" if source in shipped_models() else Path(label)
     if is_foreign(path):
-        return import_file(label)
+        return _with_remarks(import_file(label), label)
     content = _read(path, label, MAX_FILE_BYTES)
     with _in_file(label):
         text = decode(content)
-    return _warn_of_unused(model_from_text(text, path.stem, label), label)
+    return _with_remarks(model_from_text(text, path.stem, label), label)
 
 
 def is_foreign(path: Path) -> bool:
@@ -81,7 +81,7 @@ def parse_model(source: str | Mapping[str, Any], name: str = "model") -> Model:
         raise InputError("expected a model's text. For a name or a file, use atlas.load_model.")
     elif not isinstance(source, str):
         raise InputError(f"expected a model's text or a mapping, not {type(source).__name__}.")
-    return _warn_of_unused(model_from_text(source, name), name)
+    return _with_remarks(model_from_text(source, name), name)
 
 
 def as_model(model: ModelLike) -> Model:
@@ -111,7 +111,7 @@ def _wrong_type(wanted: str, given: object) -> InputError:
     return InputError(f"expected {wanted}, not a {type(given).__name__}.{mend}")
 
 
-def _warn_of_unused(model: Model, label: str) -> Model:
+def _with_remarks(model: Model, label: str) -> Model:
     used = set(names_in(*_expressions(model)))
     used |= {name for name, entry in model.parameters.items() if UNUSED in entry.description}
     if unused := [name for name in model.parameters if name not in used]:

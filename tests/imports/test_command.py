@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +11,7 @@ import atlas
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
 from tests.imports.documents import compartment, document, parameter, reaction, species
+from tests.pages import blocks, run_commands
 
 LOGISTIC = {
     "growth.ode": "par r=1,k=3\nx'=r*x*(1-x/k)\nset crowded {k=2}\n",
@@ -69,3 +71,10 @@ def test_libsbml_is_loaded_only_for_sbml(tmp_path):
     (source := tmp_path / "m.ode").write_text("x'=-x")
     program = "import atlas, sys; atlas.load_model(sys.argv[1]); sys.exit('libsbml' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program, source]).returncode == 0
+
+
+def test_the_guide(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("fhn.ode").write_text(blocks("imports.md", "text")[0])
+    assert "unstable" in run_commands("imports.md")
+    assert atlas.load_model("fhn.toml").title == "FitzHugh-Nagumo"
