@@ -25,6 +25,11 @@ def test_the_tutorial():
     assert found == pytest.approx({"transcritical": 1, "hopf": 3})
 
 
+def test_the_page_on_totals():
+    Path("enzyme.toml").write_text(blocks("totals.md", "toml")[0], encoding="utf-8")
+    assert "total_S=5" in run_commands("totals.md")
+
+
 def test_the_counts_shown_for_claims():
     printed = run_commands("claims.md")
     for line in "".join(blocks("claims.md", "text")[1:]).replace("...", "").splitlines():

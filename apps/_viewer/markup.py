@@ -23,6 +23,8 @@ _SHAPES = {
     "hex": "M3.5 2h5l2.5 4l-2.5 4h-5l-2.5-4z",
 }
 
+_COUNTER = "<td class='number' title='A counter has no value at an equilibrium.'>–</td>"
+
 GUIDE = """<ul class="guide">
 <li><b>Click</b> the map or the diagram to inspect a point.</li>
 <li><b>Drag</b> or scroll to zoom; ↺ beside the plot resets.</li>
@@ -92,7 +94,10 @@ def _row(found: Equilibrium, name: str, model: Model, families: Families) -> str
         f"{dot}<b>{escape(name)}</b> {described * roomy}</td>",
         f'<td class="class" title="growth rate {number(found.growth_rate)}">',
         f"{character(model, found)}</td>",
-        *(_cell(value, 6 if roomy else 4) for value in found.state.values()),
+        *(
+            _COUNTER if state in model._counters else _cell(value, 6 if roomy else 4)
+            for state, value in found.state.items()
+        ),
     ]
     return f'<tr class="{found.stability.name.lower()}">{"".join(cells)}</tr>'
 

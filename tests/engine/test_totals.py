@@ -83,6 +83,14 @@ def test_a_total_sweeps_like_any_parameter():
     assert dataset.sizes["mode"] == 2
 
 
+def test_the_shipped_epidemic():
+    found = atlas.equilibria("sirs", {"beta": 0.4, "N": 440})
+    assert [e.family for e in found] == ["E0", "E1"]
+    expected = np.array([[440, 0, 0, np.nan], [110, 30, 300, np.nan]])
+    assert states(found) == pytest.approx(expected, nan_ok=True)
+    assert [e.stability for e in found] == [Stability.UNSTABLE, Stability.STABLE]
+
+
 def test_families_that_meet_where_the_total_is_0_list_it_once():
     game = written({"x": "k*x*y", "y": "-k*x*y"}, {"k": 1}, initial={"x": 1, "y": 1})
     assert_equilibria(atlas.equilibria(game), [((2, 0), 0), ((0, 2), 1)])

@@ -155,7 +155,7 @@ def test_a_parameter_that_is_a_lag_is_an_integer():
 
 
 def test_shipped_models_load_without_heavy_imports():
-    assert len(shipped_models()) == 6
+    assert len(shipped_models()) == 7
     script = (
         "import atlas, json, sys\n"
         f"[atlas.load_model(name) for name in {shipped_models()}]\n"
