@@ -1,6 +1,7 @@
 """The best way to a family's equilibria: the one that leaves least to prove, and fewest slots."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,19 +10,39 @@ import sympy
 from atlas._planning.algebra import TooLargeError
 from atlas._planning.elimination import eliminate
 from atlas._planning.lifting import Lifted
+from atlas._planning.pieces import Piece, pieces
 from atlas._planning.problem import Problem, leads_to_smaller_face
 from atlas._planning.reduction import Reduction
-from atlas._planning.steps import Derivation, SolveEquations
+from atlas._planning.steps import Derivation, SolveEquations, most_roots
 from atlas._planning.tearing import Tearer
 
 # Products of two terms that one elimination may cost.
 _BUDGET = 60_000
 _FEW_ROOTS = 2
+_MOST_PIECES = 32
 _MOST_STATES_TO_INSIST = 6
 
 
 def derive(problem: Problem) -> list[Derivation]:
     """The cases of a family; at worst one, which leaves all equations as they are."""
+    return _piece_by_piece(problem) or _best(problem)
+
+
+def _piece_by_piece(problem: Problem) -> list[Derivation] | None:
+    """If the equations have a few smooth pieces, and all are exact. A proof takes them whole."""
+    few = list(itertools.islice(pieces(Piece(problem)), _MOST_PIECES + 1))
+    if len(few) > _MOST_PIECES or few[0].problem == problem:
+        return None
+    cases = []
+    for piece in few:
+        found = _best(piece.problem)
+        if _cost(found)[0] or any(case.free and not case.empty for case in found):
+            return None
+        cases += map(piece.confining, found)
+    return cases
+
+
+def _best(problem: Problem) -> list[Derivation]:
     ranked = []
     for attempt in filter(None, _attempts(problem)):
         cases = [
@@ -39,7 +60,7 @@ def _cost(cases: list[Derivation]) -> tuple[int, int]:
     cases = [case for case in cases if not case.empty and not case.free]
     proofs = [step for case in cases for step in case.steps if isinstance(step, SolveEquations)]
     if not proofs:
-        return 0, sum(case.most_roots for case in cases)
+        return 0, most_roots(cases)
     parts = [equation for step in proofs for equation in step.equations]
     parts += [formula for case in cases for _, formula in case.formulas]
     return max(len(step.states) for step in proofs), len(proofs) * _size(parts)

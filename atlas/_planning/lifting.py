@@ -25,8 +25,7 @@ class Lifted:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        parameters = zip(problem.parameters, problem.model.parameters.values(), strict=True)
-        self.expansion = Expansion(problem.states, Coefficients(dict(parameters)))
+        self.expansion = Expansion(problem.states, Coefficients(problem))
         self.definitions: dict[Expr, Expr] = {}
         self.pivots = Pivots(self.expansion, problem.bounds, problem.nonzero, self.definitions)
         self.compact = dict(enumerate(problem.equations))

@@ -1,6 +1,7 @@
 """The steps of a derivation, as expressions in the parameters and the states solved before."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -65,6 +66,7 @@ class Derivation:
     An `empty` case holds no equilibrium as long as its assumptions hold. Steps and formulas
     treat the `auxiliaries` as states; each comes with its bounds, and `meanings` say in the
     states what they stand for. A case with `free` unknowns has too few equations to fix them.
+    Cases with different `regime`, a truth value in the parameters, never hold together.
     """
 
     steps: tuple[Step, ...] = ()
@@ -73,11 +75,16 @@ class Derivation:
     auxiliaries: tuple[tuple[Expr, tuple[float, float]], ...] = ()
     meanings: tuple[tuple[Expr, Expr], ...] = ()
     free: int = 0
+    regime: Expr = 1
 
-    @property
-    def most_roots(self) -> int:
-        """Of a case without `SolveEquations`."""
-        return math.prod(step.most_roots for step in self.steps if type(step) is SolvePolynomial)
+
+def most_roots(cases: Sequence[Derivation]) -> int:
+    """Of cases that are not empty, and have no `SolveEquations`."""
+    counts = Counter[Expr]()
+    for case in cases:
+        degrees = (step.most_roots for step in case.steps if type(step) is SolvePolynomial)
+        counts[case.regime] += math.prod(degrees)
+    return max(counts.values(), default=0)
 
 
 def polynomial_step(state: Expr, coefficients: Sequence[Expr], one_sign: bool) -> SolvePolynomial:
