@@ -143,6 +143,12 @@ def _exprel(order: int) -> Function:
     )
 
 
+def _stair(f: Rule, x: Any) -> Any:
+    """Level at n from 2n to 2n + 1, and rising to the next level from there."""
+    level = f("floor", 0.5 * x)
+    return level + f("max", x - 2 * level - 1, 0)
+
+
 _POSITIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)
 
 FUNCTIONS: dict[str, Function] = {
@@ -262,6 +268,12 @@ FUNCTIONS: dict[str, Function] = {
     "expm1": Function(np.expm1, slope=lambda f, x, y: f("exp", x)),
     "log1p": Function(np.log1p, slope=lambda f, x, y: 1 / (1 + x), domain=(-1.0, math.inf)),
     **{"exprel" + "'" * order: _exprel(order) for order in range(7)},
+    # The engine's way along the graph of a floor, risers included.
+    "stair": Function(
+        lambda x: _stair(value_of, x),
+        slope=lambda f, x, y: f("min", f("max", f("floor", x) - 2 * f("floor", 0.5 * x), 0), 1),
+        expansion=_stair,
+    ),
 }
 
 # What a model file calls by name.

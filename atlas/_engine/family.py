@@ -66,6 +66,7 @@ def _into_slots(
     plan: FamilyPlan, points: Points, shape: Shape, found: Members, slots: int | None, modes: int
 ) -> SolvedFamily:
     count, spectra = math.prod(shape), None
+    found = found._replace(states=found.states[: len(plan.places)])  # without places at switches
     if len(found.owners):
         spectra = plan.linearisation.spectra(
             points, found.owners, found.states, found.singular, modes

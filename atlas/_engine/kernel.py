@@ -49,6 +49,11 @@ class Equilibrium:
     differentiable: bool | None = True
     isolated: bool = True
 
+    @property
+    def sliding(self) -> bool:
+        """Whether a switching surface holds it. One eigenvalue, −∞ or ∞, is then across that."""
+        return bool(self.differentiable and np.isinf(self.eigenvalues).any())
+
 
 class Kernel:
     """Every result is a function of its own grid point alone, whatever is solved beside it."""

@@ -9,7 +9,9 @@ from atlas._spectra.linearisation import Linearisation
 HARD, ABSENT = -1, -2
 
 
-def shortcut(finder: Finder, linearisation: Linearisation, parameter_count: int) -> Program | None:
+def shortcut(
+    finder: Finder, linearisation: Linearisation, parameter_count: int, state_count: int
+) -> Program | None:
     """Its outputs are those of `linearisation.quick`, followed by the states."""
     if finder.searched or len(finder.routes) != 1 or finder.stays or not linearisation.is_decisive:
         return None
@@ -18,7 +20,7 @@ def shortcut(finder: Finder, linearisation: Linearisation, parameter_count: int)
         return None
     parameters = inputs(parameter_count)
     (status,) = finder.guard.formulas(parameters)
-    verdict, *states = route.settle.formulas(parameters)
+    verdict, *states = route.settle.formulas(parameters)[: 1 + state_count]
     dimension, *spectrum = linearisation.quick.formulas([*parameters, *states])
     outcome = where(
         equal(verdict, ACCEPTED), dimension, where(equal(verdict, REJECTED), ABSENT, HARD)

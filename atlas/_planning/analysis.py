@@ -13,13 +13,20 @@ from atlas._model.model import Model, NamedFamily
 from atlas._model.names import shortened
 from atlas._model.sums import unvalued_message
 from atlas._model.symbolic import Expr, symbolic_system
+from atlas._planning.bridging import bridged
 from atlas._planning.conservation import LevelSet, Reduction
 from atlas._planning.continua import as_continuum, choose_with_continuum, with_ends
 from atlas._planning.derivation import derive
 from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
 from atlas._planning.jacobian import Jacobians
 from atlas._planning.problem import Problem
-from atlas._planning.steps import Derivation, SolveEquations, SolveLinear, SolvePolynomial
+from atlas._planning.steps import (
+    Derivation,
+    SolveEquations,
+    SolveLinear,
+    SolvePolynomial,
+    most_roots,
+)
 
 _SEARCH = "numerical search from many starts"
 _LONGEST_NAME = 64
@@ -102,7 +109,8 @@ class _Analysis:
         if equations is None:
             return None
         reduction = self._level_set.reduction(zeros, equations)
-        problem = self._problem(zeros, equations, reduction)
+        written = self._problem(zeros, equations, reduction)
+        problem = bridged(written, self._jacobians.levelled.slides)
         derivations = derive(problem)
         if not named and all(case.empty and not case.steps for case in derivations):
             return None
@@ -119,10 +127,10 @@ class _Analysis:
                 method=_SEARCH if finder.searched else self._method(cases),
             ),
             places=tuple(map(self._every_state.index, present)),
-            most_roots=sum(case.most_roots for case in cases) if found_by == "exact" else None,
+            most_roots=most_roots(cases) if found_by == "exact" else None,
             finder=finder,
             linearisation=linearisation,
-            shortcut=shortcut(finder, linearisation, len(problem.parameters)),
+            shortcut=shortcut(finder, linearisation, len(problem.parameters), len(present)),
         )
         return as_continuum(self._model, plan, continuum) if continuum else plan
 

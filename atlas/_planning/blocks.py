@@ -29,6 +29,10 @@ class Jacobian(NamedTuple):
     infinite: Sequence[Node] = ()
 
 
+def entries_of(matrices: Matrices) -> list[Node]:
+    return [entry for matrix in matrices for row in matrix for entry in row]
+
+
 def assemble(
     plain: Jacobian, careful: Jacobian, delays: list[Node], order: Node, is_map: bool
 ) -> Linearisation:

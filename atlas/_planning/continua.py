@@ -120,9 +120,9 @@ def with_ends(model: Model, plans: Sequence[FamilyPlan]) -> tuple[FamilyPlan, ..
         if not larger or not len((found := plan.finder.find(points)).owners):
             return plan
         for finder in larger:
-            places = np.zeros((len(found.owners), len(finder.present)))
-            places[:, list(map(finder.present.index, present))] = found.states.T
             face, stays, dimensions = finder.continuum
+            places = np.zeros((len(found.owners), len(face.box.lower)))
+            places[:, list(map(finder.present.index, present))] = found.states[: len(present)].T
             for tried in dimensions:
                 if Walk(face, stays, points, tried).passes(found.owners, places).any():
                     dimension = max(dimension, tried)

@@ -1,7 +1,7 @@
 """Invariant faces: sets of states that stay zero once they are zero."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import sympy
@@ -10,6 +10,7 @@ from atlas._errors import InputError
 from atlas._model.model import Model
 from atlas._model.symbolic import Expr, System
 from atlas._planning.conservation import LevelSet
+from atlas._planning.surfaces import on_side, switches
 
 Zeros = frozenset[int]
 
@@ -108,16 +109,28 @@ class Faces:
         staying = frozenset(
             state
             for state in zeros
-            if self._vanishes(
-                self.without(self._system.steady[state], self._own_first(state, zeros))
+            if all(
+                self._vanishes(self.without(side, self._own_first(state, zeros)))
+                for side in self._around_jumps(self._system.steady[state], zeros)
             )
         )
         return zeros if staying == zeros else self._largest_within(staying)
+
+    def _around_jumps(self, equation: Expr, zeros: Zeros) -> Iterator[Expr]:
+        """The equation, also on both sides of a jump along the face: sign(0) makes no face."""
+        yield equation
+        for surface in (switch.surface for switch in switches(equation)):
+            signed = [z for z in zeros if self._domain[z][0] < 0 < self._domain[z][1]]
+            absent = self.symbols(sorted(zeros))
+            if surface.has(*self.symbols(signed)) and self.without(surface, absent) == 0:
+                yield from (on_side(equation, surface, side) for side in (-1, 1))
 
     def _vanishes(self, expression: Expr) -> bool:
         """For parameters like the defaults: 0^n is 0 unless n < 0, and so is min(0, k) if k ≥ 0."""
         if expression == 0:
             return True
+        usual = {s.part: s.part.xreplace(self._defaults) for s in switches(expression)}
+        expression = expression.xreplace({part: v for part, v in usual.items() if v.is_Integer})
         parts = expression.atoms(sympy.Pow, sympy.Min, sympy.Max)
         expression = expression.xreplace(dict.fromkeys(filter(self._is_zero, parts), sympy.S.Zero))
         if expression == 0 or is_undefined(expression) or sympy.count_ops(expression) > _SMALL:

@@ -24,11 +24,12 @@ from atlas._compiler.graph import (
 )
 from atlas._compiler.translate import Translator
 from atlas._model.symbolic import Expr, System
-from atlas._planning.blocks import Jacobian, Matrices, assemble
+from atlas._planning.blocks import Jacobian, Matrices, assemble, entries_of
 from atlas._planning.conservation import Reduction
 from atlas._planning.corners import Surroundings
 from atlas._planning.faces import Faces, Zeros
 from atlas._planning.signs import Bounds
+from atlas._planning.sliding import Levelled, Nodes, Switching
 from atlas._spectra.linearisation import Linearisation
 
 
@@ -37,7 +38,7 @@ class Jacobians:
 
     def __init__(self, system: System, faces: Faces, bounds: Bounds) -> None:
         self._system, self._faces, self._bounds = system, faces, bounds
-        self._size = len(system.states)
+        self._size, self.levelled = len(system.states), Levelled(system)
         self._columns = [(0, state, symbol) for state, symbol in enumerate(system.states)]
         self._columns += [(1 + past.delay, past.state, past.symbol) for past in system.past]
         self._parameters = inputs(len(system.parameters))
@@ -46,22 +47,30 @@ class Jacobians:
 
     def linearisation(self, zeros: Zeros, reduction: Reduction) -> Linearisation:
         around = Surroundings(self._system, self._faces, self._bounds, zeros)
-        matrices = self._matrices(zeros, around)
-        plain = Jacobian(matrices, _all_finite(e for m in matrices for row in m for e in row))
-        careful = self._with_limits(matrices, zeros, around) if around.rough else plain
+        matrices_at = functools.partial(self._matrices, zeros, around)
+        switching = Switching(self.levelled, self._nodes(zeros), self._bounds)
+        matrices = matrices_at(switching.levels)
+        plain = careful = Jacobian(matrices, _all_finite(entries_of(matrices)))
+        if around.rough:
+            careful = self._with_limits(matrices, zeros, around)
+        if self.levelled.arguments:
+            plain = plain._replace(defined=plain.defined & switching.is_ordinary())
+            matrices, decided, across = switching.jacobian(matrices_at)
+            matrices, defined, infinite = self._with_limits(matrices, zeros, around)
+            careful = Jacobian(matrices, defined & decided, [*infinite, *across])
         plain, careful = (self._within_level_set(j, reduction) for j in (plain, careful))
         delays = [self._translate(delay) for delay in self._system.delays]
         linearisation = assemble(plain, careful, delays, self._order(delays), self._system.is_map)
         return replace(linearisation, corner=around.corner())
 
-    def _matrices(self, zeros: Zeros, around: Surroundings) -> Matrices:
+    def _matrices(self, zeros: Zeros, around: Surroundings, levels: Nodes) -> Matrices:
         """The other zero states vanish before a derivative is taken, which settles most 0/0."""
-        slope, faces, size = self._slopes(zeros, around), self._faces, self._size
+        slope, faces, size = self._slopes(zeros, around, levels), self._faces, self._size
 
         def entry(row: int, column: int, symbol: Expr) -> Node:
             order = sorted(zeros, key=lambda state: (state != row, state))
             others = [other for other in faces.symbols(order) if other != symbol]
-            side = faces.without(self._system.right_sides[row], others)
+            side = faces.without(self.levelled.right_sides[row], others)
             if (value := slope(side, symbol)) is NAN and column in zeros:
                 rise = side - faces.without(side, [symbol])
                 limit = faces.limit(sympy.together(rise / symbol), symbol)
@@ -71,19 +80,24 @@ class Jacobians:
         matrices = [
             [[ZERO] * size for _ in range(size)] for _ in range(1 + len(self._system.delays))
         ]
-        for row, side in enumerate(self._system.right_sides):
+        for row, side in enumerate(self.levelled.right_sides):
             symbols = side.free_symbols
             for delay, column, symbol in self._columns:
                 if symbol in symbols:
                     matrices[delay][row][column] = entry(row, column, symbol)
         return matrices
 
-    def _slopes(self, zeros: Zeros, around: Surroundings) -> Callable[[Expr, Expr], Node]:
-        """Differentiates by a symbol on the face."""
+    def _nodes(self, zeros: Zeros) -> dict[Expr, Node]:
         present = [state for state in range(self._size) if state not in zeros]
         values = dict(zip(present, inputs(len(present), after=len(self._parameters)), strict=True))
         nodes = dict(zip(self._system.parameters, self._parameters, strict=True))
-        nodes |= {symbol: values.get(state, ZERO) for _, state, symbol in self._columns}
+        return nodes | {symbol: values.get(state, ZERO) for _, state, symbol in self._columns}
+
+    def _slopes(
+        self, zeros: Zeros, around: Surroundings, levels: Nodes
+    ) -> Callable[[Expr, Expr], Node]:
+        """Differentiates by a symbol on the face, with the jumps held at these levels."""
+        nodes = {**self._nodes(zeros), **levels}
         states = {symbol: state for _, state, symbol in self._columns}
         (variable,) = inputs(1, after=len(self._parameters) + self._size)
 

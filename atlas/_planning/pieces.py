@@ -26,7 +26,7 @@ class Piece(NamedTuple):
     def confining(self, case: Derivation) -> Derivation:
         """Outside the piece the case has no root, and outside the regime it assumes nothing."""
         conditions = [sympy.Min(side * surface, 0, evaluate=False) for surface, side in self.sides]
-        conditions += [self.regime - 1] * (self.regime != 1)
+        conditions += [symbolic("if", self.regime, 0, 1)] * (self.regime != 1)
         required = () if case.empty else tuple(map(Require, conditions))
         steps = (*map(self._in_regime, case.steps), *required)
         return replace(case, steps=steps, regime=self.regime)
@@ -43,9 +43,9 @@ class Piece(NamedTuple):
 
 def pieces(piece: Piece) -> Iterator[Piece]:
     equations, states = piece.problem.equations, piece.problem.states
-    if (choice := next(_choices(piece.problem), None)) is not None:
-        for value in (-1, 0, 1) if name_of(choice.func) == "sign" else (0, 1):
-            regime = symbolic("and", piece.regime, symbolic("==", choice, value))
+    for choice, outcomes in _choices(piece.problem):
+        for value, condition in outcomes.items():
+            regime = symbolic("and", piece.regime, condition)
             chosen = (equation.xreplace({choice: sympy.S(value)}) for equation in equations)
             yield from pieces(piece.with_equations(chosen)._replace(regime=regime))
         return
@@ -59,15 +59,18 @@ def pieces(piece: Piece) -> Iterator[Piece]:
         yield from pieces(sided if known else sided._replace(sides=(*piece.sides, (surface, side))))
 
 
-def _choices(problem: Problem) -> Iterator[Expr]:
-    """The switches in the parameters alone that change more than the value of a coefficient."""
-    for equation in problem.equations:
-        for part in applications(equation, ["if", "heaviside", "sign"]):
-            is_if = name_of(part.func) == "if"
-            choice = part.args[0] if is_if else part
-            matters = not is_if or 0 in part.args[1:] or part.has(*problem.states)
-            if matters and not choice.has(*problem.states):
-                yield choice
+def _choices(problem: Problem) -> Iterator[tuple[Expr, dict[int, Expr]]]:
+    """The switches in the parameters alone that change more than the value of a coefficient, with
+    the condition for each of their values."""
+    for part in applications(sympy.Tuple(*problem.equations), ["if", "heaviside", "sign"]):
+        name, (argument, *branches) = name_of(part.func), part.args
+        if argument.has(*problem.states):
+            continue
+        if name != "if":
+            values = (-1, 0, 1) if name == "sign" else (0, 1)
+            yield part, {value: symbolic("==", part, value) for value in values}
+        elif 0 in branches or part.has(*problem.states):
+            yield argument, {0: symbolic("not", argument), 1: argument}
 
 
 def _implied_side(piece: Piece, surface: Expr) -> int:

@@ -19,7 +19,7 @@ from atlas._compiler.graph import (
 )
 from atlas._compiler.translate import Translator
 from atlas._model.symbolic import Expr, System
-from atlas._planning.blocks import Jacobian, Matrices
+from atlas._planning.blocks import Jacobian, Matrices, entries_of
 from atlas._planning.signs import Bounds
 from atlas._planning.surfaces import applications, on_side, switches, with_floors
 
@@ -67,41 +67,41 @@ class Levelled:
 class _Surface(NamedTuple):
     """Whether an equilibrium is `on` it, and whether the domain reaches below and above it there.
 
-    `levels` are those below, at and above the equilibrium; they differ only on the surface.
+    `sides` are the levels below and above it.
     """
 
     on: Node
     reaches: tuple[Node, Node]
-    levels: tuple[Node, Node, Node]
+    sides: tuple[Node, Node]
     gradient: list[Node]
 
 
 class Switching:
-    """Where an equilibrium lies among the surfaces, given `nodes` for parameters and states."""
+    """Where an equilibrium lies among the surfaces, given the `nodes` of the system's symbols."""
 
     def __init__(self, levelled: Levelled, nodes: Nodes, bounds: Bounds) -> None:
         self._levelled, self._system, self._bounds = levelled, levelled.system, bounds
         self._nodes, self._magnitude = dict(nodes), Magnitude()
-        self._nodes |= {x: nodes[self._system.states[i]] for x, i in levelled.variables.items()}
+        self.levels: dict[Expr, Node] = {}
         self._surfaces: dict[Expr, _Surface] = {}
         for level, argument in levelled.arguments.items():
-            self._surfaces[level] = self._surface(argument, level in levelled.floors)
+            self._add_surface(level, argument)
 
     def is_ordinary(self) -> Node:
         """Whether the equilibrium lies inside one smooth piece."""
         off = ~any_of(surface.on for surface in self._surfaces.values())
-        return off & self._rests(self._field(self._levels()))
+        return off & self._rests(self._field(self.levels))
 
     def jacobian(self, matrices_at: Callable[[Nodes], Matrices]) -> Jacobian:
         """Defined where both sides agree, and where an ode slides along one surface."""
-        within = [{key: _within_domain(s, i) for key, s in self._surfaces.items()} for i in (0, 1)]
-        rests = all_of(self._rests(self._field(levels)) for levels in within)
+        inside = [{key: _within_domain(s, i) for key, s in self._surfaces.items()} for i in (0, 1)]
+        rests = all_of(self._rests(self._field(self._beside(sides))) for sides in inside)
         levels = [
-            {key: where(rests, inside[key], s.levels[end]) for key, s in self._surfaces.items()}
-            for inside, end in zip(within, (0, 2), strict=True)
+            self._beside({k: where(rests, sides[k], s.sides[i]) for k, s in self._surfaces.items()})
+            for i, sides in enumerate(inside)
         ]
         below, above = map(matrices_at, levels)
-        pairs = zip(_entries(below), _entries(above), strict=True)
+        pairs = zip(entries_of(below), entries_of(above), strict=True)
         agree = all_of(~(abs(a - b) > 1e-12 * abs(a)) for a, b in pairs if a is not b)
         crossed = total(flag(s.on & s.reaches[0] & s.reaches[1]) for s in self._surfaces.values())
         smooth = rests & agree & (crossed <= 1)
@@ -149,12 +149,22 @@ class Switching:
         ]
         return matrix, where(all_of(decided), apply("sign", turn), 0)
 
-    def _surface(self, argument: Expr, is_floor: bool) -> _Surface:
-        states = self._system.states
-        value = Translator(self._nodes | self._levels())(argument)
+    def _beside(self, sides: Nodes) -> dict[Expr, Node]:
+        """The levels on these sides of the surfaces that it is on, which may move outer ones."""
+        levels: dict[Expr, Node] = {}
+        for level, surface in self._surfaces.items():
+            value = Translator(self._nodes | levels)(self._levelled.arguments[level])
+            levels[level] = where(surface.on, sides[level], self._level_of(level, value))
+        return levels
+
+    def _level_of(self, level: Expr, value: Node) -> Node:
+        return apply("floor" if level in self._levelled.floors else "sign", value)
+
+    def _add_surface(self, level: Expr, argument: Expr) -> None:
+        states, is_floor = self._system.states, level in self._levelled.floors
+        value = Translator(self._nodes | self.levels)(argument)
         nearest = apply("floor", value + 0.5) if is_floor else ZERO
         on = abs(value - nearest) <= _ON_SURFACE * self._magnitude(value)
-        off = apply("floor" if is_floor else "sign", value)
         gradient = [self._slope(argument, state) for state in range(len(states))]
         ends = [(self._nodes[x], *self._bounds[x]) for x in states]
         flat = ~any_of(abs(slope) > 0 for slope in gradient)
@@ -166,17 +176,15 @@ class Switching:
             )
             for way in (-1, 1)
         )
-        below, at, above = (where(on, nearest + step, off) for step in (-1, 0, int(not is_floor)))
-        return _Surface(on, (falls, rises), (below, at, above), gradient)
+        sides = nearest - 1, nearest + int(not is_floor)
+        self._surfaces[level] = _Surface(on, (falls, rises), sides, gradient)
+        self.levels[level] = where(on, nearest, self._level_of(level, value))
 
     def _slope(self, argument: Expr, state: int) -> Node:
         (variable,) = inputs(1, after=-1)
         moved = {x: variable for x, other in self._levelled.variables.items() if other == state}
-        value = Translator(self._nodes | self._levels() | moved)(argument)
+        value = Translator(self._nodes | self.levels | moved)(argument)
         return Derivative(variable, self._nodes[self._system.states[state]])(value)
-
-    def _levels(self) -> dict[Expr, Node]:
-        return {level: surface.levels[1] for level, surface in self._surfaces.items()}
 
     def _field(self, levels: Nodes) -> list[Node]:
         translate = Translator({**self._nodes, **levels})
@@ -189,11 +197,7 @@ class Switching:
 
 def _within_domain(surface: _Surface, end: int) -> Node:
     """The level below (0) or above (1), or the other where the domain ends at the surface."""
-    return where(surface.reaches[end], surface.levels[2 * end], surface.levels[2 - 2 * end])
-
-
-def _entries(matrices: Matrices) -> list[Node]:
-    return [entry for matrix in matrices for row in matrix for entry in row]
+    return where(surface.reaches[end], surface.sides[end], surface.sides[1 - end])
 
 
 def _dot(one: Sequence[Node], other: Sequence[Node]) -> Node:

@@ -66,4 +66,6 @@ class ContinuumFinder:
         )
         start = start_at(self.model, dict(zip(self.model.parameters, values.values(), strict=True)))
         count = points.columns.shape[1]
-        return np.stack([np.broadcast_to(start[x], count) for x in self.present], axis=1)
+        at_switches = [0.5] * (len(self.continuum.face.box.lower) - len(self.present))
+        columns = [*(start[x] for x in self.present), *at_switches]
+        return np.stack([np.broadcast_to(column, count) for column in columns], axis=1)
