@@ -27,6 +27,8 @@ def character(model: Model, equilibrium: Equilibrium) -> str:
     word, eigenvalues = equilibrium.stability.name.lower(), equilibrium.eigenvalues
     if equilibrium.differentiable is False:
         return f"{word}, not differentiable"
+    if equilibrium.sliding:
+        return f"{word}, sliding"
     if not equilibrium.isolated:
         return f"{word}, on a continuum"
     if equilibrium.stability not in (Stability.STABLE, Stability.UNSTABLE) or not len(eigenvalues):

@@ -146,7 +146,7 @@ def _exprel(order: int) -> Function:
 def _stair(f: Rule, x: Any) -> Any:
     """Level at n from 2n to 2n + 1, and rising to the next level from there."""
     level = f("floor", 0.5 * x)
-    return level + f("max", x - 2 * level - 1, 0)
+    return f("max", level, x - (level + 1))
 
 
 _POSITIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)

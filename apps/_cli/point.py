@@ -59,12 +59,17 @@ def point(
     if any(equilibrium.stability == Stability.UNDETERMINED for equilibrium in found):
         stdout.print(
             "\nUndetermined: the solver cannot say, because the equilibria are not isolated here, "
-            "a derivative is not finite, or it did not converge."
+            "a derivative is not finite, it lies on a switch, or the solver did not converge."
         )
     if any(equilibrium.differentiable is False for equilibrium in found):
         stdout.print(
             "\nNot differentiable: there is no Jacobian. Between the axes, orbits may come or go "
             "at other rates, and an unstable equilibrium may attract a whole sector."
+        )
+    if any(equilibrium.sliding for equilibrium in found):
+        stdout.print(
+            "\nSliding: it lies on a switching surface, where the two sides cancel. The eigenvalue "
+            "-inf says that the surface attracts, inf that it repels; the others are along it."
         )
     if not all(equilibrium.isolated for equilibrium in found):
         stdout.print(
@@ -89,6 +94,7 @@ def _record(equilibrium: Equilibrium) -> dict[str, Any]:
         "eigenvalues": equilibrium.eigenvalues.astype(complex),
         "differentiable": equilibrium.differentiable,
         "isolated": equilibrium.isolated,
+        "sliding": equilibrium.sliding,
         "eigenvalues_are": spectrum_name(equilibrium),
     }
 

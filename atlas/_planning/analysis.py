@@ -27,6 +27,7 @@ from atlas._planning.steps import (
     SolvePolynomial,
     most_roots,
 )
+from atlas._planning.surfaces import switches
 
 _SEARCH = "numerical search from many starts"
 _LONGEST_NAME = 64
@@ -124,7 +125,7 @@ class _Analysis:
                 present=present,
                 description=named.description if named else "",
                 found_by=found_by,
-                method=_SEARCH if finder.searched else self._method(cases),
+                method=(_SEARCH if finder.searched else self._method(cases)) + self._jumps(written),
             ),
             places=tuple(map(self._every_state.index, present)),
             most_roots=most_roots(cases) if found_by == "exact" else None,
@@ -154,9 +155,19 @@ class _Analysis:
                     parts.append(f"linear system in {len(states)} states")
         return ", then ".join(parts) or "closed form"
 
+    def _jumps(self, problem: Problem) -> str:
+        found = [switch.surface for equation in problem.equations for switch in switches(equation)]
+        moving = [surface for surface in dict.fromkeys(found) if surface.has(*problem.states)]
+        texts = [f"{self._text(surface)} = 0" for surface in moving]
+        where = "on and beside" if self._jacobians.levelled.slides else "on each side of"
+        return f"; {where} {shortened(', '.join(texts), 2 * _LONGEST_NAME)}" * bool(texts)
+
     def _name(self, unknown: Expr, case: Derivation) -> str:
+        text = self._text(unknown.xreplace(dict(case.meanings)))
+        return text if len(text) <= _LONGEST_NAME else "a term that the equations share"
+
+    def _text(self, expression: Expr) -> str:
         typed = [*self._model.states, *self._model.parameters]
         symbols = [*self._system.states, *self._system.parameters]
         names = dict(zip(symbols, map(sympy.Symbol, typed), strict=True))
-        text = str(unknown.xreplace(dict(case.meanings)).xreplace(names)).replace("**", "^")
-        return text if len(text) <= _LONGEST_NAME else "a term that the equations share"
+        return str(expression.xreplace(names)).replace("**", "^")

@@ -215,6 +215,8 @@ class _Eliminator:
         size, algebra = len(case.unknowns), self._algebra
         if not _LINEAR_SYSTEM <= size == len(case.equations):
             return None
+        if any(len(self._unknowns_in(equation, case)) == 1 for equation in case.equations):
+            return None
         generators = [algebra.meanings.index(state) for state in case.unknowns]
         units = [tuple(int(i == j) for j in range(size)) for i in range(size + 1)]
         rows = []

@@ -26,7 +26,6 @@ class Piece(NamedTuple):
     def confining(self, case: Derivation) -> Derivation:
         """Outside the piece the case has no root, and outside the regime it assumes nothing."""
         conditions = [sympy.Min(side * surface, 0, evaluate=False) for surface, side in self.sides]
-        conditions += [symbolic("if", self.regime, 0, 1)] * (self.regime != 1)
         required = () if case.empty else tuple(map(Require, conditions))
         steps = (*map(self._in_regime, case.steps), *required)
         return replace(case, steps=steps, regime=self.regime)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from atlas._compiler.calculus import NOISE, Derivative, Magnitude
+from atlas._compiler.enclosures import ALWAYS, both
 from atlas._compiler.graph import (
     NAN,
     Node,
@@ -62,23 +63,29 @@ def guard_program(problem: Problem, derivations: Sequence[Derivation]) -> Progra
             case AssumeNonnegative(value):
                 failures.append(translate(value) < -NOISE * magnitude(translate(value)))
     special = any_of(failures)
-    defined = all_of(map(is_finite, _coefficients(equations, states)))
+    defined = _are_defined(equations, states)
     return Program(
         [where(defined, where(special, finder.SPECIAL, finder.REGULAR), finder.UNDEFINED)]
     )
 
 
-def _coefficients(equations: list[Node], states: list[Node]) -> list[Node]:
-    """The parts of the equations that depend on the parameters alone and can be undefined."""
-    varying, coefficients = set(states), []
+def _are_defined(equations: list[Node], states: list[Node]) -> Node:
+    """Whether the parts that depend on the parameters alone have values, where they are used."""
+    varying, defined = set(states), dict[Node, Node]()
     for node in in_order(equations):
+        parts = [defined[argument] for argument in node.arguments]
+        if node.operation == "where" and node.arguments[0] not in varying:
+            holds = node.arguments[0]
+            either = (holds & parts[1]) | (~holds & parts[2])
+            parts[1:] = [] if parts[1] is parts[2] is ALWAYS else [either]
         if not varying.isdisjoint(node.arguments):
             varying.add(node)
             if node.operation == "div" and node.arguments[1] not in varying:
-                coefficients.append(1 / node.arguments[1])
+                parts.append(is_finite(1 / node.arguments[1]))
         elif node.operation in ("div", "log", "log1p", "pow", "sqrt") or node is NAN:
-            coefficients.append(node)
-    return coefficients
+            parts.append(is_finite(node))
+        defined[node] = both(parts)
+    return both(defined[equation] for equation in equations)
 
 
 class _RouteBuilder:
@@ -93,6 +100,8 @@ class _RouteBuilder:
 
     def build(self, derivation: Derivation) -> finder.Route | None:
         stages: list[Stage] = []
+        if derivation.regime != 1:
+            stages.append(finder.RegimeStage(Program([flag(self._translate(derivation.regime))])))
         bounds = {**self._problem.bounds, **dict(derivation.auxiliaries)}
         self._problem = replace(self._problem, bounds=bounds)
         for step in derivation.steps:

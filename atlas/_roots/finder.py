@@ -43,6 +43,16 @@ class GuardStage:
 
 
 @dataclass(frozen=True)
+class RegimeStage:
+    """`holds` flags the grid points at which a route applies."""
+
+    holds: Program
+
+    def advance(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
+        return partial.select(np.flatnonzero(self.holds.at(points, *partial)[0]))
+
+
+@dataclass(frozen=True)
 class Route:
     """Stages solve for some states. `settle` then gives a verdict, and all states."""
 

@@ -27,6 +27,7 @@ class LinearStage:
         solution, inverse = solve_and_invert(system[:, :-1], system[:, -1:])
         values, inverse = solution[:, 0], np.abs(inverse)
         noise = (sizes[:, :-1] * np.abs(values)).sum(axis=1) + sizes[:, -1]
+        noise += 2 * _TRACE / NOISE * np.abs(values).sum(axis=0)
         spreads = (inverse * noise).sum(axis=1)
         condition = (inverse * sizes[:, :-1].swapaxes(0, 1)).sum(axis=(0, 1))
         regular = (NOISE * condition < 1e-6) & (inverse.max(axis=(0, 1)) < 1e-20 / _TRACE)

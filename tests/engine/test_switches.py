@@ -46,7 +46,10 @@ def policy_by_hand(threshold, effort):
     isocline = np.polynomial.Polynomial([1, 0.6, -0.4])
     free, harvested = (2 * d / (1 - 2 * d) for d in (0.2, 0.2 + effort))
     found = [((0, 0), 1), ((2.5, 0), int(harvested < 2.5 or threshold > 0))]
-    for x, holds in [(free, isocline(free) < threshold), (harvested, isocline(harvested) > threshold)]:
+    for x, holds in [
+        (free, isocline(free) < threshold),
+        (harvested, isocline(harvested) > threshold),
+    ]:
         found += [((x, isocline(x)), 2 * (x < 0.75))] * bool(holds)
     for x in (isocline - threshold).roots():
         if threshold > 0 and not x.imag and free < x.real < harvested:
@@ -143,11 +146,11 @@ def test_a_delayed_switch_holds_nothing_on_its_surface():
 
 
 def test_a_condition_on_the_parameters_takes_no_slot():
-    system = model({"x": "if(a >= 1, 4 - a*x, x - b) + heaviside(b)*b"}, {"a": 1, "b": -1})
+    system = model({"x": "if(a >= 1, 4/a - x, x - b) + heaviside(b)*b"}, {"a": 1, "b": -1})
     kernel = load_kernel(system)
     grid = {"a": np.array([0, 0, 1, 2]), "b": np.array([-3, 3, -3, 3])}
     solution = kernel.solve(grid, kernel.layout({}))
-    assert solution["position"].ravel().tolist() == [-3, 0, 4, 3.5]
+    assert solution["position"].ravel().tolist() == [-3, 0, 4, 5]
     assert solution["unstable_dimension"].ravel().tolist() == [1, 1, 0, 0]
 
 
