@@ -102,8 +102,13 @@ class Magnitude:
 
     def at_pole(self, formula: Node) -> Node:
         """Near a pole any value is small beside its magnitude, so it needs a test of its own."""
-        poles = []
+        below: dict[Node, list[Node]] = {}
         for node in in_order([formula]):
+            inner = [below[argument] for argument in node.arguments]
+            if node.operation == "where" and inner[1] != inner[2]:  # only the chosen branch counts
+                holds = node.arguments[0]
+                inner[1:] = [[(holds & any_of(inner[1])) | (~holds & any_of(inner[2]))]]
+            below[node] = poles = list(dict.fromkeys(pole for part in inner for pole in part))
             match node.operation, node.arguments:
                 case ("div", (_, zero)) | ("log", (zero,)):
                     poles.append(self.vanishes(zero, _POLE))
@@ -113,7 +118,7 @@ class Magnitude:
                     poles.append(self.vanishes(apply("cos", x), _POLE))
                 case "pow", (base, exponent):
                     poles.append(self.vanishes(base, _POLE) & (exponent < 0))
-        return any_of(poles)
+        return any_of(below[formula])
 
     def _rule(self, node: Node) -> Node:
         if node.is_truth:
