@@ -1,4 +1,4 @@
-"""Published models with totals, counters, continua and bounded definitions."""
+"""Published models with totals, counters, continua, switches and bounded definitions."""
 
 import json
 from pathlib import Path
@@ -20,6 +20,8 @@ NAMES = [
     "sird",
     "sirs-constant",
     "sis-conserved",
+    "step-function",
+    "threshold-policy",
     "two-totals",
 ]
 
