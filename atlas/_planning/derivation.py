@@ -33,10 +33,10 @@ def _piece_by_piece(problem: Problem) -> list[Derivation] | None:
     few = list(itertools.islice(pieces(Piece(problem)), _MOST_PIECES + 1))
     if len(few) > _MOST_PIECES or few[0].problem == problem:
         return None
-    cases = []
+    cases: list[Derivation] = []
     for piece in few:
         found = _best(piece.problem)
-        if _cost(found)[0] or any(case.free and not case.empty for case in found):
+        if _cost(found)[0]:
             return None
         cases += map(piece.confining, found)
     return cases
