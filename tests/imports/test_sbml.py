@@ -225,6 +225,21 @@ def test_a_delay_reaches_every_state_under_it(imported):
     assert rates(model)[1] == pytest.approx((0.7 * 1.5 + 3) / 2)
 
 
+def test_the_rate_of_an_argument_is_that_of_what_is_passed(imported):
+    functions = function("d", "x, rateOf(x)"), function("twice", "x, 2*d(x)")
+    follower = parameter("p", 0, constant=False), rate("p", "twice(B) + d(k) + n")
+    step = reaction("r", [reference("A", id="unread")], [reference("B", 3, id="n")], "cell*k*A")
+    model = imported(document(DECAY, step, functions, follower))
+    assert rates(model) == pytest.approx([-2.1, 6.3, 12.6 + 3])
+    assert "unread" not in model.text
+
+
+def test_a_size_that_follows_only_parameters_dilutes_nothing(imported):
+    size = compartment(constant=False), tag("assignmentRule", mathml("2*k"), variable="cell")
+    model = imported(document(size, DECAY[1:], species("held", 4), STEP))
+    assert (model.equations["A"], model.defaults["held"]) == ("-r/cell", 4)
+
+
 def test_a_parameter_called_pi_is_not_the_number(imported):
     text = document(DECAY, STEP, parameter("PI", 4), initially("A", "x0")).replace("x0", "pi")
     assert imported(text.replace('"PI"', '"pi"')).initial["A"] == 4

@@ -28,6 +28,8 @@ leak = c*(v-\\
    w)   # a remark
 dv/dt = GAIN*sat(w,F) - leak
 W' = e1*u**2
+# u' = u + \\
+   old
 u ' = -u;
 aux leak=leak
 aux P.E.=v^2
@@ -92,6 +94,11 @@ def test_what_may_not_be_meant_is_a_warning_and_a_comment(imported, text, doubt,
         model = imported(text)
     assert rates(model) == [expected]
     assert doubt in " ".join(model.text.replace("#", "").split())
+
+
+def test_a_name_that_begins_like_a_keyword_is_no_keyword(imported):
+    model = imported("d  = 2\np = 3\ninit1=4\ni '=d*p*init1\ndone for now\nx'=1")
+    assert (model.states, rates(model)) == (("i",), [24])
 
 
 def test_arrays(imported):

@@ -87,6 +87,10 @@ class Draft:
     _values: dict[str, float] = field(default_factory=dict)
     _rewrites: int = 0
 
+    @property
+    def tables(self) -> tuple[dict[str, Entry], ...]:
+        return self.equations, self.definitions, self.constants, self.starts
+
     def fresh(self, name: str) -> str:
         """A name like this one that nothing else has."""
         while name in self.taken:

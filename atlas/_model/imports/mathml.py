@@ -65,8 +65,6 @@ class MathReader:
         self._draft = draft
         self._ids = ids
         self._functions = functions
-        # The functions that stand for rateOf where SBML's version lacks it.
-        self.derivatives: set[str] = set()
 
     def named(self, name: str) -> Expression:
         return Name(name) if name in self._ids else beyond(f"'{shortened(name)}' is not declared")
@@ -92,8 +90,6 @@ class MathReader:
             return beyond(f"the function '{shortened(name)}' is not defined")
         if len(operands) != self._functions[name]:
             return beyond(f"the function '{shortened(name)}' has the wrong number of arguments")
-        if name in self.derivatives:
-            return call(RATE, *operands)
         return applied(name, *operands) if operands else Name(name)
 
     def _arithmetic(self, kind: str, operands: list[Expression]) -> Expression | None:

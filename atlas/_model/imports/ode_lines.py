@@ -10,7 +10,7 @@ from atlas._model.limits import MAX_FILE_BYTES
 _RANGE = re.compile(r"\[\s*([-+]?\d{1,9})\s*\.\.\s*([-+]?\d{1,9})\s*\]")
 _INDEX = re.compile(r"(?<!\bint)\[\s*(?:(j)\s*([-+*]|(?=\s*\]))\s*)?([-+]?\d{1,9})?\s*\]", re.I)
 # Any word with a d ends the file, if it stands alone. Only `done` does with more after it.
-_END = re.compile(r"d\w*$|(?:d|done)\s+(?![=('/])", re.IGNORECASE)
+_END = re.compile(r"d\w*$|(?:d|done)\s++(?![=('/])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,13 @@ def statements(text: str) -> Iterator[Statement]:
 
 def _lines(text: str) -> Iterator[Statement]:
     begun: Statement | None = None
+    in_comment = False
     for number, line in enumerate([*text.split("\n"), ""], start=1):
         line = line.strip()
         if line.startswith("#include"):
             raise InputError(f"line {number}: #include is not read. Paste that file in here.")
-        if not begun and _is_comment(line):
-            continue
-        if line.startswith("#"):
+        if in_comment or line.startswith("#") or (not begun and _is_comment(line)):
+            in_comment = line.endswith("\\") and not begun
             continue
         line, backslash, _ = _without_comment(line).partition("\\")
         whole = Statement(begun.line, begun.text + line) if begun else Statement(number, line)

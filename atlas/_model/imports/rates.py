@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from atlas._functions import FUNCTIONS
 from atlas._model.imports.draft import Draft, Entry
@@ -12,6 +13,7 @@ from atlas._model.imports.formulas import (
     TIME,
     ZERO,
     call,
+    has_call,
     number,
     product_of,
     quotient,
@@ -31,13 +33,32 @@ class Rates:
         self._draft = draft
         self._of_time = ZERO if is_frozen else ONE
         self._of_names: dict[str, Expression] = {}
+        self._written_out: set[str] = set()
 
-    def resolved(self, formula: Expression) -> Expression:
-        """With every RATE in it worked out."""
+    def resolve(self) -> None:
+        """Works out every RATE in the draft."""
+        draft = self._draft
+        functions = [name for name, entry in draft.definitions.items() if entry.arguments]
+        with_rates = {name for name in functions if has_call(draft.definitions[name].formula, RATE)}
+        # The rate of an argument is known only where the function is called.
+        self._written_out = {
+            name for name in functions if with_rates and with_rates & {*draft.reached([Name(name)])}
+        }
+        for table in draft.tables:
+            for name, entry in list(table.items()):
+                if name not in self._written_out:
+                    table[name] = replace(entry, formula=self._resolved(entry.formula))
+        for name in self._written_out:
+            del draft.definitions[name]
 
+    def _resolved(self, formula: Expression) -> Expression:
         def change(part: Expression) -> Expression:
-            if isinstance(part, Call) and part.function == RATE:
-                return self._rate(part.arguments[0])
+            match part:
+                case Call(function, (operand,)) if function == RATE:
+                    return self._rate(operand)
+                case Call(function, (Name(defined), *arguments)) if function == APPLY:
+                    if defined in self._written_out:
+                        return self._resolved(self._draft.written_out(defined, arguments))
             return part
 
         return rewritten(formula, change)
@@ -47,7 +68,7 @@ class Rates:
         draft = self._draft
         if name not in self._of_names:
             entry = draft.equations.get(name) or draft.definitions.get(name)
-            rate = ZERO if entry is None else self.resolved(entry.formula)
+            rate = ZERO if entry is None else self._resolved(entry.formula)
             if name in draft.definitions:
                 rate = self._rate(rate)
             if entry and rate != ZERO:
@@ -64,7 +85,7 @@ class Rates:
             return self._of_time if formula is TIME else ZERO
         match formula.function, formula.arguments:
             case function, (Name(defined), *arguments) if function == APPLY:
-                return self._rate(self.resolved(self._draft.written_out(defined, arguments)))
+                return self._rate(self._resolved(self._draft.written_out(defined, arguments)))
         rates = [self._rate(argument) for argument in formula.arguments]
         if all(rate == ZERO for rate in rates):
             return ZERO

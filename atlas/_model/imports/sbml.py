@@ -1,7 +1,6 @@
 """From an SBML model, level 2 or 3, to a draft."""
 
 import math
-from dataclasses import replace
 from fractions import Fraction
 
 from atlas._errors import InputError
@@ -50,6 +49,8 @@ class _Reader:
         self._assignments = _by_target(assignments, "getSymbol", ids)
         # What the reactions add to the amount of each species.
         self._flows: dict[str, list[Expression]] = {}
+        # Stoichiometries with an id that nothing sets. Few are read by any formula.
+        self._plain_counts: dict[str, Entry] = {}
 
     def read(self) -> Draft:
         model, draft = self._model, self._draft
@@ -65,13 +66,17 @@ class _Reader:
             draft.warnings.append(f"These reactions have no rate law, so none: {listed(lawless)}.")
             if len(lawless) == model.getNumReactions() and not self._rules:
                 raise InputError("its reactions have no rate laws, so it has no equations.")
+        varying = set(filter(self._may_vary, (c.getId() for c in model.getListOfCompartments())))
         others, draft.equations = draft.equations, {}
         for species in model.getListOfSpecies():
-            self._species(species, varying={*others, *self._rules})
+            self._species(species, varying)
         draft.equations |= others
-        for table in (draft.equations, draft.definitions, draft.constants, draft.starts):
-            for name, entry in list(table.items()):
-                table[name] = replace(entry, formula=self._rates.resolved(entry.formula))
+        self._rates.resolve()
+        used = {
+            name for table in draft.tables for e in table.values() for name in names_used(e.formula)
+        }
+        for name in sorted(self._plain_counts.keys() & used):
+            draft.definitions[name] = self._plain_counts[name]
         for species in model.getListOfSpecies():
             if (name := species.getId()) in draft.equations and not draft.start_value(name) < 0:
                 draft.domain[name] = (0, math.inf)
@@ -86,8 +91,7 @@ class _Reader:
         if "sbml.org/annotations/distribution" in remark:
             body: Expression = beyond("it draws random numbers, and noise has no equilibria")
         elif "wiki/Derivative" in remark and len(arguments) == 1:
-            self._math.derivatives.add(name)
-            return
+            body = call(RATE, Name(ARGUMENT + arguments[0]))
         elif function.getBody() is None:
             body = beyond("it has no formula")
         else:
@@ -102,6 +106,20 @@ class _Reader:
         if name not in self._rules and name not in self._assignments:
             self._draft.notes.append(f"The compartment {name} has no size, so it has the size 1.")
         return ONE
+
+    def _may_vary(self, name: str) -> bool:
+        """Before the species are read, so that each of them counts as varying."""
+        draft = self._draft
+        if name not in draft.definitions:
+            return name not in draft.constants
+        rules = [
+            draft.definitions[n].formula
+            for n in draft.reached([Name(name)])
+            if n in draft.definitions
+        ]
+        used = {other for rule in rules for other in names_used(rule)}
+        has_time = any(has_call(rule, TIME.function) for rule in rules)
+        return has_time or not used <= {*draft.definitions, *draft.constants}
 
     def _start(self, element: Element, what: str, value: Expression) -> Entry:
         name, label = element.getId(), element.getName()
@@ -163,8 +181,10 @@ class _Reader:
             self._draft.warnings.append(f"{place}: it has no stoichiometry, so it has 1.")
         value = ONE if math.isnan(count) else number(count)
         value = quotient(value, number(reference.getDenominator()))
-        if name:
+        if is_set:
             self._quantity(reference, "stoichiometry", value)
+        elif name:
+            self._plain_counts[name] = Entry(value, place_of(reference, name))
         return Name(name) if is_set else value
 
     def _species(self, species: Element, varying: set[str]) -> None:
@@ -173,7 +193,7 @@ class _Reader:
         if (compartment := self._model.getCompartment(species.getCompartment())) is None:
             raise InputError(f"{place}: its compartment is not declared.")
         size = Name(compartment.getId())
-        is_point = compartment.getSpatialDimensionsAsDouble() == 0
+        is_point = compartment.getSpatialDimensionsAsDouble() == 0 and not compartment.isSetSize()
         is_amount = species.getHasOnlySubstanceUnits() or is_point
         value = self._initial_value(species, size, is_amount)
         is_diluted = not is_amount and size.name in varying

@@ -12,8 +12,10 @@ from atlas._model.names import listed, shortened
 
 Element = Any  # libSBML ships no types.
 
-# libSBML's faults in metaids, SBO terms, annotations, units and notes, which touch no equation.
+# libSBML's faults that touch no equation: empty or misplaced lists, and then those in metaids, SBO
+# terms, annotations, units and notes.
 _HARMLESS_FAULTS = (
+    (20202, 20203, 21102, 21103, 21122, 21123),
     range(10307, 10310),
     range(10311, 10600),
     range(10700, 10900),
