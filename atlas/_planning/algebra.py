@@ -17,6 +17,7 @@ _ATOMS = 32
 _MOST_TERMS = 2500
 _HIGHEST_POWER = 40
 _FACTORED_TERMS = 10
+_CHANCE_DIVISOR = 300
 # In products of two terms: converting one node of an expression, and factoring a polynomial.
 _NODE_COST = 20
 _FACTORING_COST = 200
@@ -27,8 +28,8 @@ class TooLargeError(Exception):
 
 
 @functools.cache
-def _ring(symbols: tuple[Expr, ...]) -> Any:
-    return sympy.ring([*symbols, *sympy.symbols(f"a:{_ATOMS}")], sympy.ZZ)[0]
+def _ring(symbols: tuple[Expr, ...], atoms: int) -> Any:
+    return sympy.ring([*symbols, *sympy.symbols(f"a:{atoms}")], sympy.ZZ)[0]
 
 
 class Algebra:
@@ -37,8 +38,8 @@ class Algebra:
     All the work together may cost `budget` products of two terms.
     """
 
-    def __init__(self, symbols: Sequence[Expr], budget: int = 600_000) -> None:
-        self.ring = _ring(tuple(symbols))
+    def __init__(self, symbols: Sequence[Expr], budget: int, has_atoms: bool) -> None:
+        self.ring = _ring(tuple(symbols), _ATOMS * has_atoms)
         self.meanings: list[Expr] = list(symbols)
         self._numbers = {symbol: number for number, symbol in enumerate(symbols)}
         self._holds = [frozenset([symbol]) for symbol in symbols]
@@ -127,7 +128,11 @@ class Algebra:
         """The distinct factors, as far as they come cheaply."""
         generators, rest = self.split_monomial(poly)
         parts = [] if rest.is_ground else [rest]
-        if 1 < len(rest) <= _FACTORED_TERMS and 1 < max(map(sum, rest)) <= 8 and _may_split(rest):
+        if (
+            1 < len(rest) <= _FACTORED_TERMS
+            and 1 < max(map(sum, rest)) <= 8
+            and self._may_split(rest)
+        ):
             self.charge(_FACTORING_COST)
             parts = [self.split_monomial(factor)[1] for factor in _factorised(rest)]
         return list(dict.fromkeys([*generators, *parts]))
@@ -167,6 +172,12 @@ class Algebra:
             self.product([above, *(common - below).elements()]) for above, below in parts
         ], common
 
+    def _may_split(self, poly: Poly) -> bool:
+        """A factor of a·x + b divides a and b, and so its value divides both of theirs."""
+        linear = [index for index, degree in enumerate(poly.degrees()) if degree == 1]
+        parts = self.grouped(poly, linear[:1]).values()
+        return not linear or math.gcd(*map(_sample, parts)) > _CHANCE_DIVISOR
+
     def _power(self, fraction: Fraction, power: int) -> Fraction:
         above, below = fraction
         return self.product([above] * power), Counter(list(below.elements()) * power)
@@ -182,14 +193,15 @@ class Algebra:
         return numerator, Counter(part for part in parts if part != 1)
 
 
-def _may_split(poly: Poly) -> bool:
-    """With a generator that stands in one term alone, and to the first power, it does not."""
-    return all(sum(powers) != 1 for powers in zip(*poly, strict=True))
-
-
 @functools.lru_cache(maxsize=1024)
 def _factorised(poly: Poly) -> list[Poly]:
     return [poly.ring(factor) for factor, _ in sympy.factor_list(poly.as_expr())[1]]
+
+
+def is_atom(part: Expr) -> bool:
+    if part.is_Pow:
+        return not (part.exp.is_Integer and abs(part.exp) <= _HIGHEST_POWER)
+    return not (part.is_Add or part.is_Mul or part.is_Symbol or part.is_Rational)
 
 
 def is_regular(matrix: Sequence[Sequence[Poly]]) -> bool:

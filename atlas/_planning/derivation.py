@@ -12,6 +12,7 @@ from atlas._planning.elimination import eliminate
 from atlas._planning.lifting import Lifted
 from atlas._planning.pieces import Piece, pieces
 from atlas._planning.problem import Problem, leads_to_smaller_face
+from atlas._planning.proofs import whole_system
 from atlas._planning.reduction import Reduction
 from atlas._planning.steps import Derivation, SolveEquations, most_roots
 from atlas._planning.tearing import Tearer
@@ -25,7 +26,7 @@ _MOST_STATES_TO_INSIST = 6
 
 def derive(problem: Problem) -> list[Derivation]:
     """The cases of a family; at worst one, which leaves all equations as they are."""
-    return _piece_by_piece(problem) or _best(problem)
+    return _piece_by_piece(problem) or ranked(problem)[0]
 
 
 def _piece_by_piece(problem: Problem) -> list[Derivation] | None:
@@ -35,24 +36,23 @@ def _piece_by_piece(problem: Problem) -> list[Derivation] | None:
         return None
     cases: list[Derivation] = []
     for piece in few:
-        found = _best(piece.problem)
+        found = ranked(piece.problem)[0]
         if _cost(found)[0]:
             return None
         cases += map(piece.confining, found)
     return cases
 
 
-def _best(problem: Problem) -> list[Derivation]:
-    ranked = []
+def ranked(problem: Problem) -> list[list[Derivation]]:
+    """The ways to solve a family, the most promising first."""
+    ways = []
     for attempt in filter(None, _attempts(problem)):
-        cases = [
-            replace(case, empty=case.empty or leads_to_smaller_face(problem, case))
-            for case in attempt
-        ]
-        ranked.append((cost := _cost(cases), cases))
-        if cost <= (0, _FEW_ROOTS):
-            break
-    return min(ranked, key=lambda pair: pair[0])[1]
+        ways.append(
+            [replace(c, empty=c.empty or leads_to_smaller_face(problem, c)) for c in attempt]
+        )
+        if _cost(ways[-1]) <= (0, _FEW_ROOTS):
+            return ways[-1:]
+    return sorted([[Derivation((whole_system(problem),))], *ways], key=_cost)
 
 
 def _cost(cases: list[Derivation]) -> tuple[int, int]:
@@ -79,7 +79,6 @@ def _size(expressions: list[sympy.Expr]) -> int:
 def _attempts(problem: Problem) -> Iterator[list[Derivation] | None]:
     """The quick ones first."""
     yield (at_once := eliminate(problem, _BUDGET // 6))
-    yield [Derivation((SolveEquations(tuple(problem.states), tuple(problem.equations)),))]
     with contextlib.suppress(TooLargeError):
         lifted = Lifted(problem)
         yield [Reduction(lifted, Tearer(lifted).tear()).derivation()]

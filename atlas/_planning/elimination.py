@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 
 from atlas._model.symbolic import Expr
-from atlas._planning.algebra import Algebra, Poly, TooLargeError, is_regular
+from atlas._planning.algebra import Algebra, Poly, TooLargeError, is_atom, is_regular
 from atlas._planning.inversion import invert
 from atlas._planning.problem import Problem
 from atlas._planning.signs import Signs
@@ -59,7 +59,9 @@ def eliminate(
     problem: Problem, budget: int, last: Collection[Expr] = ()
 ) -> list[Derivation] | None:
     """The cases of a family, or None if it does not reduce. `last` are kept unknown the longest."""
-    algebra, unknowns = Algebra(list(problem.bounds), budget), problem.states
+    # Each generator that a ring has room for slows all its products down.
+    has_atoms = any(equation.find(is_atom) for equation in problem.equations)
+    algebra, unknowns = Algebra(list(problem.bounds), budget, has_atoms), problem.states
     try:
         fractions = [algebra.fraction(equation) for equation in problem.equations]
         divisors = [f for _, below in fractions for poly in below for f in algebra.factors(poly)]

@@ -1,12 +1,14 @@
 """Choosing how a family is found: exactly, by the cheapest affordable proof, or by search."""
 
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
+from atlas._planning.derivation import ranked
 from atlas._planning.problem import Problem
-from atlas._planning.proofs import BUDGET, fallback_prover, whole_system
+from atlas._planning.proofs import BUDGET, fallback_prover
 from atlas._planning.residuals import build_face, stays_program
 from atlas._planning.routes import build_routes, guard_program
 from atlas._planning.steps import Derivation, SolveEquations
@@ -42,18 +44,29 @@ def choose_finder(problem: Problem, derivations: Sequence[Derivation]) -> Choice
 def _choose_routes(
     problem: Problem, derivations: tuple[Derivation, ...]
 ) -> tuple[Literal["exact", "proved", "searched"], Sequence[Derivation], tuple[Route, ...]]:
-    cases = [case for case in derivations if not case.empty]
-    ways = [] if any(case.free for case in cases) else [derivations]
-    if ways and not any(isinstance(step, SolveEquations) for case in cases for step in case.steps):
+    if not _has_free(derivations) and not any(
+        isinstance(step, SolveEquations) and not case.empty
+        for case in derivations
+        for step in case.steps
+    ):
         return "exact", derivations, build_routes(problem, derivations)
-    # Elimination can fold so much into one equation that the whole system is easier.
-    ways = list(dict.fromkeys([*ways, (Derivation((whole_system(problem),)),)]))
+    others = functools.cache(lambda: list(map(tuple, ranked(problem))))
+
+    def ways() -> Iterator[tuple[Derivation, ...]]:
+        """Elimination can fold so much into one equation that a larger system is easier."""
+        yield derivations
+        yield from (way for way in others() if way != derivations)
+
     routes = functools.cache(functools.partial(build_routes, problem))
     for trial, budget in _BUDGETS:
-        for way in ways:
+        for way in itertools.filterfalse(_has_free, ways()):
             if can_prove(problem.model, _with_budget(routes(way), trial)):
                 return "proved", way, _with_budget(routes(way), budget)
     return "searched", (), ()
+
+
+def _has_free(cases: Sequence[Derivation]) -> bool:
+    return any(case.free and not case.empty for case in cases)
 
 
 def _with_budget(routes: Sequence[Route], budget: int) -> tuple[Route, ...]:

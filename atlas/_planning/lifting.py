@@ -1,5 +1,6 @@
 """Giving a symbol of its own to what several equations share: a total, a force of infection."""
 
+import contextlib
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -7,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import sympy
 
 from atlas._model.symbolic import Expr
+from atlas._planning.algebra import TooLargeError
 from atlas._planning.coefficients import PRIME, Coefficients
 from atlas._planning.pivots import Assumptions, Pivots
 from atlas._planning.problem import Problem
@@ -35,6 +37,10 @@ class Lifted:
             number: self.expansion.terms(self._in_full(number, equation))
             for number, equation in self.compact.items()
         }
+        summed: set[int] = set()
+        for total in self.definitions:
+            with contextlib.suppress(TooLargeError):
+                self._add_up(total, summed)
         self._lift_rates()
         self.equations = {n: self._essential(terms) for n, terms in self.equations.items()}
 
@@ -83,18 +89,37 @@ class Lifted:
         for forms in zip(gathered, self.problem.equations, strict=True):
             sums = [pair for form in forms for pair in _inner_sums(form)]
             weights.update(dict(sorted(sums, key=lambda pair: pair[1])))
-        shared = [
-            part
-            for part, weight in weights.items()
-            if weight > 1
-            and len(part.free_symbols.intersection(states)) > 1
-            and part.is_polynomial(*states)
-        ]
-        names = {part: self.expansion.meanings[self._define(part)] for part in shared}
+        shared = [part for part, weight in weights.items() if weight > 1 and self._is_total(part)]
+        names: dict[Expr, Expr] = {}
+        for part in sorted(shared, key=sympy.count_ops):
+            if self._is_total(definition := part.xreplace(names)):
+                names[part] = self.expansion.meanings[self._define(definition)]
         for number, equation in enumerate(self.problem.equations):
             hidden = dict(_inner_sums(gathered[number])).keys() - dict(_inner_sums(equation))
             form = equation if hidden.isdisjoint(names) else gathered[number]
             self.compact[number] = form.xreplace(names)
+
+    def _is_total(self, part: Expr) -> bool:
+        states = self.problem.states
+        return len(part.free_symbols.intersection(states)) > 1 and bool(part.is_polynomial(*states))
+
+    def _add_up(self, total: Expr, summed: set[int]) -> None:
+        """If a total population follows a law without its members, that replaces one of theirs."""
+        expansion, weights = self.expansion, self.expansion.terms(self.definitions[total])
+        if any(len(m) != 1 or not weight.is_Rational for m, weight in weights.items()):
+            return
+        members = {member: weight for (member,), weight in weights.items()}
+        if not summed.isdisjoint(members) or max(members) >= len(self.problem.states):
+            return
+        first, symbols = min(members), [expansion.meanings[member] for member in members]
+        law = sympy.Add(*(w * self._in_full(n, self.compact[n]) for n, w in members.items()))
+        rest = symbols[0] + (total - self.definitions[total]) / members[first]
+        terms = expansion.terms(
+            expansion.expression(expansion.terms(law)).xreplace({symbols[0]: rest})
+        )
+        if terms and expansion.unknowns(terms).isdisjoint(members):
+            self.equations[first], self.compact[first] = terms, expansion.expression(terms)
+            summed.update(members)
 
     def _lift_rates(self) -> None:
         """The rates, per head, at which a state is lost through the others."""
@@ -103,11 +128,18 @@ class Lifted:
                 continue
             number = self._define(self.expansion.expression(rate))
             self.equations[number] = self.expansion.terms(self.compact[number])
-            for (equation, state), factor in uses.items():
-                gone = {_joined(state, monomial) for monomial in rate}
-                kept = {m: c for m, c in self.equations[equation].items() if m not in gone}
-                self.equations[equation] = kept | {(state, number): factor}
-                self.compact[equation] = self.expansion.expression(self.equations[equation])
+            # A single product is the rate wherever it stands, a sum only where it goes together.
+            for equation in range(len(self.problem.states)):
+                terms = self.equations[equation]
+                if len(rate) == 1:
+                    terms = {_replaced(m, min(rate), number): c for m, c in terms.items()}
+                for state in (x for n, x in uses if n == equation and len(rate) > 1):
+                    gone = {_joined(state, monomial) for monomial in rate}
+                    terms = {m: c for m, c in terms.items() if m not in gone}
+                    terms[state, number] = uses[equation, state]
+                if terms != self.equations[equation]:
+                    self.equations[equation] = terms
+                    self.compact[equation] = self.expansion.expression(terms)
 
     def _rates(self) -> Iterator[tuple[Terms, dict[_Place, Expr]]]:
         """Each rate with its factor at each place: terms belong together if they always go so."""
@@ -146,6 +178,10 @@ class Lifted:
 
 def _joined(state: int, monomial: Monomial) -> Monomial:
     return tuple(sorted((state, *monomial)))
+
+
+def _replaced(monomial: Monomial, product: Monomial, unknown: int) -> Monomial:
+    return monomial if without(product, monomial) else _joined(unknown, without(monomial, product))
 
 
 def _gathered(equation: Expr, states: Sequence[Expr]) -> Expr:

@@ -90,7 +90,8 @@ class Tearer:
     def _distance(self, tearing: Tearing) -> tuple[int, ...]:
         left = frozenset(tearing.left)
         is_state = tearing.tears[-1] < len(self._lifted.problem.states)
-        return len(left), self._bent(tearing, left), tearing.borrowed, is_state
+        size = sum(len(terms) for block in tearing.blocks for terms in block.numerators)
+        return len(left), self._bent(tearing, left), tearing.borrowed, size, is_state
 
     def _bent(self, tearing: Tearing, left: frozenset[int]) -> int:
         equations = (tearing.owned[unknown] for unknown in left)
