@@ -42,7 +42,11 @@ def is_continuum(model: Model, finder: Finder) -> bool:
 
 def can_prove(model: Model, routes: Sequence[Route]) -> bool:
     """Whether the routes' proofs end within their budgets at nearly all trial points."""
-    points = _points_in(model, *box_round_defaults(model, 2.5), _PROOF_POINTS)
+    lowest, highest = box_round_defaults(model, 2.5)
+    # A default below 1 may be a share, and the reductions assume that it stays one.
+    defaults = np.array(list(model.defaults.values()))
+    highest = np.where((defaults > 0) & (defaults < 1), np.fmin(highest, 1), highest)
+    points = _points_in(model, lowest, highest, _PROOF_POINTS)
     for count in (_PROOF_POINTS // 6, _PROOF_POINTS):  # the first few show a hopeless case sooner
         doubts = Doubts.none(count)
         for route in routes:
