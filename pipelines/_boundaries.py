@@ -10,6 +10,7 @@ from atlas._bifurcations.bifurcation import Bifurcation
 from atlas._bifurcations.census import SolvedRows
 from atlas._bifurcations.lines import is_whole
 from atlas._bifurcations.search import find_bifurcations
+from atlas._bifurcations.snapshots import condition
 from atlas._codes import Stability
 from atlas._errors import AtlasWarning
 from atlas.pipelines._sections import section
@@ -60,4 +61,4 @@ def _read(plane: xr.Dataset, rows: slice) -> SolvedRows | None:
     )
     if (stability == Stability.PENDING).any():
         return None
-    return SolvedRows(layout, stability, dimension, lambda slot: position[:, :, slot])
+    return SolvedRows(layout, condition(stability, dimension), lambda slot: position[:, :, slot])

@@ -23,7 +23,7 @@ class Table:
     def __getitem__(self, rows: Any) -> Self:
         return type(self)(*(column[rows] for column in self._columns()))
 
-    def __setitem__(self, rows: Array, other: Self) -> None:
+    def __setitem__(self, rows: Any, other: Self) -> None:
         for column, values in zip(self._columns(), other._columns(), strict=True):
             column[rows] = values
 

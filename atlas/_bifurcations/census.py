@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from atlas._bifurcations.arrays import Array
-from atlas._bifurcations.snapshots import Sampler, condition
+from atlas._bifurcations.snapshots import Sampler
 from atlas._engine import Layout
 
 _BLOCK_POINTS = 16_384
@@ -21,8 +21,7 @@ class SolvedRows:
     """Results for some rows of the grid. `position` gives one slot's states, or None if empty."""
 
     layout: Layout
-    stability: Array
-    dimension: Array
+    conditions: Array
     position: Callable[[int], Array | None]
 
 
@@ -46,22 +45,22 @@ class Census:
         def solve_rows(start: int) -> None:
             part = slice(start, min(start + step, rows.stop))
             solution, layout = self._sampler.solve({**fixed, **mesh, leading: mesh[leading][part]})
-            arrays = solution["stability"], solution["unstable_dimension"]
-            self.add(part, SolvedRows(layout, *arrays, partial(solution.slot, "position")))
+            conditions = self._sampler.conditions(solution)
+            self.add(part, SolvedRows(layout, conditions, partial(solution.slot, "position")))
 
         with ThreadPoolExecutor() as pool:
             list(pool.map(solve_rows, rows[::step]))
 
     def add(self, rows: slice, solved: SolvedRows) -> None:
         for slot, (family, member) in enumerate(self._sampler.places(solved.layout)):
-            if not solved.stability[..., slot].any():
+            if not (conditions := solved.conditions[..., slot]).any():
                 continue
-            conditions = condition(solved.stability[..., slot], solved.dimension[..., slot])
             weight = np.random.default_rng([family, member]).integers(2**63, dtype=np.uint64) | 1
             self._fingerprints[rows] += conditions.astype(np.uint64) * weight
             here, before = (solved.position(slot - k) if member else None for k in (0, 1))
             if here is not None and before is not None:
-                self._gaps_of(family, member)[rows] = abs(here - before).sum(axis=-1)
+                gaps = self._sampler.states(abs(here - before))
+                self._gaps_of(family, member)[rows] = gaps.sum(axis=-1)
 
     def _gaps_of(self, family: int, member: int) -> Array:
         if (gaps := self._gaps.get((family, member))) is not None:

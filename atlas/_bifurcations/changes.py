@@ -6,7 +6,7 @@ import numpy as np
 
 from atlas._bifurcations.arrays import Array, Table, distance
 from atlas._bifurcations.lines import Cells
-from atlas._bifurcations.snapshots import UNKNOWN, Snapshots, dimension_of
+from atlas._bifurcations.snapshots import UNKNOWN, Snapshots, dimension_of, is_sliding
 
 # Equilibria that are further apart than this are not taken for the same one.
 FAR = 0.5
@@ -19,7 +19,8 @@ class Changes(Table):
 
     `lone` ones exist at that end only. The others have `jump` eigenvalues that cross the border
     with this `frequency`, beside `beyond` that stay outside. `unknown` ones are undetermined at an
-    end, or belong to a family that is unsolved there.
+    end, or belong to a family that is unsolved there. The `estimate` is where the eigenvalue would
+    be on the border if it changed linearly, or NaN.
     """
 
     cell: Array
@@ -29,6 +30,8 @@ class Changes(Table):
     value: Array
     lone: Array
     unknown: Array
+    slides: Array
+    estimate: Array
     jump: Array
     beyond: Array
     frequency: Array
@@ -54,7 +57,9 @@ def find_changes(
 ) -> Changes:
     cell, family = np.nonzero((low.condition != high.condition).any(axis=2))
     ends = _End(low[cell, family], cells.low[cell]), _End(high[cell, family], cells.high[cell])
-    forward = partners(ends[0].snapshots.state, ends[1].snapshots.state, typical)
+    # An equilibrium that begins to slide is another one, as if one more state had jumped.
+    marked = (np.dstack([e.snapshots.state, is_sliding(e.snapshots.condition)]) for e in ends)
+    forward = partners(next(marked), next(marked), np.append(typical, 0.1))
     backward = np.full_like(forward, -1)
     rows, members = np.nonzero(forward >= 0)
     backward[rows, forward[rows, members]] = members
@@ -89,7 +94,11 @@ class _End:
         unsolved = ((conditions == UNKNOWN) & ~other.exists).any(axis=1)[row]
         unknown = np.where(lone, unsolved, there == UNKNOWN)
         jump = np.where(lone | unknown, 0, dimension_of(here.condition) - dimension_of(there))
-        frequency = _frequency(np.where(jump > 0, here.outer, here.inner), jump, is_map)
+        critical = np.where(jump > 0, here.outer, here.inner)
+        frequency = _frequency(critical, jump, is_map)
+        ends = np.array([critical, other.snapshots.inner[row, partner[row, member]]])
+        near, far = np.log(abs(ends)) if is_map else ends.real
+        estimate = self.value[row] + (other.value - self.value)[row] * near / (near - far)
         # Names come from the end with more members, where those that meet are still apart.
         is_richer = self.exists.sum(axis=1) >= other.exists.sum(axis=1)
         return Changes(
@@ -100,6 +109,8 @@ class _End:
             value=self.value[row],
             lone=lone,
             unknown=unknown,
+            slides=is_sliding(here.condition),
+            estimate=np.where(lone | unknown, np.nan, estimate),
             jump=jump,
             beyond=dimension_of(here.condition) - jump,
             frequency=np.where(lone, 0.0, frequency),

@@ -131,6 +131,7 @@ def correct(
     if branches and converged.any():
         probe = Probe(plane, start[converged], unknowns[None, converged])
         converged[converged] = probe.is_equilibrium()
+    converged &= plane.is_within_definitions(unknowns)
     return Corrected(start.at(unknowns), converged, tangents)
 
 

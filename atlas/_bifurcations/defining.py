@@ -4,7 +4,7 @@ The unknowns are the states, the parameter and one spare, which is the frequency
 or the offset that makes a branch point a regular solution. States outside the face stay zero.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,8 @@ import numpy as np
 from atlas._bifurcations.arrays import Array, Table, dot, solve_vectors
 from atlas._bifurcations.bordering import Bordered, Borders
 from atlas._bifurcations.residual import Direction, PhasePoints
+from atlas._bifurcations.surfaces import definition_bounds, kinks
+from atlas._model.tree import Expression
 
 _MOST_STEPS = 12
 # The last step's size. Convergence is quadratic, so the error that remains is far smaller.
@@ -107,14 +109,37 @@ def domain_edge(points: PhasePoints, guess: Guess, _: Borders) -> NewtonStep:
 
 
 def kink(points: PhasePoints, guess: Guess, _: Borders) -> NewtonStep:
-    """The equilibrium is on the nearest kink of the equations."""
-    switches = points.switches(points.coordinates())
-    steepness = dot(abs(switches[1]).transpose(1, 2, 0), np.c_[guess.size, guess.scale][:, None])
-    nearness = np.nan_to_num(abs(switches[0]) / steepness, nan=np.inf)
+    """The equilibrium is on the nearest kink or jump of the equations."""
+    return _on_nearest(kinks(points.model), points, guess)
+
+
+def definition_edge(points: PhasePoints, guess: Guess, _: Borders) -> NewtonStep:
+    """The definition that is nearest to an end of its domain is at that end."""
+    return _on_nearest(definition_bounds(points.model), points, guess)
+
+
+def _on_nearest(surfaces: Sequence[Expression], points: PhasePoints, guess: Guess) -> NewtonStep:
+    levels = points.expand_each(surfaces, points.coordinates())
+    nearness = np.nan_to_num(abs(_heights(levels, guess.size, guess.scale)), nan=np.inf)
     rows, index = np.arange(len(guess)), nearness.argmin(axis=1)
     system = NewtonStep(points.expand(points.coordinates()), guess.absent)
-    system.require(-2, switches[0][rows, index], switches[1][:, rows, index])
+    system.require(-2, levels[0][rows, index], levels[1][:, rows, index])
     return system
+
+
+def _heights(levels: dict[int, Array], size: Array, scale: Array) -> Array:
+    """How far each point is above each surface, in units of the states and the parameter."""
+    steepness = dot(abs(levels[1]).transpose(1, 2, 0), np.c_[size, scale][:, None])
+    return np.asarray(levels[0] / steepness)
+
+
+def definition_margin(points: PhasePoints, size: Array) -> Array:
+    """How far inside the domains of all definitions each point is. It is negative outside."""
+    if not (bounds := definition_bounds(points.model)):
+        return np.full(len(size), np.inf)
+    levels = points.expand_each(bounds, points.coordinates())
+    heights = _heights(levels, size, np.broadcast_to(abs(points.value), len(size)))
+    return np.asarray(np.nan_to_num(heights, nan=np.inf).min(axis=1))
 
 
 def nearest_edge(points: PhasePoints, absent: Array, size: Array) -> tuple[Array, Array]:

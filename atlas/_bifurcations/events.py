@@ -30,7 +30,8 @@ class Evidence(IntEnum):
     MULTIPLE_CROSSING = 0
     LOCATED_CROSSING = 1
     LOCATED_END = 2
-    BRACKETED = 3
+    ON_KINK = 3
+    BRACKETED = 4
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,12 @@ class Event:
     def coincides_with(self, other: "Event", typical: Array) -> bool:
         """Whether two events at the same parameters are of the same equilibrium and mode."""
         # A continuum of equilibria is one event, wherever the branches touch it.
-        if other.type == "degenerate" and self.type in ("degenerate", "domain-edge"):
+        are_on_kinks = self.evidence is other.evidence is Evidence.ON_KINK
+        if (
+            not are_on_kinks
+            and other.type == "degenerate"
+            and self.type in ("degenerate", "domain-edge")
+        ):
             return True
         same_mode = abs(self.frequency - other.frequency) <= self.blur.state * self.frequency
         is_near = distance(self.state, other.state, typical) <= self.blur.state
@@ -67,7 +73,8 @@ class Event:
 
     def is_near(self, value: float) -> bool:
         """Whether the engine may be unsure at this value of the parameter because of the event."""
-        return abs(value - self.value) <= _BLURRED.value * self.scale
+        reach = 5 * _FLICKER if self.type == "degenerate" else _BLURRED.value
+        return abs(value - self.value) <= reach * self.scale
 
 
 @dataclass(frozen=True)
@@ -105,6 +112,8 @@ def _is_same(kept: Event, new: Event, typical: Array) -> bool:
 def _without_flicker(events: list[Event], typical: Array) -> list[Event]:
     """Where several eigenvalues vanish at once, rounding splits and joins the roots at random."""
     for centre in [event for event in events if event.type == "degenerate"]:
+        if centre.evidence is Evidence.ON_KINK:
+            continue
         is_part = [
             event.frequency == centre.frequency == 0
             and abs(event.value - centre.value) <= _FLICKER * centre.scale

@@ -32,8 +32,9 @@ def follow_branches(model: Model, fixed: Mapping[str, float], axis: str, nodes: 
     if not is_whole(model, axis):
         values = subdivided(values)
     parameters = {**fixed, axis: values}
-    solution, layout = Sampler(model, parameters).solve(parameters)
-    rows, states = np.searchsorted(values, nodes), solution["position"]
+    sampler = Sampler(model, parameters)
+    solution, layout = sampler.solve(parameters)
+    rows, states = np.searchsorted(values, nodes), sampler.states(solution["position"])
     typical, owners = typical_sizes(states), np.array(layout.families)
     columns = []
     for family in dict.fromkeys(layout.families):

@@ -1,18 +1,19 @@
 """Changes that no defining equation explains, judged once their cell is as narrow as it can be.
 
-These are multiple eigenvalues and continua, which are degenerate; equilibria that leave the
-set where the equations are defined; and equilibria that escape to infinity, which is no event.
+These are multiple eigenvalues and continua, which are degenerate; folds of sliding equilibria;
+equilibria that leave the set where the equations are defined; and those that escape to infinity,
+which is no event.
 """
 
 import numpy as np
 
 from atlas._bifurcations.arrays import Array, distance, solve_vectors
 from atlas._bifurcations.changes import Changes
-from atlas._bifurcations.defining import nearest_edge
+from atlas._bifurcations.defining import definition_margin, nearest_edge
 from atlas._bifurcations.lines import Cells
 from atlas._bifurcations.locating import Locator
 from atlas._bifurcations.residual import Direction, PhasePoints
-from atlas._bifurcations.snapshots import Snapshots
+from atlas._bifurcations.snapshots import Snapshots, is_sliding
 
 NO_EVENT, LOST = "", "lost"
 _TOUCHING = 1e-2
@@ -36,26 +37,33 @@ def out_of_range(locator: Locator, cells: Cells, changes: Changes) -> Array:
     return np.asarray(is_gone)
 
 
-def judge(locator: Locator, cells: Cells, changes: Changes, ends: Snapshots) -> Array:
-    """The type of each change, or NO_EVENT, or LOST. `cells` and `ends` have a row for each."""
+def judge(locator: Locator, cells: Cells, changes: Changes, ends: Snapshots) -> tuple[Array, Array]:
+    """Each change's type, NO_EVENT or LOST, and its state. `cells` and `ends` have a row each."""
     typical, absent = locator.typical, locator.sampler.absent[changes.family]
     points = locator.lines.points(cells.line, changes.value, changes.state)
     size = abs(changes.state) + typical
     is_huge = (abs(changes.state) > _HUGE * typical).any(axis=1)
     escapes = _speed(points, absent, size) * cells.width > _TOUCHING
     gaps = distance(ends.state, changes.state[:, None, None], typical)
-    touches = (gaps < _TOUCHING).sum(axis=(1, 2)) > 1
-    return np.select(
+    touching = gaps < _TOUCHING
+    touches = touching.sum(axis=(1, 2)) > 1
+    both_slide = (touching & is_sliding(ends.condition)).sum(axis=(1, 2)) == 2
+    on_continuum = np.array([f.dimension > 0 for f in locator.sampler.families])[changes.family]
+    types = np.select(
         [
             changes.unknown,
             is_huge | (changes.lone & escapes),
+            changes.lone & both_slide & (touching.sum(axis=(1, 2)) == 2),
             np.where(changes.lone, touches, changes.jump > 0),
             ~changes.lone,
             _is_at_edge(points, absent, size),
+            on_continuum,
         ],
-        [LOST, NO_EVENT, "degenerate", NO_EVENT, "domain-edge"],
+        [LOST, NO_EVENT, "fold", "degenerate", NO_EVENT, "domain-edge", "degenerate"],
         LOST,
     )
+    middles = np.where(touching[..., None], ends.state, 0).sum(axis=(1, 2)) / 2
+    return types, np.where((types == "fold")[:, None], middles, changes.state)
 
 
 def _speed(points: PhasePoints, absent: Array, size: Array) -> Array:
@@ -69,6 +77,7 @@ def _is_at_edge(points: PhasePoints, absent: Array, size: Array) -> Array:
     """At an end of the domain, or next to states at which the equations have no value."""
     index, excess = nearest_edge(points, absent, size)
     at_edge = abs(excess) <= _AT_EDGE * size[np.arange(len(size)), index]
+    at_edge |= definition_margin(points, size) <= _AT_EDGE
     unit = np.eye(size.shape[1])
     for step in (*unit, *-unit):
         nearby = points.moved(points.state + _AT_EDGE * size * step * ~absent, points.value)

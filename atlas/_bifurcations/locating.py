@@ -12,13 +12,16 @@ from atlas._bifurcations.changes import Changes
 from atlas._bifurcations.defining import Guess, System
 from atlas._bifurcations.lines import Cells, Lines
 from atlas._bifurcations.normal_forms import Reduction, cubic_coefficient, lacks_jacobian
-from atlas._bifurcations.residual import kinks
 from atlas._bifurcations.snapshots import Sampler
+from atlas._bifurcations.surfaces import definition_bounds, kinks
 
 # The engine merges roots that nearly coincide, so it may see a change this far from its cause.
 _VALUE_REACH = 1e-3
 _STATE_REACH = 0.1
 _IN_DOMAIN = 1e-8
+_NUDGE = 1e-5
+# A Jacobian that is worse conditioned than this belongs to a member of a continuum.
+_NEUTRAL = 1e6
 
 
 class Found(IntEnum):
@@ -29,6 +32,7 @@ class Found(IntEnum):
     CROSSING = 2
     DOMAIN_EDGE = 3
     KINK = 4
+    EIGENVALUE = 5  # none: only the engine's eigenvalue is seen to cross
 
 
 @dataclass(frozen=True)
@@ -52,12 +56,38 @@ class Locator:
         is_flip = (changes.frequency == np.pi) & (self.lines.model.kind == "map")
         is_complex = (changes.frequency > 0) & ~is_flip
         is_simple = ~changes.unknown & (changes.jump <= 1 + is_complex)
+        is_singular = changes.slides | self._is_on_continuum(cells, changes)
+        attempts.interpolated(is_simple & is_singular, changes.estimate)
+        is_simple &= ~is_singular
         attempts.oscillating(is_simple & is_complex, defining.complex_crossing)
         attempts.oscillating(is_simple & is_flip, defining.real_crossing)
         attempts.steady(is_simple & (changes.frequency == 0))
         if kinks(self.lines.model):
-            attempts.on_kink(~changes.unknown & (changes.lone | (changes.jump > 0)))
+            is_ordinary = ~changes.unknown & ~changes.slides
+            attempts.on_kink(is_ordinary & (changes.lone | (changes.jump > 0)))
+            self._share_arrivals(changes, attempts.best)
         return attempts.best
+
+    def _share_arrivals(self, changes: Changes, best: Located) -> None:
+        """An equilibrium that arrives on a kink explains the sliding or unclear ones it meets."""
+        arrivals = np.flatnonzero(best.found == Found.KINK)
+        for row in np.flatnonzero((changes.slides & changes.lone) | changes.unknown):
+            beside = arrivals[changes.cell[arrivals] == changes.cell[row]]
+            gaps = distance(best.state[beside], changes.state[row], self.typical)
+            if (gaps < _VALUE_REACH).any():
+                best[row] = best[beside[gaps.argmin()]]
+
+    def _is_on_continuum(self, cells: Cells, changes: Changes) -> Array:
+        """A family with a continuum may have isolated members as well."""
+        dimensions = np.array([family.dimension for family in self.sampler.families])
+        result: Array = (dimensions[changes.family] > 0) & ~changes.lone
+        if (rows := np.flatnonzero(result)).size:
+            points = self.lines.points(cells.line, changes.value, changes.state)[rows]
+            size = abs(points.state) + self.typical
+            matrices = points.characteristic(0.0, self.sampler.absent[changes.family[rows]])
+            scaled = np.nan_to_num(matrices * size[:, None] / size[:, :, None])
+            result[rows] = ~(np.linalg.cond(scaled) < _NEUTRAL)
+        return result
 
     def classify(self, cells: Cells, changes: Changes, located: Located) -> tuple[Array, Array]:
         """The type of each located change, and its cubic coefficient or NaN."""
@@ -65,6 +95,7 @@ class Locator:
         points = self.lines.points(cells.line, located.value, located.state)
         absent, size = self.sampler.absent[changes.family], abs(located.state) + self.typical
         types = np.where(located.found == Found.KINK, "degenerate", "domain-edge").astype(object)
+        types[located.found == Found.EIGENVALUE] = "transcritical"
         coefficients = np.full(len(located), np.nan)
         is_steady = (located.frequency == 0) & (located.found < Found.DOMAIN_EDGE)
         if (rows := np.flatnonzero(is_steady)).size:
@@ -78,6 +109,7 @@ class Locator:
             coefficients[rows] = cubic_coefficient(
                 points[rows], frequency, absent[rows], size[rows]
             )
+            coefficients[located.found == Found.EIGENVALUE] = np.nan
             of_map = np.where(frequency == np.pi, "flip", "neimark-sacker")
             types[rows] = of_map if self.lines.model.kind == "map" else "hopf"
         return types, coefficients
@@ -106,6 +138,12 @@ class _Attempts:
             nothing, changes.state.copy(), changes.value.copy(), changes.frequency.copy()
         )
 
+    def interpolated(self, wanted: Array, estimate: Array) -> None:
+        """On a continuum or a switching surface, the defining equations do not hold."""
+        good = wanted & (estimate >= self._guess.lowest) & (estimate <= self._guess.highest)
+        self.best.found[good], self.best.value[good] = Found.EIGENVALUE, estimate[good]
+        self._miss[good] = 0
+
     def oscillating(self, wanted: Array, system: System) -> None:
         if (rows := np.flatnonzero(wanted)).size:
             borders = self._borders(rows, is_real=system is defining.real_crossing)
@@ -116,11 +154,13 @@ class _Attempts:
             return
         borders, guess = self._borders(rows, is_real=True), self._guess[rows]
         in_face = (abs(borders.row * guess.size) * guess.absent).max(axis=1) < 0.1
+        has_bounds = bool(definition_bounds(self._points.model))
         # A branch point is a singular solution of the other two systems, so it goes first.
         for system, found, possible in (
             (defining.branch_point, Found.BRANCH_POINT, in_face | self._lone[rows]),
             (defining.real_crossing, Found.CROSSING, True),
             (defining.domain_edge, Found.DOMAIN_EDGE, self._lone[rows]),
+            (defining.definition_edge, Found.DOMAIN_EDGE, self._lone[rows] & has_bounds),
         ):
             if (unexplained := possible & (self._miss[rows] > 0)).any():
                 self._try(system, found, rows[unexplained], borders[unexplained])
@@ -134,17 +174,26 @@ class _Attempts:
         return Borders.of(matrices.real if is_real else matrices, self._guess.size[rows])
 
     def _try(self, system: System, found: Found, rows: Array, borders: Borders) -> None:
-        start = self._guess[rows]
-        end, good = defining.refine(system, self._points[rows], start, borders)
+        start, points = self._guess[rows], self._points[rows]
+        if system is defining.kink:
+            # The last steps land on either side of a jump.
+            points = replace(points, anchor=points)
+        end, good = defining.refine(system, points, start, borders)
+        points = points.moved(end.state, end.value)
         lowest, highest = defining.domain_of(self._points).T
         inside = end.state.clip(lowest, highest)
         good &= (abs(inside - end.state) <= _IN_DOMAIN * end.size).all(axis=1)
+        good &= defining.definition_margin(points, end.size) >= -_IN_DOMAIN
         good &= distance(start.state, end.state, self._typical) < _STATE_REACH
         if system is defining.complex_crossing:
             good &= self._still_oscillates(start.frequency, end.frequency)
+        if system is defining.definition_edge:
+            # A branch that lies on the bound solves these equations all along.
+            nudged = replace(end, value=end.value + _NUDGE * end.scale)
+            again, _ = defining.refine(system, points, nudged, borders)
+            good &= abs(again.value - end.value) <= _NUDGE**2 * end.scale
         if system is defining.branch_point and good.any():
-            points = self._points[rows[good]].moved(end.state[good], end.value[good])
-            reduction = Reduction(points, end.absent[good], end.size[good], end.scale[good])
+            reduction = Reduction(points[good], end.absent[good], end.size[good], end.scale[good])
             good[good] = reduction.is_on_branch()
         miss = self._cells[rows].distance_to(end.value)
         # A later system must do clearly better, since it may creep up to the same singular point.

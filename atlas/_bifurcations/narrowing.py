@@ -69,7 +69,7 @@ class Narrowing:
             # An equilibrium that comes and goes at random would double the cells without end.
             if len(cells) > most:
                 firm = _firmest(cells, changes, count=most // _MOST_PARTS)
-                self._record_lost(cells, changes[~np.isin(changes.cell, firm)])
+                self._give_up(cells, changes[~np.isin(changes.cell, firm)])
                 cells = cells[firm]
                 changes = self._changes(cells, low[firm], high[firm])
             proposals, is_open, is_pinned = self._examine(cells, changes)
@@ -109,7 +109,7 @@ class Narrowing:
         """
         is_narrow = cells.width <= 3 * _MARGIN * cells.scale
         # One proposal is enough for a wide cell, and a crossing is the easiest to locate.
-        order = np.argsort(changes.lone | changes.unknown, kind="stable")
+        order = np.lexsort([changes.slides, changes.lone | changes.unknown])
         wanted = is_narrow[changes.cell]
         wanted[order[np.unique(changes.cell[order], return_index=True)[1]]] = True
         changes = changes[wanted]
@@ -144,18 +144,27 @@ class Narrowing:
         self._record(cells, changes[is_found], located[is_found])
         if len(changes := changes[~is_found]):
             ends = seen[changes.cell + count * (changes.value == cells.high[changes.cell])]
-            types = judge(self._locator, cells[changes.cell], changes, ends)
-            self._record_irregular(finest, changes, types)
+            types, states = judge(self._locator, cells[changes.cell], changes, ends)
+            self._record_irregular(finest, replace(changes, state=states), types)
 
     def _record(self, cells: Cells, changes: Changes, located: Located) -> None:
         types, coefficients = self._locator.classify(cells, changes, located)
         evidence = np.where(changes.lone, Evidence.LOCATED_END, Evidence.LOCATED_CROSSING)
+        evidence[located.found == Found.KINK] = Evidence.ON_KINK
+        evidence[located.found == Found.EIGENVALUE] = Evidence.BRACKETED
         self._add(cells, changes, located, types, coefficients, evidence)
 
     def _places(self, cells: Cells) -> Array:
         """The value that stands for each narrow cell."""
         ends = self._lines.end_within(cells)
         return np.where(np.isnan(ends), cells.middle, ends)
+
+    def _give_up(self, cells: Cells, changes: Changes) -> None:
+        """Beside a multiple root such changes are rounding, and all lead to the root itself."""
+        located = self._locator.locate(cells, changes)
+        is_solved = ~np.isin(located.found, [Found.NOTHING, Found.EIGENVALUE])
+        self._record(cells, changes[is_solved], located[is_solved])
+        self._record_lost(cells, changes[~is_solved])
 
     def _record_lost(self, cells: Cells, changes: Changes) -> None:
         columns = cells.line[changes.cell], self._places(cells)[changes.cell], changes.family

@@ -9,6 +9,7 @@ import numpy as np
 
 from atlas._bifurcations.arrays import Array, Table
 from atlas._bifurcations.bordering import Borders
+from atlas._bifurcations.defining import definition_margin
 from atlas._bifurcations.events import Evidence, Placed
 from atlas._bifurcations.residual import PhasePoints
 from atlas._bifurcations.snapshots import Sampler
@@ -125,6 +126,10 @@ class Plane:
         frequency = 0, np.pi if self.is_map else np.inf
         ends = (nodes[[0, -1]] for nodes in self.axes.values())
         return np.array([*(model.domain[name] for name in model.states), *ends, *[frequency] * 2]).T
+
+    def is_within_definitions(self, unknowns: Array) -> Array:
+        margin = definition_margin(self.points(unknowns), self.sizes(unknowns)[:, STATE])
+        return margin >= -1e-10
 
     @property
     def _cells(self) -> Array:

@@ -4,22 +4,24 @@ The residual of a history u is f(u) - u'(0) in continuous time and f(u) - u(1) f
 differentiated along histories v·exp(st), so s is an eigenvalue of a flow and the logarithm of a
 map's multiplier. The first derivative is -Δ(s)v, with Δ the characteristic matrix, whose order is
 the number of states however long the lags are.
+
+A conserved total makes one combination of the equations redundant. The total's own equation takes
+its place, so equilibria, eigenvectors and normal forms are all those within the level set.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from atlas._bifurcations import jets
-from atlas._bifurcations.arrays import Array
+from atlas._bifurcations.arrays import Array, solve
 from atlas._bifurcations.jets import Jet
-from atlas._functions import FUNCTIONS
-from atlas._model.evaluation import parts
+from atlas._bifurcations.surfaces import STEPS, shortfall
+from atlas._model.evaluation import evaluate
 from atlas._model.model import Model
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
 
@@ -39,12 +41,16 @@ class Direction:
 
 @dataclass(frozen=True)
 class PhasePoints:
-    """A batch of states, each with its parameters, of which `axis` is the one that may vary."""
+    """A batch of states, each with its parameters, of which `axis` is the one that may vary.
+
+    With an `anchor`, every step function keeps the value that it has there.
+    """
 
     model: Model
     axis: str
     parameters: Mapping[str, Any]
     state: Array
+    anchor: PhasePoints | None = None
 
     @property
     def value(self) -> Array:
@@ -55,7 +61,8 @@ class PhasePoints:
             name: value[rows] if np.ndim(value) else value
             for name, value in self.parameters.items()
         }
-        return replace(self, parameters=parameters, state=self.state[rows])
+        anchor = self.anchor and self.anchor[rows]
+        return replace(self, parameters=parameters, state=self.state[rows], anchor=anchor)
 
     def moved(self, state: Array, value: Array) -> PhasePoints:
         return replace(self, parameters={**self.parameters, self.axis: value}, state=state)
@@ -67,12 +74,31 @@ class PhasePoints:
 
     def expand(self, *directions: Direction) -> dict[int, Array]:
         """The residual and its derivatives, keyed like a jet, each (..., point, state)."""
-        return self._as_arrays(_Evaluation(self, directions).residuals(), directions)
+        expansion = self._as_arrays(_Evaluation(self, directions).residuals(), directions)
+        if not self.model._totals:
+            return expansion
+        weights, spread = self._total_weights()
+        shortfalls = self.expand_each(list(map(shortfall, self.model._totals)), *directions)
+        for mask, terms in expansion.items():
+            change = shortfalls[mask] - (weights @ terms[..., None])[..., 0]
+            expansion[mask] = terms + (spread @ change[..., None])[..., 0]
+        return expansion
 
-    def switches(self, *directions: Direction) -> dict[int, Array]:
-        """Like `expand`, for the expressions that are zero at a kink of the equations."""
-        evaluation = _Evaluation(self, directions)
-        return self._as_arrays([evaluation(switch) for switch in kinks(self.model)], directions)
+    def expand_each(self, parts: Sequence[Expression], *directions: Direction) -> dict[int, Array]:
+        """Like `expand`, for any expressions."""
+        return self._as_arrays(list(map(_Evaluation(self, directions), parts)), directions)
+
+    def _total_weights(self) -> tuple[Array, Array]:
+        """(point, total, state), and a right inverse of that which spares the absent states."""
+        states, totals = self.model.states, self.model._totals
+        weights = np.zeros((len(self.state), len(totals), len(states)))
+        for row, total in enumerate(totals):
+            for state, weight in total.weights.items():
+                weights[:, row, states.index(state)] = evaluate(weight, self.parameters)
+        sizes = abs(self.state)
+        sizes = sizes + 1e-12 * sizes.max(axis=1, keepdims=True) + 1e-150
+        eased = weights * sizes[:, None]
+        return weights, solve(eased @ weights.swapaxes(1, 2), eased).swapaxes(1, 2)
 
     def _as_arrays(self, values: list[Jet], directions: tuple[Direction, ...]) -> dict[int, Array]:
         expansion = {}
@@ -92,16 +118,6 @@ class PhasePoints:
         unit = np.eye(self.state.shape[1])
         matrix = -np.moveaxis(self.derivative(Direction(unit[:, None], exponent)), 0, -1)
         return np.where(absent[:, None] & ~np.isfinite(matrix), unit, matrix)
-
-
-def kinks(model: Model) -> list[Expression]:
-    """The expressions that change sign where a function changes its formula."""
-    switches: list[Expression] = []
-    for part in (part for side in model._right_sides for part in parts(side)):
-        if isinstance(part, Call) and (switch := FUNCTIONS[part.function].switch):
-            groups = combinations(part.arguments, FUNCTIONS[part.function].arity)
-            switches += (switch(lambda name, *a: Call(name, a), *group) for group in groups)
-    return list(dict.fromkeys(switches))
 
 
 class _Evaluation:
@@ -161,5 +177,10 @@ class _Evaluation:
                 return self._history(name)
             case Delayed(state, delay):
                 return self._history(state, jets.call("neg", self(delay)))
+            case Call(function) if function in STEPS and (anchor := self._points.anchor):
+                return {0: _Evaluation(anchor, ())(expression)[0]}
+            case Call("mod", (value, period)) if self._points.anchor:
+                turns = Call("floor", (Call("/", (value, period)),))
+                return self(Call("+", (value, Call("neg", (Call("*", (period, turns)),)))))
             case Call(function, arguments):
                 return jets.call(function, *map(self, arguments))

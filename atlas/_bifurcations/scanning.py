@@ -52,6 +52,8 @@ class Scan:
                 value=self.lines.nodes[node][cell],
                 lone=no,
                 unknown=no,
+                slides=no,
+                estimate=zero + np.nan,
                 jump=zero,
                 beyond=zero,
                 frequency=np.zeros(len(cell)),
@@ -78,7 +80,9 @@ def scan_grid(
 ) -> list[Scan]:
     """A scan along each axis that is not whole."""
     scans, shared = [], None
-    spare = _SPARE_SLOW_POINTS if sampler.is_slow else _SPARE_POINTS
+    # The work of a point grows with the square of the number of states, or faster.
+    spare = _SPARE_POINTS // max(len(sampler.model.states) ** 2 // 9, 1)
+    spare = min(spare, _SPARE_SLOW_POINTS) if sampler.is_slow else spare
     for number, (name, nodes) in enumerate(axes.items()):
         if is_whole(sampler.model, name):
             continue
@@ -88,8 +92,10 @@ def scan_grid(
             nodes = subdivided(nodes, cells)
             census = _take_census(sampler, fixed, {**axes, name: nodes}, None)
         else:
-            # Reading beats solving only where the engine iterates for roots or eigenvalues.
-            shared = shared or _take_census(sampler, fixed, axes, read if sampler.is_slow else None)
+            # Reading beats solving only where the engine iterates for roots or eigenvalues,
+            # and it would not tell which equilibria slide.
+            is_read = sampler.is_slow and not sampler.can_slide
+            shared = shared or _take_census(sampler, fixed, axes, read if is_read else None)
             census = shared
         scans.append(
             Scan(sampler, census, number, Lines(sampler.model, name, nodes, fixed, across))

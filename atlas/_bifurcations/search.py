@@ -19,7 +19,7 @@ from atlas._bifurcations.plane import Plane
 from atlas._bifurcations.scanning import Reader, Scan, scan_grid
 from atlas._bifurcations.snapshots import Sampler
 from atlas._bifurcations.web import Web
-from atlas._errors import AtlasWarning
+from atlas._errors import AtlasNote, AtlasWarning
 from atlas._model.model import Model
 
 _ROUNDED_ZERO = 1e-20
@@ -105,7 +105,7 @@ class _Search:
             warnings.warn(
                 f"the model is degenerate along the edge of the grid at {where}, so no curve is "
                 "given there.",
-                AtlasWarning,
+                AtlasNote,
                 stacklevel=2,
             )
 
@@ -137,7 +137,8 @@ class _Search:
             type=event.type,
             parameters=parameters,
             equilibria=[self._sampler.name(*member) for member in sorted(event.members)],
-            state=dict(zip(self._model.states, state.tolist(), strict=True)),
+            state=dict.fromkeys(self._model.states, math.nan)
+            | dict(zip(self._sampler.model.states, state.tolist(), strict=True)),
             criticality=_criticality(event.coefficient) if oscillates else None,
             curve=curve,
             coefficient=event.coefficient if math.isfinite(event.coefficient) else None,

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from atlas._bifurcations.arrays import Array, Table
+from atlas._bifurcations.surfaces import can_slide
 from atlas._codes import Stability
 from atlas._engine import Layout, Solution, load_kernel
 from atlas._errors import InputError
+from atlas._model.conserved import without_counters
 from atlas._model.evaluation import delayed_in
 from atlas._model.model import Model
 
@@ -18,15 +20,19 @@ VACANT, UNKNOWN = 0, -1
 _MOST_SLOTS = 128
 
 
-def condition(stability: Array, dimension: Array) -> Array:
-    """One number for all that a bifurcation can change: 1 + 2·dimension, and 1 more if marginal."""
-    known = 1 + 2 * dimension.astype(np.int32) + (stability == Stability.MARGINAL)
+def condition(stability: Array, dimension: Array, slides: Array | bool = False) -> Array:
+    """One number for all that a bifurcation can change, which grows with the instability."""
+    known = 1 + 4 * dimension.astype(np.int32) + 2 * slides + (stability == Stability.MARGINAL)
     unknown = np.where(stability == Stability.ABSENT, VACANT, UNKNOWN)
     return np.where((stability == Stability.ABSENT) | (dimension < 0), unknown, known)
 
 
 def dimension_of(conditions: Array) -> Array:
-    return np.asarray((conditions - 1) // 2)
+    return np.asarray((conditions - 1) // 4)
+
+
+def is_sliding(conditions: Array) -> Array:
+    return np.asarray((conditions > 0) & ((conditions - 1) & 2 > 0))
 
 
 @dataclass(frozen=True)
@@ -43,11 +49,16 @@ class Snapshots(Table):
 
 
 class Sampler:
-    """The model's kernel, with as many slots and eigenvalues as the points turn out to need."""
+    """The model's kernel, with as many slots and eigenvalues as the points turn out to need.
+
+    Its own `model` and its states are without the counters.
+    """
 
     def __init__(self, model: Model, grid: Mapping[str, Any]) -> None:
-        self.model = model
         self._kernel = load_kernel(model)
+        self._is_kept = np.array([state not in model._counters for state in model.states])
+        self.model = model = without_counters(model)
+        self.can_slide = can_slide(model)
         self._has_memory = bool(delayed_in(*model._right_sides))
         self.layout = self._kernel.layout(grid, modes=2)
         self._surveyed = self.layout.slots
@@ -59,6 +70,14 @@ class Sampler:
     @property
     def is_slow(self) -> bool:
         return self._has_memory or any(family.found_by != "exact" for family in self.families)
+
+    def states(self, position: Array) -> Array:
+        return position if self._is_kept.all() else position[..., self._is_kept]
+
+    def conditions(self, solution: Solution) -> Array:
+        """An equilibrium that slides on a switching surface has an infinite eigenvalue."""
+        slides = self.can_slide and np.isinf(solution["eigenvalues"].real).any(axis=-1)
+        return condition(solution["stability"], solution["unstable_dimension"], slides)
 
     def places(self, layout: Layout) -> list[tuple[int, int]]:
         """The family and the member that each slot holds, both counted from 0."""
@@ -87,7 +106,7 @@ class Sampler:
 
     def snapshots(self, parameters: Mapping[str, Any]) -> Snapshots:
         solution, layout = self._solve_with_border(parameters)
-        conditions = condition(solution["stability"], solution["unstable_dimension"])
+        conditions = self.conditions(solution)
         places = self.places(layout)
         used = {slot: places[slot] for slot in np.flatnonzero(conditions.any(axis=0)).tolist()}
         members = 1 + max((member for _, member in used.values()), default=0)
@@ -101,7 +120,7 @@ class Sampler:
         for slot, (family, member) in used.items():
             result.condition[:, family, member] = conditions[:, slot]
             if (state := solution.slot("position", slot)) is not None:
-                result.state[:, family, member] = state
+                result.state[:, family, member] = self.states(state)
             if (spectrum := solution.slot("eigenvalues", slot)) is not None:
                 count = dimension_of(conditions[:, slot])
                 result.outer[:, family, member] = _eigenvalue(spectrum, count - 1)
@@ -119,6 +138,8 @@ class Sampler:
 
 
 def _eigenvalue(spectra: Array, index: Array) -> Array:
+    if not spectra.size:
+        return np.full(len(spectra), np.nan)
     values = spectra[np.arange(len(spectra)), index.clip(0, spectra.shape[1] - 1)]
     return np.where((index >= 0) & (index < spectra.shape[1]), values, np.nan)
 

@@ -114,7 +114,9 @@ def _room(plane: Plane, sites: Sites, heading: Array, units: Array) -> Array:
         # A trail steps over the edge of the plane, to have a point on it.
         gaps[:, PLACE] += 5 * _SHORTEST_STEP
         gaps[:, STATE] += _SAME_POINT**2
-    room = np.where(heading < 0, below, above) / abs(heading)
+    # A state may rest on a limit, and seem to move by the error of the tangent.
+    room = np.where(abs(heading) > _SAME_POINT, np.where(heading < 0, below, above), np.inf)
+    room /= abs(heading)
     is_outside = (np.minimum(below, above) < 0).any(axis=1)
     return np.where(is_outside, -1, np.fmin.reduce(room, axis=1))
 
