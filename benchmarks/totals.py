@@ -43,12 +43,7 @@ _REPEATS = 9
 
 def measure(name: str) -> None:
     equations, definitions, totals, parameters, axes = MODELS[name]
-    # The twin bounds its definitions, or it would list negative amounts.
-    common = {
-        "kind": "ode",
-        "parameters": parameters,
-        "domain": dict.fromkeys(equations, (0, math.inf)),
-    }
+    common = {"kind": "ode", "parameters": parameters, "domain": (0, math.inf)}
     kept = {state: side for state, side in equations.items() if state not in definitions}
     twins = (
         parse_model({**common, "equations": equations, "totals": totals}),
