@@ -2,20 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from atlas._errors import InputError
-from atlas._model.evaluation import delayed_in, evaluate, names_in
+from atlas._model.counters import counters_of, dependencies, unread_states, without_counters
+from atlas._model.evaluation import evaluate, names_in
 from atlas._model.model import Model, Parameter, Total
 from atlas._model.names import shortened
 from atlas._model.residues import Residues, echelon
 from atlas._model.sums import sum_text
 from atlas._model.tree import Call, Expression, Name
 from atlas._model.values import start_total
-from atlas._model.weights import Balance, Support
+from atlas._model.weights import Balance, Support, Weights, scaled
 
 _MOST_SUMS = 300
 
@@ -24,32 +26,39 @@ def with_reductions(model: Model) -> Model:
     """The model with its counters named, and a parameter for each total that is not declared."""
     balance = Balance(model)
     _check_declared(model, balance)
-    positive = _positive_sums(model, balance)
-    counters = _counters(model, balance, positive)
-    kept = [state for state in model.states if state not in counters]
-    model = replace(model, _counters=counters)
-    rows = [Residues().row(total, model.states)[:-1] for total in model._totals]
-    found = []
-    for support in [*positive, *balance.supports(kept)]:
-        if len(echelon([*rows, row := balance.row(support)])) > len(rows):
-            rows.append(row)
-            found.append(support)
-    for support in sorted(found, key=lambda support: list(map(model.states.index, support))):
-        if weights := _defined_at_defaults(balance.formulas(support) or {}, model):
-            model = _with_total(model, weights)
-    return model
-
-
-def without_counters(model: Model) -> Model:
-    """The part of the model that has equilibria."""
-    kept = [state not in model._counters for state in model.states]
-    states = list(itertools.compress(model.states, kept))
-    return replace(
-        model,
-        equations={state: model.equations[state] for state in states},
-        _right_sides=tuple(itertools.compress(model._right_sides, kept)),
-        _counters=(),
+    reads = dependencies(model)
+    unread = unread_states(reads, needed=())
+    if not (basis := balance.supports(model.states)):
+        return replace(model, _counters=counters_of(model, reads, needed=()))
+    positive = list(map(scaled, _positive(balance.plain_sums(model.states), model.states)))
+    # Further sums of the same states should leave out the first, whose total is the one to sweep.
+    covered = [
+        x for x in dict.fromkeys([*unread, *model.states[::-1]]) if any(x in p for p in positive)
+    ]
+    within = balance.supports(covered)
+    weighted = _positive_with_parameters(model, balance, basis) if len(within) < len(basis) else []
+    # Two counts of one flow differ by a constant, but that total bounds neither of them.
+    read = [state for state in model.states if state not in unread]
+    needed = {x for x in unread if any(x in held for held in balance.supports([*read, x]))}
+    model = replace(model, _counters=counters_of(model, reads, needed.union(*positive, *weighted)))
+    kept = without_counters(model).states
+    candidates = itertools.chain(
+        positive,
+        map(balance.formulas, within if len(within) > _rank(positive, model) else []),
+        map(balance.formulas, weighted),
+        map(scaled, balance.plain_sums(kept)),
+        map(
+            balance.formulas, [held for held in balance.supports(kept) if set(held) - set(covered)]
+        ),
     )
+    sums, most = [dict(total.weights) for total in model._totals], len(balance.supports(kept))
+    while len(sums) < most and (weights := next(candidates, None)) is not None:
+        if _rank([*sums, weights := _defined_at_defaults(weights, model)], model) > len(sums):
+            sums.append(weights)
+    found = sums[len(model._totals) :]
+    for weights in sorted(found, key=lambda weights: list(map(model.states.index, weights))):
+        model = _with_total(model, weights)
+    return model
 
 
 def typical_values(model: Model) -> dict[str, float]:
@@ -60,12 +69,15 @@ def typical_values(model: Model) -> dict[str, float]:
     }
 
 
+def _rank(sums: Sequence[Mapping[str, Expression]], model: Model) -> int:
+    residue = Residues()
+    return len(echelon([[residue(w[x]) if x in w else 0 for x in model.states] for w in sums]))
+
+
 def _check_declared(model: Model, balance: Balance) -> None:
-    rows = []
-    for total in model._totals:
-        text = shortened(total.text, 200)
-        rows.append(Residues().row(total, model.states)[:-1])
-        if len(echelon(rows)) < len(rows):
+    for count, total in enumerate(model._totals, start=1):
+        if _rank([earlier.weights for earlier in model._totals[:count]], model) < count:
+            text = shortened(total.text, 200)
             raise InputError(f"{text} follows from the totals before it, or is 0. Remove it.")
     for total in model._totals:
         if not balance.keeps(total):
@@ -76,66 +88,36 @@ def _check_declared(model: Model, balance: Balance) -> None:
             )
 
 
-def _positive_sums(model: Model, balance: Balance) -> list[Support]:
-    """The least conserved sums without a negative weight, shortest first: Farkas's algorithm."""
-    basis = [w for support in balance.supports(model.states) if (w := balance.formulas(support))]
-    values = typical_values(model)
-    sums = [
-        np.array([evaluate(w[x], values) if x in w else 0.0 for x in model.states]) for w in basis
-    ]
-    # Each holds a state of its own, its last, so only positive multiples need be tried.
-    sums = [w / w[np.flatnonzero(w)[-1]] for w in sums if np.isfinite(w).all() and w.any()]
-    for state in range(len(model.states)):
+def _positive(basis: Sequence[Mapping[str, Any]], states: Sequence[str]) -> list[dict[str, Any]]:
+    """The least combinations without a negative weight, shortest first: Farkas's algorithm.
+
+    The last state of each sum in `basis` is in no other, so only positive multiples are tried.
+    """
+    sums = [np.array([w.get(x, 0) / w[[*w][-1]] for x in states], object) for w in basis]
+    for state in range(len(states)):
         for up, down in itertools.product(
             [w for w in sums if w[state] > 0], [w for w in sums if w[state] < 0]
         ):
             one, other = up / up[state], -down / down[state]
-            sums.append(np.where(abs(one + other) > 1e-9 * abs(one), one + other, 0))
+            sums.append(np.where(abs(one + other) > 1e-9 * abs(one), one + other, 0 * one))
         candidates, sums = sorted((w for w in sums if w[state] >= 0), key=np.count_nonzero), []
         for weights in candidates[:_MOST_SUMS]:
             if not any(weights[shorter != 0].all() for shorter in sums):
                 sums.append(weights)
-    supports = [tuple(itertools.compress(model.states, weights)) for weights in sums]
+    return [{x: weight for x, weight in zip(states, w, strict=True) if weight} for w in sums]
+
+
+def _positive_with_parameters(
+    model: Model, balance: Balance, basis: Sequence[Support]
+) -> list[Support]:
+    values = typical_values(model)
+    sums = [{x: evaluate(w, values) for x, w in balance.formulas(held).items()} for held in basis]
+    usable = [w for w in sums if w and all(0 < abs(value) < math.inf for value in w.values())]
+    supports = map(tuple, _positive(usable, model.states))
     return [support for support in supports if balance.supports(support) == [support]]
 
 
-def _counters(model: Model, balance: Balance, positive: Sequence[Support]) -> tuple[str, ...]:
-    """Two counts of one flow differ by a constant, but that total bounds neither of them."""
-    reads = {
-        state: {*names_in(side), *(past.state for past in delayed_in(side))}
-        for state, side in zip(model.states, model._right_sides, strict=True)
-    }
-    if model.kind == "map":
-        for state in model.states:
-            reads[state] -= {state}
-            reads[state] |= set() if _only_adds(model, state) else {state}
-    unread = _unread(reads, needed=())
-    rest = [state for state in model.states if state not in unread]
-    needed = {state for total in model._totals for state in total.weights}.union(*positive)
-    needed |= {x for x in unread if any(x in sum_ for sum_ in balance.supports([*rest, x]))}
-    needed |= set(names_in(*(model._definition_trees[name] for name in model._definition_domain)))
-    counters = _unread(reads, needed)
-    return counters if len(counters) < len(model.states) else ()
-
-
-def _only_adds(model: Model, state: str) -> bool:
-    """Whether a map's equation is the state's present value, plus what does not depend on it."""
-    side = model._right_sides[model.states.index(state)]
-    if state not in names_in(side) or any(past.state == state for past in delayed_in(side)):
-        return False
-    step = Call("+", (side, Call("neg", (Name(state),))))
-    return isinstance(value := Residues([state], 2)(step), int) or value[0] == value[1]
-
-
-def _unread(reads: Mapping[str, set[str]], needed: Collection[str]) -> tuple[str, ...]:
-    """The states that nothing reads, or only others of them."""
-    left = set(reads)
-    while idle := left.difference(needed, *(reads[state] for state in left)):
-        left -= idle
-    return tuple(state for state in reads if state not in left)
-
-
-def _defined_at_defaults(weights: dict[str, Expression], model: Model) -> dict[str, Expression]:
+def _defined_at_defaults(weights: Weights, model: Model) -> Weights:
     """The weights, times their denominator if that is 0 by default; or none."""
     values = [evaluate(weight, model.defaults) for weight in weights.values()]
     if np.isfinite(values).all():
@@ -155,10 +137,15 @@ def _defined_at_defaults(weights: dict[str, Expression], model: Model) -> dict[s
     )
 
 
-def _with_total(model: Model, weights: dict[str, Expression]) -> Model:
+def _with_total(model: Model, weights: Weights) -> Model:
     name = _name_of_total(model, list(weights))
     total = Total(sum_text(weights), weights, Name(name), name)
     if not weights.keys() <= model.initial.keys():
+        # How an outflow splits between the recovered and the dead is not worth a refusal.
+        if names_in(*weights.values()) and any(
+            weights.keys() <= t.weights.keys() for t in model._totals
+        ):
+            return model
         return replace(model, _unvalued_totals=(*model._unvalued_totals, total))
     is_amount = all(
         model.domain[state][0] >= 0 and _is_positive(weight) for state, weight in weights.items()

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -14,6 +14,7 @@ from atlas._model.tree import Call, Expression, Name, Number
 
 # The states in a sum, in the model's order.
 Support = tuple[str, ...]
+Weights = dict[str, Expression]
 
 _MOST_MONOMIALS = 60
 _LARGEST_WHOLE_WEIGHT = 20
@@ -44,31 +45,39 @@ class Balance:
         return not np.any(sum(weight * change for weight, change in terms) % PRIME)
 
     def supports(self, states: Sequence[str]) -> list[Support]:
-        """Those of a basis of the sums that hold only these states."""
+        """Those of a basis of the sums that hold only these states, each ending as early as it can."""
         basis = relations(self.changes(states))
-        return [tuple(itertools.compress(states, weights)) for weights in basis]
+        held = (set(itertools.compress(states, weights)) for weights in basis)
+        return [tuple(state for state in self._model.states if state in each) for each in held]
 
-    def row(self, support: Support) -> list[int]:
-        """The residue of every state's weight in the one sum of this support."""
-        weights = dict(zip(support, relations(self.changes(support))[0], strict=True))
-        return [weights.get(state, 0) for state in self._model.states]
+    def plain_sums(self, states: Sequence[str]) -> list[dict[str, Fraction]]:
+        """A basis of the sums of these states whose weights are numbers."""
+        columns, rank = self.changes(states), -1
+        basis = relations(columns)
+        for draw in itertools.count():
+            numbers = [list(map(as_fraction, weights)) for weights in basis]
+            if len(basis) == rank or all(None not in weights for weights in numbers):
+                break
+            redrawn = self.residues(len(states), list(self._usual.constants), draw)
+            columns = list(map(np.append, columns, self.changes(states, redrawn)))
+            rank, basis = len(basis), relations(columns)
+        return [
+            {state: weight for state, weight in zip(states, weights, strict=True) if weight}
+            for weights in numbers
+            if None not in weights
+        ]
 
-    def _formulas(self, support: Support) -> dict[str, Expression] | None:
-        """The weights, with 1 for the first state unless small whole numbers will do."""
-        weights = _ratios(relations(self.changes(support))[0])
-        numbers = [number for weight in weights if (number := as_fraction(weight))]
-        if len(numbers) == len(support):
-            scale = math.lcm(*(number.denominator for number in numbers))
-            if scale * max(map(abs, numbers)) <= _LARGEST_WHOLE_WEIGHT:
-                numbers = [scale * number for number in numbers]
-            return dict(zip(support, map(Number, numbers), strict=True))
+    def _formulas(self, support: Support) -> Weights:
+        """The weights of the one sum with this support; none if they are too intricate."""
+        if plain := self.plain_sums(support):
+            return scaled(plain[0])
         return self._interpolated(support)
 
     def _drawn(self, support: Support, redrawn: Sequence[int], draw: int) -> list[int]:
         residue = self.residues(len(support), redrawn, draw)
         return _ratios(relations(self.changes(support, residue))[0])
 
-    def _interpolated(self, support: Support) -> dict[str, Expression] | None:
+    def _interpolated(self, support: Support) -> Weights:
         """Finds the constants on which the weights depend, and fits rational functions of them."""
         met = self.residues(len(support))
         usual = _ratios(relations(self.changes(support, met))[0])
@@ -82,7 +91,7 @@ class Balance:
         keys = mattering(list(met.constants))
         constants = [met.constants[key] for key in keys]
         weights = functools.cache(functools.partial(self._drawn, support, keys))
-        formulas: dict[str, Expression] = {}
+        formulas: Weights = {}
         for degree in itertools.count(1):
             powers = [
                 chosen
@@ -101,7 +110,16 @@ class Balance:
                     formulas[state] = found
             if len(formulas) == len(support):
                 return {state: formulas[state] for state in support}
-        return None
+        return {}
+
+
+def scaled(numbers: Mapping[str, Fraction]) -> Weights:
+    """With 1 for the first state, unless small whole numbers will do."""
+    first = next(iter(numbers.values()))
+    scale = math.lcm(*((number / first).denominator for number in numbers.values())) / first
+    if max(abs(scale * number) for number in numbers.values()) > _LARGEST_WHOLE_WEIGHT:
+        scale = 1 / first
+    return {state: Number(scale * number) for state, number in numbers.items()}
 
 
 def _ratios(weights: Sequence[int]) -> list[int]:

@@ -8,7 +8,7 @@ import sympy
 from atlas._engine.plan import Family, FamilyPlan, Plan
 from atlas._engine.shortcut import shortcut
 from atlas._errors import InputError
-from atlas._model.conserved import without_counters
+from atlas._model.counters import without_counters
 from atlas._model.model import Model, NamedFamily
 from atlas._model.names import shortened
 from atlas._model.sums import unvalued_message

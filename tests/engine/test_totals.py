@@ -50,6 +50,29 @@ def test_totals_are_found_with_their_weights(equations, expected):
     assert found_totals(equations, {"k": 0.5, "V": 0.5}) == expected
 
 
+OUTCOMES = {
+    "S": "-b*S*(I + A)",
+    "I": "b*S*(I + A) - (p + g + d)*I",
+    "A": "p*I - (h + e)*A",
+    "R": "g*I + h*A",
+    "D": "d*I + e*A",
+}
+
+
+def test_the_plain_total_comes_before_those_that_say_how_an_outflow_splits():
+    rates = {"b": 2, "p": 0.5, "g": 0.3, "d": 0.1, "h": 0.2, "e": 0.1}
+    start = {"S": 1, "I": 0, "A": 0, "R": 0, "D": 0}
+    found = written(OUTCOMES, rates, initial=start)
+    assert found._totals[0].text == "S + I + A + R + D"
+    declared = written(OUTCOMES, rates, totals={"S + I + A + R + D": 0.1})
+    for free, *_ in (
+        atlas.equilibria(found, {"total_S": 0.1})[::-1],
+        atlas.equilibria(declared)[::-1],
+    ):
+        assert free.state == pytest.approx({**start, "S": 0.1})
+        assert free.stability == Stability.STABLE
+
+
 def test_a_name_of_the_users_stays_theirs():
     swap = {"A": "B - total_A*A", "B": "total_A*A - B"}
     assert found_totals(swap, {"total_A": 3}) == {"total_A_2": "A + B"}
