@@ -150,7 +150,9 @@ def _with_total(model: Model, weights: Weights) -> Model:
     is_amount = all(
         model.domain[state][0] >= 0 and _is_positive(weight) for state, weight in weights.items()
     )
-    value = start_total(model, total, model.defaults)
+    with np.errstate(all="ignore"):
+        if not math.isfinite(value := start_total(model, total, model.defaults)):
+            return model
     least = 0 if is_amount and value >= 0 else -math.inf
     parameter = Parameter(name, value, min=least, description=f"conserved total {total.text}")
     return replace(

@@ -17,8 +17,8 @@ from atlas._model.model import Total
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
 
 PRIME = 2**255 - 19
-# A residue that is no fraction passes for one with such parts once in 2^35 times.
-_LARGEST_PART = 2**110
+# A residue that is no fraction passes for one with such parts once in 2^45 times.
+_LARGEST_PART = 2**105
 
 # An int, or an array of them with one for each sample of the states.
 Residue = Any
@@ -113,7 +113,15 @@ def inverse(value: int) -> int:
 
 
 def as_fraction(value: int) -> Fraction | None:
-    """The fraction of moderate size that has this residue, by Euclid's algorithm."""
+    """The fraction with this residue that is of moderate size, apart from a power of ten."""
+    for power in sorted(range(-300, 301, 20), key=abs):
+        if (fraction := _reconstructed(value * pow(10, -power, PRIME))) is not None:
+            return fraction * Fraction(10) ** power
+    return None
+
+
+def _reconstructed(value: int) -> Fraction | None:
+    """By Euclid's algorithm."""
     remainders, factors = (PRIME, value % PRIME), (0, 1)
     while remainders[1] > _LARGEST_PART:
         quotient, remainder = divmod(remainders[0], remainders[1])

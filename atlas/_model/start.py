@@ -84,4 +84,5 @@ def _shifted(start: Any, weights: Any, misses: Any, ease: Any, low: Any, high: A
         matrix = np.nan_to_num(weights, posinf=0, neginf=0) * roots[..., None, :]
         change = roots * np.einsum("...st,...t", np.linalg.pinv(matrix), misses)
         ease = np.where(((start <= low) & (change < 0)) | ((start >= high) & (change > 0)), 0, ease)
+    change = np.where(abs(change) > 1e-14 * abs(change).max(axis=-1, keepdims=True), change, 0)
     return (start + change).clip(low, high)

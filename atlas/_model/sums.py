@@ -75,5 +75,7 @@ def _text(expression: Expression, context: int) -> str:
 
 
 def _number(value: Fraction) -> str:
+    if not 1e-300 < abs(value) < 1e300:
+        return str(value)
     decimal = repr(float(value)).removesuffix(".0")
     return decimal if Fraction(decimal) == value else str(value)

@@ -16,6 +16,7 @@ from atlas._model.tree import Call, Expression, Name, Number
 Support = tuple[str, ...]
 Weights = dict[str, Expression]
 
+_HIGHEST_DEGREE = 5
 _MOST_MONOMIALS = 60
 _LARGEST_WHOLE_WEIGHT = 20
 
@@ -45,7 +46,7 @@ class Balance:
         return not np.any(sum(weight * change for weight, change in terms) % PRIME)
 
     def supports(self, states: Sequence[str]) -> list[Support]:
-        """Those of a basis of the sums that hold only these states, each ending as early as it can."""
+        """Those of a basis of the sums of these states, each ending as early as it can."""
         basis = relations(self.changes(states))
         held = (set(itertools.compress(states, weights)) for weights in basis)
         return [tuple(state for state in self._model.states if state in each) for each in held]
@@ -55,8 +56,8 @@ class Balance:
         columns, rank = self.changes(states), -1
         basis = relations(columns)
         for draw in itertools.count():
-            numbers = [list(map(as_fraction, weights)) for weights in basis]
-            if len(basis) == rank or all(None not in weights for weights in numbers):
+            numbers = list(map(_fractions, basis))
+            if len(basis) == rank or all(numbers):
                 break
             redrawn = self.residues(len(states), list(self._usual.constants), draw)
             columns = list(map(np.append, columns, self.changes(states, redrawn)))
@@ -64,7 +65,7 @@ class Balance:
         return [
             {state: weight for state, weight in zip(states, weights, strict=True) if weight}
             for weights in numbers
-            if None not in weights
+            if weights
         ]
 
     def _formulas(self, support: Support) -> Weights:
@@ -92,7 +93,7 @@ class Balance:
         constants = [met.constants[key] for key in keys]
         weights = functools.cache(functools.partial(self._drawn, support, keys))
         formulas: Weights = {}
-        for degree in itertools.count(1):
+        for degree in range(1, _HIGHEST_DEGREE + 1):
             powers = [
                 chosen
                 for size in range(degree + 1)
@@ -122,6 +123,13 @@ def scaled(numbers: Mapping[str, Fraction]) -> Weights:
     return {state: Number(scale * number) for state, number in numbers.items()}
 
 
+def _fractions(residues: Sequence[int]) -> list[Fraction]:
+    """All of them as fractions, or none."""
+    found = itertools.takewhile(lambda number: number is not None, map(as_fraction, residues))
+    numbers = [number or Fraction(0) for number in found]
+    return numbers if len(numbers) == len(residues) else []
+
+
 def _ratios(weights: Sequence[int]) -> list[int]:
     return [weight * inverse(weights[0]) % PRIME for weight in weights]
 
@@ -132,9 +140,7 @@ def _fitted(
     """The quotient of two polynomials in these monomials that takes these values."""
     values = values.astype(object)
     solutions = relations([*monomials, *(-values * monomial % PRIME for monomial in monomials)])
-    numbers = [as_fraction(value) for solution in solutions[:1] for value in solution]
-    exact = [number for number in numbers if number is not None]
-    if len(exact) < 2 * len(terms):
+    if not solutions or not (exact := _fractions(solutions[0])):
         return None
     lead = next(number for number in exact[len(terms) :] if number)
     above, below = (

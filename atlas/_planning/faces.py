@@ -32,6 +32,11 @@ class Faces:
             zip(system.parameters, map(sympy.Float, model.defaults.values()), strict=True)
         )
         self._zeroed = functools.cache(self._set_to_zero)
+        self._stays = functools.cache(self._stays_zero)
+        self._reads = [
+            frozenset(i for i, x in enumerate(system.states) if x in symbols)
+            for symbols in (steady.free_symbols for steady in system.steady)
+        ]
         self.invariant = self._enumerate()
 
     def symbols(self, zeros: Iterable[int]) -> list[Expr]:
@@ -107,12 +112,7 @@ class Faces:
 
     def _largest_within(self, zeros: Zeros) -> Zeros:
         staying = frozenset(
-            state
-            for state in zeros
-            if all(
-                self._vanishes(self.without(side, self._own_first(state, zeros)))
-                for side in self._around_jumps(self._system.steady[state], zeros)
-            )
+            state for state in zeros if self._stays(state, zeros & self._reads[state])
         )
         return zeros if staying == zeros else self._largest_within(staying)
 
@@ -124,6 +124,11 @@ class Faces:
             absent = self.symbols(sorted(zeros))
             if surface.has(*self.symbols(signed)) and self.without(surface, absent) == 0:
                 yield from (on_side(equation, surface, side) for side in (-1, 1))
+
+    def _stays_zero(self, state: int, zeros: Zeros) -> bool:
+        return self._vanishes(
+            self.without(self._system.steady[state], self._own_first(state, zeros))
+        )
 
     def _vanishes(self, expression: Expr) -> bool:
         """For parameters like the defaults: 0^n is 0 unless n < 0, and so is min(0, k) if k ≥ 0."""

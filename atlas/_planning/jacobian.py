@@ -58,7 +58,8 @@ class Jacobians:
             matrices, decided, across = switching.jacobian(matrices_at)
             matrices, defined, infinite = self._with_limits(matrices, zeros, around)
             careful = Jacobian(matrices, defined & decided, [*infinite, *across])
-        plain, careful = (self._within_level_set(j, reduction) for j in (plain, careful))
+        plain = self._within_level_set(plain, reduction)
+        careful = self._within_level_set(careful, reduction) if around.rough else plain
         delays = [self._translate(delay) for delay in self._system.delays]
         linearisation = assemble(plain, careful, delays, self._order(delays), self._system.is_map)
         return replace(linearisation, corner=around.corner())
@@ -148,15 +149,17 @@ class Jacobians:
     def _within_level_set(self, jacobian: Jacobian, reduction: Reduction) -> Jacobian:
         """The states that follow from the totals leave their rows, and act through the others."""
         kept = [state for state in range(self._size) if state not in reduction.slopes]
-        slopes = {x: list(map(self._translate, row)) for x, row in reduction.slopes.items()}
-        matrices = [
-            [
-                [total([m[i][j], *(m[i][x] * row[j] for x, row in slopes.items())]) for j in kept]
-                for i in kept
-            ]
-            for m in jacobian.matrices
-        ]
-        finite = [is_finite(row[j]) for row in slopes.values() for j in kept]
+        following = {
+            j: {x: self._translate(row[j]) for x, row in reduction.slopes.items() if row[j]}
+            for j in kept
+        }
+
+        def entry(row: list[Node], j: int) -> Node:
+            through = (row[x] * slope for x, slope in following[j].items() if row[x] is not ZERO)
+            return sum(through, start=row[j])
+
+        matrices = [[[entry(m[i], j) for j in kept] for i in kept] for m in jacobian.matrices]
+        finite = {is_finite(slope): None for j in kept for slope in following[j].values()}
         return Jacobian(
             matrices, functools.reduce(operator.and_, finite, jacobian.defined), jacobian.infinite
         )

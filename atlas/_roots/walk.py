@@ -12,6 +12,8 @@ from atlas._roots.starts import across_domain
 
 _OTHER_STARTS = 12
 _LANDING_STEPS = 50
+# So many steps must halve the residual.
+_PATIENCE = 7
 _SLIDES = 80
 # A singular value below this share of the largest is a direction along the continuum.
 _FLAT = 1e-8
@@ -89,16 +91,19 @@ class Walk:
     def _land(self, owners: Integers, guesses: Floats) -> Floats:
         """Gauss–Newton steps of least length. NaN where they lead to no equilibrium."""
         places, landed = guesses.clip(self._low, self._high), np.full(guesses.shape, np.nan)
-        left = np.arange(len(owners))
-        for _ in range(_LANDING_STEPS):
+        left, earlier = np.arange(len(owners)), np.full(len(owners), np.inf)
+        for number in range(_LANDING_STEPS):
             jacobian, values, solved = self._linearise(owners[left], places)
             step = self._step(jacobian, values, places, np.zeros(places.shape))
             stalled = ~(abs(step) > NOISE * abs(places)).any(axis=1)
             solved |= stalled & (_length(values) <= 10 * NOISE * _length(places))
             landed[left[solved]] = places[solved]
             places = (places + step).clip(self._low, self._high)
-            places[abs(places) <= NOISE * abs(step)] = 0
+            places[abs(places) <= NOISE * abs(step).max(axis=1, keepdims=True)] = 0
             going = ~(solved | stalled | np.isnan(values).any(axis=1))
+            if number % _PATIENCE == 0:
+                going &= _length(values) < 0.5 * earlier[left]
+                earlier[left] = _length(values)
             if not going.any():
                 break
             left, places = left[going], places[going]

@@ -33,6 +33,7 @@ def found_totals(equations, parameters, **tables):
     [
         ({"B": "k*A^2 - B", "A": "2*B - 2*k*A^2"}, {"total_B": "2*B + A"}),
         ({"A": "B - A", "B": "0.37*(A - B)"}, {"total_A": "A + 100/37*B"}),
+        ({"A": "B - A", "B": "1e-80*k*(A - B)"}, {"total_A": "A + 1e+80/k*B"}),
         (ENZYME, {"total_C": "C + E", "total_S": "C + S + P"}),
         ({"A": "(B - A)/k", "B": "(A - B)/V"}, {"total_A": "A + V/k*B"}),
         ({"A": "B - A", "B": "(1 - V)*(A - B)"}, {"total_A": "A + 1/(1 - V)*B"}),
