@@ -17,11 +17,11 @@ from atlas._planning.bridging import bridged
 from atlas._planning.conservation import LevelSet, Reduction
 from atlas._planning.continua import as_continuum, choose_with_continuum, with_ends
 from atlas._planning.derivation import derive
+from atlas._planning.draining import drained
 from atlas._planning.faces import Faces, Zeros, per_capita, without_inner_poles
 from atlas._planning.jacobian import Jacobians
 from atlas._planning.problem import Problem
 from atlas._planning.steps import (
-    Assume,
     Derivation,
     SolveEquations,
     SolveLinear,
@@ -113,12 +113,9 @@ class _Analysis:
         reduction = self._level_set.reduction(zeros, equations)
         written = self._problem(zeros, equations, reduction)
         problem = bridged(written, self._jacobians.levelled.slides)
-        derivations = derive(problem)
-        if self._is_empty_by_totals(derivations):
-            # A total is often 0, and the equations alone may show that the family is empty.
-            alone = self._problem(zeros, equations, Reduction({}, {}))
-            cases = derive(bridged(alone, self._jacobians.levelled.slides))
-            derivations = cases if all(case.empty for case in cases) else derivations
+        own = self._problem(zeros, equations, Reduction({}, {})).equations
+        empty = drained(problem, own) if reduction.equations else None
+        derivations = [empty] if empty else derive(problem)
         if not named and all(case.empty and not case.steps for case in derivations):
             return None
         present = self._present(zeros)
@@ -140,11 +137,6 @@ class _Analysis:
             shortcut=shortcut(finder, linearisation, len(problem.parameters), len(present)),
         )
         return as_continuum(self._model, plan, continuum) if continuum else plan
-
-    def _is_empty_by_totals(self, cases: Sequence[Derivation]) -> bool:
-        values = {x for total in self._system.totals for x in total.free_symbols}
-        assumed = (step.nonzero for case in cases for step in case.steps if type(step) is Assume)
-        return all(case.empty for case in cases) and any(value.has(*values) for value in assumed)
 
     def _method(self, cases: Sequence[Derivation]) -> str:
         phrases = dict.fromkeys(self._phrase(case) for case in cases)

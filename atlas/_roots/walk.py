@@ -70,7 +70,8 @@ class Walk:
             eased = 1 - (pull * pulls[left]).sum(axis=1) / (pulls[left] ** 2).sum(axis=1)
             strides[left] *= np.where(better, 1 / eased.clip(0.25, 4), 0.25)
             places[left[better]], pulls[left[better]] = tried[better], pull[better]
-        return places
+        arrived = _length(places - starts) <= 1e-12 * _length(starts)
+        return np.where(arrived[:, None], starts, places)
 
     def passes(self, owners: Integers, places: Floats) -> Flags:
         """Whether the continuum passes through these equilibria of a smaller family."""
