@@ -58,8 +58,7 @@ class Jacobians:
             matrices, decided, across = switching.jacobian(matrices_at)
             matrices, defined, infinite = self._with_limits(matrices, zeros, around)
             careful = Jacobian(matrices, defined & decided, [*infinite, *across])
-        plain = self._within_level_set(plain, reduction)
-        careful = self._within_level_set(careful, reduction) if around.rough else plain
+        plain, careful = (self._within_level_set(j, reduction) for j in (plain, careful))
         delays = [self._translate(delay) for delay in self._system.delays]
         linearisation = assemble(plain, careful, delays, self._order(delays), self._system.is_map)
         return replace(linearisation, corner=around.corner())
