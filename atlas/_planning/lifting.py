@@ -104,12 +104,15 @@ class Lifted:
         return len(part.free_symbols.intersection(states)) > 1 and bool(part.is_polynomial(*states))
 
     def _add_up(self, total: Expr, summed: set[int]) -> None:
-        """If a total population follows a law without its members, that replaces one of theirs."""
+        """If a total population follows a law without its members, that replaces one of theirs.
+
+        Other states may only feed it: contacts with them would undo the shape of the rest.
+        """
         expansion, weights = self.expansion, self.expansion.terms(self.definitions[total])
         if any(len(m) != 1 or not weight.is_Rational for m, weight in weights.items()):
             return
         members = {member: weight for (member,), weight in weights.items()}
-        if not summed.isdisjoint(members) or max(members) >= len(self.problem.states):
+        if not summed.isdisjoint(members) or max(members) >= (size := len(self.problem.states)):
             return
         first, symbols = min(members), [expansion.meanings[member] for member in members]
         law = sympy.Add(*(w * self._in_full(n, self.compact[n]) for n, w in members.items()))
@@ -117,7 +120,12 @@ class Lifted:
         terms = expansion.terms(
             expansion.expression(expansion.terms(law)).xreplace({symbols[0]: rest})
         )
-        if terms and expansion.unknowns(terms).isdisjoint(members):
+        held = [m for m in terms if min(expansion.unknowns([m]), default=math.inf) < size]
+        if (
+            terms
+            and all(len(m) == 1 for m in held)
+            and expansion.unknowns(held).isdisjoint(members)
+        ):
             self.equations[first], self.compact[first] = terms, expansion.expression(terms)
             summed.update(members)
 

@@ -20,7 +20,6 @@ NAMES = [
     "sird",
     "sirs-constant",
     "sis-conserved",
-    "step-function",
     "threshold-policy",
     "two-totals",
 ]

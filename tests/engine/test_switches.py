@@ -1,12 +1,15 @@
 """Jumps, kinks and sliding, against closed forms and against solving every piece with NumPy."""
 
 import itertools
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from atlas import load_model
 from atlas._codes import Stability
 from atlas._engine import load_kernel
 from tests.engine.support import POSITIVE, assert_equilibria, equilibria, model, states
@@ -62,6 +65,18 @@ def test_a_threshold_policy_over_its_plane():
     for threshold, effort in itertools.product([0, 0.3, 1.1, 1.223, 1.3], [0.01, 0.1, 0.25]):
         found = equilibria(POLICY, T=threshold, E=effort)
         assert_equilibria(found, policy_by_hand(threshold, effort))
+
+
+def test_a_neuron_with_a_step_has_two_more_equilibria_on_its_surface():
+    """On v = vh, h solves (1 − c/h)(1 − h)/tp = c/tm with c = (gL(vh − vL) − A)/(gT(vT − vh))."""
+    path = Path(__file__).parents[1] / "cases" / "as-written" / "step-function.toml"
+    for probe in json.loads(path.with_suffix(".json").read_text())["probes"]:
+        expected = [(e["state"], e["unstable_dimension"]) for e in probe["equilibria"]]
+        c = (0.035 * -5 - probe["at"]["A"]) / (0.07 * 190)
+        if c > 0:
+            low, high = np.sort(np.roots([1, 4 * c - 1, c]))
+            expected += [((-70, low), 2), ((-70, high), 1)]
+        assert_equilibria(equilibria(load_model(path), **probe["at"]), expected)
 
 
 def test_the_eigenvalues_of_sliding_are_the_zeros_of_the_relayed_system():
