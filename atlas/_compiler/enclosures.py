@@ -115,9 +115,9 @@ class Regularity:
                     yield ~equal(apply("cos", x), 0)
 
 
-def linear_parts(formula: Node, variable: Node) -> tuple[Node, Node]:
-    """a and b with formula = a·variable + b. They hold the variable where it is not linear."""
-    parts = {variable: (ONE, ZERO)}
+def linear_parts(formula: Node, variable: Node, origin: Node) -> tuple[Node, Node]:
+    """a and b with formula = a·(variable − origin) + b. They hold it where it is not linear."""
+    parts = {variable: (ONE, origin)}
     for node in in_order([formula], parts):
         parts[node] = ZERO, node
         if node.operation not in ("add", "sub", "neg", "mul", "div"):

@@ -24,6 +24,12 @@ class Points(NamedTuple):
     varying: Integers
     columns: Floats
 
+    def table(self) -> Floats:
+        """A row for each parameter and a column for each point."""
+        table = np.repeat(self.fixed[:, None], self.columns.shape[1], axis=1)
+        table[self.varying] = self.columns
+        return table
+
     def select(self, chosen: Integers) -> "Points":
         return self._replace(columns=self.columns.take(chosen, axis=1))
 

@@ -22,9 +22,9 @@ class NarrowTranslator(Translator):
         self._varying = frozenset(varying)
 
     def vanishing(self, expression: Expr) -> Node:
-        """Without the factors that are never zero, which could only underflow."""
+        """Without the factors that are always positive, which could only underflow or overflow."""
         factors = sympy.Mul.make_args(expression)
-        return self(sympy.Mul(*(f for f in factors if not _never_vanishes(f))))
+        return self(sympy.Mul(*(f for f in factors if not _is_positive(f))))
 
     def _varies(self, expression: Expr) -> bool:
         return not self._varying.isdisjoint(expression.free_symbols)
@@ -74,6 +74,17 @@ class NarrowTranslator(Translator):
         exponent = self(-growth.args[0]) + self(sympy.log(offset / scale))
         return apply("logistic", exponent) * self(1 / offset)
 
+    def _sum(self, terms: tuple[Expr, ...]) -> Node:
+        """A pair a ± a·tanh(u) is a logistic term, which keeps its digits where it is small."""
+        for term in terms:
+            for factor in (f for f in sympy.Mul.make_args(term) if f.func is sympy.tanh):
+                for sign in (1, -1):
+                    if (level := sign * term / factor) in terms:
+                        switch = apply("logistic", 2 * sign * self(factor.args[0]))
+                        rest = sympy.Add(*terms) - term - level
+                        return self(2 * level) * switch + self(rest)
+        return super()._sum(terms)
+
     def _less_one(self, power: Expr) -> Node:
         if power.func is sympy.exp:
             return apply("expm1", self(power.args[0]))
@@ -89,8 +100,8 @@ def _number(expression: Expr) -> Node:
     return node if value.is_Rational and value.q in (1, 2, 4) else apply("rounded", node)
 
 
-def _never_vanishes(factor: Expr) -> bool:
-    return bool(factor.func is sympy.exp or (factor.is_number and factor.is_nonzero))
+def _is_positive(factor: Expr) -> bool:
+    return bool(factor.func in (sympy.exp, sympy.cosh) or factor.is_positive)
 
 
 def _base(factor: Expr) -> Expr:

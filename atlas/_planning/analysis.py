@@ -29,6 +29,7 @@ from atlas._planning.steps import (
     most_roots,
 )
 from atlas._planning.surfaces import switches
+from atlas._roots.guide import Guide
 
 _SEARCH = "numerical search from many starts"
 _LONGEST_NAME = 64
@@ -43,7 +44,7 @@ def analyse(model: Model) -> Plan:
 
 class _Analysis:
     def __init__(self, model: Model) -> None:
-        self._every_state = model.states
+        self._whole = model
         self._model = model = without_counters(model)
         self._system = system = without_inner_poles(symbolic_system(model))
         self._level_set = LevelSet(model, system)
@@ -102,6 +103,7 @@ class _Analysis:
             leftover=[equations[index] for index in sorted(zeros)],
             bounds=self._bounds,
             smaller=tuple(tuple(present.index(i) for i in sorted(group)) for group in groups),
+            guide=Guide(self._whole, tuple(map(self._whole.states.index, self._present(zeros)))),
             inequalities=[self._faces.without(e, absent) for e in self._system.inequalities],
             ceilings={state: most for state, most in ceilings.items() if state not in absent},
         )
@@ -130,7 +132,7 @@ class _Analysis:
                 found_by=found_by,
                 method=(_SEARCH if finder.searched else self._method(cases)) + self._jumps(written),
             ),
-            places=tuple(map(self._every_state.index, present)),
+            places=written.guide.places,
             most_roots=most_roots(cases) if found_by == "exact" else None,
             finder=finder,
             linearisation=linearisation,

@@ -6,6 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
+from atlas._model.symbolic import Expr
+from atlas._planning.charts import charts
+from atlas._planning.combinations import linear_combinations
 from atlas._planning.derivation import ranked
 from atlas._planning.problem import Problem
 from atlas._planning.proofs import BUDGET, fallback_prover
@@ -35,7 +38,7 @@ def choose_finder(problem: Problem, derivations: Sequence[Derivation]) -> Choice
         guard=guard_program(problem, derivations),
         routes=routes,
         prover=fallback_prover(problem),
-        searched=found_by == "searched",
+        guide=problem.guide if found_by == "searched" else None,
         stays=stays_program(problem),
     )
     return Choice(finder, found_by, [case for case in derivations if not case.empty])
@@ -50,14 +53,18 @@ def _choose_routes(
         for step in case.steps
     ):
         return "exact", derivations, build_routes(problem, derivations)
-    others = functools.cache(lambda: list(map(tuple, ranked(problem))))
+    others = functools.cache(lambda: [*map(tuple, ranked(problem)), charts(problem)])
+    implied = linear_combinations(problem)
 
     def ways() -> Iterator[tuple[Derivation, ...]]:
         """Elimination can fold so much into one equation that a larger system is easier."""
         yield derivations
-        yield from (way for way in others() if way != derivations)
+        yield from (way for way in others() if way and way != derivations)
 
-    routes = functools.cache(functools.partial(build_routes, problem))
+    @functools.cache
+    def routes(way: tuple[Derivation, ...]) -> tuple[Route, ...]:
+        return build_routes(problem, [_knowing(case, implied) for case in way])
+
     for trial, budget in _BUDGETS:
         for way in itertools.filterfalse(_has_free, ways()):
             if can_prove(problem.model, _with_budget(routes(way), trial)):
@@ -67,6 +74,14 @@ def _choose_routes(
 
 def _has_free(cases: Sequence[Derivation]) -> bool:
     return any(case.free and not case.empty for case in cases)
+
+
+def _knowing(case: Derivation, implied: tuple[Expr, ...]) -> Derivation:
+    steps = (
+        replace(step, implied=step.implied + implied) if isinstance(step, SolveEquations) else step
+        for step in case.steps
+    )
+    return replace(case, steps=tuple(steps))
 
 
 def _with_budget(routes: Sequence[Route], budget: int) -> tuple[Route, ...]:

@@ -12,6 +12,7 @@ from atlas._model.model import Model
 from atlas._model.symbolic import Expr
 from atlas._planning.signs import Bounds
 from atlas._planning.steps import Derivation
+from atlas._roots.guide import Guide
 from atlas._roots.newton import Box
 
 
@@ -30,6 +31,7 @@ class Problem:
     leftover: Sequence[Expr]
     bounds: Bounds
     smaller: tuple[tuple[int, ...], ...]
+    guide: Guide
     inequalities: Sequence[Expr] = ()
     ceilings: Mapping[Expr, Expr] = field(default_factory=dict)
 

@@ -77,7 +77,8 @@ def _prover(
     margins = [*problem.inequalities, *(top - x for x, top in problem.ceilings.items())]
     spare = apply("between", 0, math.inf)
     limits += (translate(margin) - spare for margin in margins if margin.free_symbols <= defined)
-    vanishing = map(translate.vanishing, [*step.equations, *step.implied])
+    implied = (formula for formula in step.implied if formula.free_symbols <= defined)
+    vanishing = map(translate.vanishing, [*step.equations, *implied])
     system = Listing([*vanishing, *limits])
     return Prover(system, given, problem.box(step.states), have_poles=True, budget=BUDGET)
 

@@ -236,12 +236,19 @@ def _choose_split(
         for unknown in range(size):
             work[0, unknown] += work[1, unknown] / spread
     best, most, before, after = -1, 0.0, 1e-300, 0.0
+    least = 2 * NEAREST
+    if _end(tape, outputs.continuous, LOW, lane) == 0:
+        # Where one unknown cannot be told from a pole, the others need not be told from zero.
+        for unknown in range(size):
+            low, high = box[2 * unknown], box[2 * unknown + 1]
+            if high - low <= _SHARP * max(-low, high):
+                least = max(least, 1e-11 * max(-low, high))
     # Now and then each unknown has its turn, lest a wide slope keep them all on one.
     turn = int(box[_DEPTH]) % (5 * size)
     for unknown in range(size):
         low, high, score = box[2 * unknown], box[2 * unknown + 1], work[0, unknown]
         far = max(-low, high)
-        if high - low > _SHARP * far and far > 2 * NEAREST:
+        if high - low > _SHARP * far and far > least:
             before += score
             after += score * (high - low) / (old[2 * unknown + 1] - old[2 * unknown])
             if turn == 5 * unknown + 4 or score > most:

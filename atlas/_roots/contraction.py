@@ -52,7 +52,7 @@ def contraction(equations: Sequence[Node], implied: Sequence[Node], given: int) 
     unknowns = inputs(size, after=given)
     inverse = [inputs(size, after=given + size * (1 + row)) for row in range(size)]
     vanishing = list(dict.fromkeys([*equations, *implied]))
-    box = [functools.reduce(functools.partial(_isolated, x), vanishing, x) for x in unknowns]
+    box = [isolated(x, vanishing) for x in unknowns]
 
     centres = [apply("centre", x) for x in unknowns]
     values = substitute(equations, dict(zip(unknowns, centres, strict=True)))
@@ -88,10 +88,18 @@ def _dot(left: Sequence[Node], right: Sequence[Node]) -> Node:
     return total(a * b for a, b in zip(left, right, strict=True))
 
 
-def _isolated(unknown: Node, so_far: Node, formula: Node) -> Node:
+def isolated(unknown: Node, vanishing: Sequence[Node]) -> Node:
     """An unknown that enters linearly is a quotient of the rest, which is often bounded."""
-    factor, rest = linear_parts(formula, unknown)
-    return so_far if factor is ZERO else apply("solve", so_far, factor, -rest)
+    narrowed = unknown
+    for formula in vanishing:
+        factor, rest = linear_parts(formula, unknown, ZERO)
+        if factor is ZERO:
+            continue
+        narrowed = apply("solve", narrowed, factor, -rest)
+        at_one = linear_parts(formula, unknown, ONE)[1]
+        if len(in_order([at_one])) < len(in_order([rest])):  # a term with 1 − x has gone
+            narrowed = meet(narrowed, 1 + apply("solve", narrowed - 1, factor, -at_one))
+    return narrowed
 
 
 def _gauss_seidel(

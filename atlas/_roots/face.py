@@ -43,7 +43,7 @@ class Face:
         radii = np.abs(inverse * noise).sum(axis=1)
         # A root is multiple if the Jacobian changes much within the distance that rounding allows.
         moved = states + _largest_shift(inverse * noise, states)
-        jacobian = self._linearise(points, owners, moved)[0]
+        jacobian = self.linearise(points, owners, moved)[0]
         change = (inverse * jacobian.swapaxes(0, 1)).sum(axis=(0, 1)) - len(states)
         singular = np.abs(change) > 0.25
         blur = np.nan_to_num(radii) + UNDERFLOW
@@ -72,7 +72,7 @@ class Face:
             )
         return np.asarray(np.abs(states).max(axis=0, initial=0) > 1e6 * scale)
 
-    def _linearise(self, points: Points, owners: Integers, states: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, points: Points, owners: Integers, states: Floats) -> tuple[Floats, Floats]:
         size = len(states)
         table = self.equations.at(points, owners, states)
         return table[:-size].reshape(size, size + 1, len(owners))[:, :-1], NOISE * table[-size:]
@@ -80,7 +80,7 @@ class Face:
     def _sensitivity(
         self, points: Points, owners: Integers, states: Floats
     ) -> tuple[Floats, Floats]:
-        jacobian, noise = self._linearise(points, owners, states)
+        jacobian, noise = self.linearise(points, owners, states)
         return solve_and_invert(jacobian, jacobian[:, :0])[1], noise
 
     def _snap(self, states: Floats, blur: Floats) -> Floats:

@@ -10,10 +10,11 @@ from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
 from atlas._roots.candidates import Doubts, Partial, Roots, Stage
 from atlas._roots.face import Face
+from atlas._roots.guide import Guide
 from atlas._roots.monotone import MonotoneStage
 from atlas._roots.ordering import distinct
 from atlas._roots.prover import Prover
-from atlas._roots.search import search
+from atlas._roots.search import Search
 
 # What a route says of a candidate.
 REJECTED, ACCEPTED, ROUGH = range(3)
@@ -69,9 +70,10 @@ class Route:
 
 @dataclass(frozen=True, eq=False)
 class Finder:
-    """`guard` tells the grid points at which the routes hold, unless all are to be `searched`.
+    """`guard` tells the grid points at which the routes hold, if there are any.
 
-    `prover` takes the family's equations as they are, where the routes do not hold.
+    `prover` takes the family's equations as they are, where the routes do not hold. A family
+    that is searched everywhere has a `guide`.
     `stays` is given if the face is invariant for most parameters only, and flags a true root.
     """
 
@@ -79,12 +81,18 @@ class Finder:
     guard: Program
     routes: tuple[Route, ...]
     prover: Prover
-    searched: bool
+    guide: Guide | None
     stays: Program | None
+
+    @property
+    def searched(self) -> bool:
+        return self.guide is not None
 
     @functools.cached_property
     def reads(self) -> frozenset[int]:
         """The input rows on which the equilibria depend."""
+        if self.guide is not None:  # an orbit passes through the other families' states too
+            return frozenset(range(self.prover.given))
         return self.face.equations.reads | (self.stays.reads if self.stays else frozenset())
 
     @property
@@ -107,7 +115,9 @@ class Finder:
             parts.append(proved)
             unsolved[left] = doubts.open[left]
         if len(left):
-            found, continua, incomplete = search(self.face, points, left)
+            found, continua, incomplete = Search(self.face, self.prover, self.guide).run(
+                points, left
+            )
             continuum[continua] = unsolved[continua] = unsolved[incomplete] = True
             # On a continuum a route's root is just one point of many.
             parts = [

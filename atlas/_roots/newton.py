@@ -9,6 +9,7 @@ from atlas._compiler.calculus import NOISE
 from atlas._compiler.jit import compiled, inner
 from atlas._compiler.lanes import LANES, Flags, Floats, Integers, Points, input_tile, load_lane, run
 from atlas._compiler.program import Program
+from atlas._roots.candidates import Roots
 from atlas._roots.linear import eliminate
 
 _ITERATIONS = 70
@@ -37,21 +38,44 @@ class _Walkers(NamedTuple):
     bounces: Integers
 
 
+class _Deflation(NamedTuple):
+    """`spans` has the first and the end of the columns of `roots` that each start is to avoid."""
+
+    spans: Integers
+    roots: Floats
+    scales: Floats
+
+
 def newton(
-    equations: Program, box: Box, points: Points, owners: Integers, starts: Floats, jitter: float
+    equations: Program,
+    box: Box,
+    points: Points,
+    owners: Integers,
+    starts: Floats,
+    jitter: float,
+    known: Roots | None = None,
 ) -> tuple[Integers, Floats]:
     """The starts that converged, and where to.
 
-    `equations` gives the rows of [Jacobian | values] and then the values' magnitudes.
+    `equations` gives the rows of [Jacobian | values] and then the values' magnitudes. The
+    `known` roots, in order of their owners, are deflated.
     """
     size = len(starts)
+    known = known or Roots.simple(owners[:0], starts[:, :0])
+    spans = np.stack([np.searchsorted(known.owners, owners, side) for side in ("left", "right")])
+    scales = abs(known.states) + 1e-3 * abs(known.states).max(axis=0, initial=0)
+    deflation = _Deflation(
+        spans, *(np.array(a, order="C") for a in (known.states, scales + (scales == 0)))
+    )
     states, converged = np.array(starts, order="C"), np.zeros(len(owners), bool)
     tile, outputs = input_tile(points, size), np.empty((len(equations), LANES))
     systems = outputs[: size * (size + 1)].reshape(size, size + 1, LANES)
     counters = np.full((4, LANES), -1)
     walkers = _Walkers(np.empty((size, LANES)), np.empty((size, LANES)), np.empty(LANES), *counters)
     tiles = tile, outputs, systems, np.empty((2, LANES))
-    _walk(equations.address, box, points, owners, jitter, tiles, walkers, states, converged)
+    _walk(
+        equations.address, box, points, owners, jitter, tiles, walkers, deflation, states, converged
+    )
     arrived = np.flatnonzero(converged)
     return arrived, states.take(arrived, axis=1)
 
@@ -65,6 +89,7 @@ def _walk(
     jitter: float,
     tiles: tuple[Floats, Floats, Floats, Floats],
     walkers: _Walkers,
+    deflation: _Deflation,
     states: Floats,
     converged: Flags,
 ) -> None:
@@ -96,7 +121,9 @@ def _walk(
             if errors[0, lane] <= NOISE * NOISE:
                 _finish(x, systems, lane, states, item)
                 converged[item], walkers.item[lane] = True, -1
-            elif not _move(box, x, systems, sizes, errors, walkers, lane):
+                continue
+            _deflate(deflation, item, x, systems, errors, lane)
+            if not _move(box, x, systems, sizes, errors, walkers, lane):
                 walkers.item[lane] = -1
 
 
@@ -110,6 +137,27 @@ def _measure(systems: Floats, sizes: Floats, present: Floats, errors: Floats, co
         for lane in range(count):
             share = values[lane] / (max(size[lane], 1e-3 * now[lane]) + 1e-300)
             errors[lane] += share * share
+
+
+@inner
+def _deflate(
+    deflation: _Deflation, item: int, x: Floats, systems: Floats, errors: Floats, lane: int
+) -> None:
+    """The step and the errors of the equations times 1 + 1/distance² for each known root."""
+    size, stretch = len(x), 1.0
+    for root in range(deflation.spans[0, item], deflation.spans[1, item]):
+        square, along = 1e-300, 0.0
+        for state in range(size):
+            scale = deflation.scales[state, root]
+            gap = (x[state, lane] - deflation.roots[state, root]) / scale
+            square += gap * gap
+            along += gap * systems[state, size, lane] / scale
+        stretch -= 2 * along / (square * (1 + square))
+        for row in range(2):
+            errors[row, lane] *= (1 + 1 / square) ** 2
+    if stretch != 1:
+        for state in range(size):
+            systems[state, size, lane] /= stretch
 
 
 @inner
