@@ -1,5 +1,6 @@
 """Recognising switches, whose parts overflow long before their value does anything special."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
@@ -46,10 +47,14 @@ def degree(expression: Expr, parts: Collection[Expr]) -> int | None:
     return known[0] if expression.is_Add and len(set(known)) == 1 else None
 
 
+@functools.lru_cache(maxsize=4096)
 def saturates(expression: Expr) -> bool:
     """Whether it is a quotient, like a Hill or a logistic term, to which a steep part's size
     no longer matters once that is huge."""
-    if not (expression.is_Mul or expression.is_Pow) or not (parts := _steep_parts(expression)):
+    factors = sympy.Mul.make_args(expression)
+    if not any(factor.is_Pow and factor.base.is_Add for factor in factors):
+        return False
+    if not (parts := _steep_parts(expression)):
         return False
     above, below = sympy.fraction(expression)
     if not any(factor.is_Add and factor.has(*parts) for factor in sympy.Mul.make_args(below)):

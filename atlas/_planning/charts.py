@@ -15,13 +15,15 @@ from atlas._planning.steps import Derivation, SolveEquations
 
 # Half the side of the box in the middle; not round, lest a root lie on the seam.
 _REACH = 4.1487
+# With more, even one chart takes too many boxes.
+_MOST_STATES = 4
 
 
 def charts(problem: Problem) -> tuple[Derivation, ...] | None:
-    """None unless two states or more are unbounded, and the equations grow with them."""
+    """None unless a few states are unbounded, and the equations grow with them."""
     bounds = {x: problem.bounds[x] for x in problem.states}
     unbounded = [x for x, (low, high) in bounds.items() if math.isinf(high - low)]
-    if len(unbounded) < 2 or any(
+    if not 2 <= len(unbounded) <= _MOST_STATES or any(
         _REACH <= abs(end) < math.inf for x in unbounded for end in bounds[x]
     ):
         return None
