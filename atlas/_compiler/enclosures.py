@@ -77,6 +77,7 @@ class Regularity:
 
     def __init__(self, continuous: bool) -> None:
         self._continuous = continuous
+        self._defined = Regularity(continuous=False) if continuous else None
         self._conditions: dict[Node, Node] = {}
 
     def __call__(self, formula: Node) -> Node:
@@ -90,7 +91,9 @@ class Regularity:
             case "constant":
                 return NEVER if node is NAN else ALWAYS
             case "meet":
-                return _either(*inner) if self._continuous else inner[0]
+                if self._defined is None:
+                    return inner[0]
+                return _either(inner[0], both([inner[1], self._defined(node)]))
             case "where" if self._continuous or inner[1] is not inner[2]:
                 holds = node.arguments[0]
                 return _either(both([holds, inner[1]]), both([~holds, inner[2]]))

@@ -1,0 +1,68 @@
+"""Models on which a search from many starts loses roots, against their independent answers."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from atlas import Stability, load_model
+from atlas._codes import Existence
+from atlas._engine import load_kernel
+from tests.engine.support import equilibria
+
+CASES = Path(__file__).parents[1] / "cases"
+ANSWERS = {path.stem: json.loads(path.read_text()) for path in sorted(CASES.glob("hard/*.json"))}
+
+
+def hard(name):
+    return load_model(CASES / "hard" / f"{name}.toml")
+
+
+def solved(model, axes):
+    kernel = load_kernel(model)
+    grid = {}
+    for name, text in axes.items():
+        low, high, count = text.split(":")
+        grid[name] = np.linspace(float(low), float(high), int(count))
+    mesh = np.meshgrid(*grid.values(), indexing="ij", sparse=True)
+    return kernel.solve(dict(zip(grid, mesh, strict=True)), kernel.layout(grid))
+
+
+@pytest.mark.parametrize("name", [name for name in ANSWERS if ANSWERS[name]["probes"]])
+def test_probes(name):
+    for probe in ANSWERS[name]["probes"]:
+        found, tolerance = equilibria(hard(name), **probe["at"]), probe.get("atol", 0)
+        assert len(found) == len(probe["equilibria"]), probe["at"]
+        for expected in probe["equilibria"]:
+            (match,) = [
+                e
+                for e in found
+                if np.allclose(list(e.state.values()), expected["state"], 1e-6, tolerance)
+            ]
+            if expected["unstable_dimension"] is None:
+                assert not match.differentiable
+            else:
+                assert match.unstable_dimension == expected["unstable_dimension"], probe["at"]
+
+
+@pytest.mark.parametrize("name", [name for name in ANSWERS if "counts" in ANSWERS[name]])
+def test_counts(name):
+    solution = solved(hard(name), ANSWERS[name]["grid"])
+    expected = [[int(digit, 16) for digit in row] for row in ANSWERS[name]["counts"]]
+    assert (solution["existence"] == Existence.EXISTS).sum(axis=-1).tolist() == expected
+    assert Stability.UNDETERMINED not in solution["stability"]
+
+
+@pytest.mark.parametrize(
+    "path", sorted([*CASES.glob("*.toml"), *CASES.glob("hard/*.toml")]), ids=lambda path: path.stem
+)
+def test_no_small_family_is_searched(path):
+    families = load_kernel(load_model(path)).families
+    assert {f.found_by for f in families if len(f.present) <= 3} <= {"exact", "proved"}
+
+
+@pytest.mark.parametrize("name", ["gompertz-immune", "hodgkin-huxley", "toggle-selfactivation"])
+def test_a_plane_with_its_edges_is_decided(name):
+    stability = solved(hard(name), hard(name).sweeps["plane"])["stability"]
+    assert (stability == Stability.UNDETERMINED).any(axis=-1).mean() <= 0.002
