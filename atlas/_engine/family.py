@@ -9,10 +9,9 @@ import numpy as np
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
 from atlas._engine.block import Block, Shape
-from atlas._engine.plan import FamilyPlan
+from atlas._engine.plan import AnyFinder, FamilyPlan
 from atlas._engine.shortcut import HARD
-from atlas._roots.continuum import ContinuumFinder
-from atlas._roots.finder import Finder, Members
+from atlas._roots.finder import Members
 from atlas._roots.ordering import number_members
 from atlas._spectra.linearisation import quick_spectra
 from atlas._spectra.verdict import Spectra
@@ -49,7 +48,7 @@ def solve_family(plan: FamilyPlan, block: Block, slots: int | None, modes: int) 
     return _into_slots(plan, points, shape, found, slots, modes)
 
 
-def _find(finder: Finder | ContinuumFinder, points: Points) -> Members:
+def _find(finder: AnyFinder, points: Points) -> Members:
     if len(points.varying):
         return finder.find(points)
     values = (value if row in finder.reads else 1.0 for row, value in enumerate(points.fixed))
@@ -57,7 +56,7 @@ def _find(finder: Finder | ContinuumFinder, points: Points) -> Members:
 
 
 @functools.lru_cache(maxsize=1024)
-def _find_once(finder: Finder | ContinuumFinder, values: tuple[float, ...]) -> Members:
+def _find_once(finder: AnyFinder, values: tuple[float, ...]) -> Members:
     """Equilibria that depend on no swept parameter are the same in every block."""
     return finder.find(Points(np.array(values, float), np.empty(0, np.int64), np.empty((0, 1))))
 

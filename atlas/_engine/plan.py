@@ -6,7 +6,10 @@ from typing import Literal
 from atlas._compiler.program import Program
 from atlas._roots.continuum import ContinuumFinder
 from atlas._roots.finder import Finder
+from atlas._roots.vacancies import Vacancies
 from atlas._spectra.linearisation import Linearisation
+
+AnyFinder = Finder | ContinuumFinder | Vacancies
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class FamilyPlan:
     family: Family
     places: tuple[int, ...]
     most_roots: int | None
-    finder: Finder | ContinuumFinder
+    finder: AnyFinder
     linearisation: Linearisation
     shortcut: Program | None
 

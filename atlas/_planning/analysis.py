@@ -29,6 +29,7 @@ from atlas._planning.steps import (
     most_roots,
 )
 from atlas._planning.surfaces import switches
+from atlas._planning.vacancies import sharing_a_slot
 from atlas._roots.guide import Guide
 
 _SEARCH = "numerical search from many starts"
@@ -68,7 +69,8 @@ class _Analysis:
                 "default name of another family. Choose another."
             )
         order = len(self._model.states) - len(self._model._totals)
-        return Plan(with_ends(self._model, plans), bool(self._system.delays), order)
+        families = sharing_a_slot(with_ends(self._model, plans), [f.name for f in named.values()])
+        return Plan(families, bool(self._system.delays), order)
 
     def _present(self, zeros: Zeros) -> tuple[str, ...]:
         return tuple(state for i, state in enumerate(self._model.states) if i not in zeros)

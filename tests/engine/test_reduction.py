@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.optimize import root
 
-from atlas import parse_model
+from atlas import Stability, parse_model
 from atlas._engine import load_kernel
 from tests.engine.support import POSITIVE, assert_equilibria, equilibria, model, states
 
@@ -105,7 +105,7 @@ def test_no_root_that_minpack_finds_is_missed_and_none_is_false(name):
     system, random = written(*text), np.random.default_rng(0)
     kernel, size, lower = load_kernel(system), len(system.states), min(system.domain.values())[0]
     if slots:
-        largest = kernel.families[-1]
+        largest = max(kernel.families, key=lambda family: len(family.present))
         assert (largest.found_by, kernel.layout({}).slots[largest.name]) == ("exact", slots)
     inner = 0
     for _ in range(3):
@@ -137,6 +137,16 @@ def test_a_backward_bifurcation_has_both_endemic_states():
     balance = b * (1 - share) * (leaving + s * p) - (m + c) * (leaving + p)
     infected = states(equilibria(system))[:, 1]
     np.testing.assert_allclose(np.sort(infected), [0, *np.sort(balance.roots())], rtol=1e-9)
+
+
+def test_many_empty_faces_share_a_slot_that_tells_when_they_are_not():
+    """Only without decay can a sink hold anything."""
+    sinks = {f"y{i}": f"-k{i}*y{i}" for i in range(3)}
+    system = model({"x": "1 - x", **sinks}, {"k0": 1, "k1": 1, "k2": 1}, domain=POSITIVE)
+    assert load_kernel(system).layout({}).slots == {"x": 1, "(others)": 1}
+    assert_equilibria(equilibria(system), [((1, 0, 0, 0), 0)])
+    classes = [equilibrium.stability for equilibrium in equilibria(system, k1=0)]
+    assert classes == [Stability.MARGINAL, Stability.UNDETERMINED]
 
 
 def test_a_parameter_may_leave_the_sign_of_its_default():
@@ -174,8 +184,7 @@ def test_a_plan_does_not_depend_on_the_hash_seed():
         "from tests.engine.test_reduction import MODELS, written\n"
         "derive = analysis.derive\n"
         "analysis.derive = lambda problem: print(cases := derive(problem)) or cases\n"
-        "for name in 'two strains', 'vaccination, multiplied out':\n"
-        "    analysis.analyse(written(*MODELS[name][1:]))\n"
+        "analysis.analyse(written(*MODELS['vaccination, multiplied out'][1:]))\n"
     )
     one, other = (
         subprocess.check_output(

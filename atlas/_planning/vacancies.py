@@ -1,0 +1,29 @@
+"""One slot for all the families that are empty for generic parameters, where those are many."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from atlas._engine.plan import FamilyPlan
+from atlas._model.names import shortened
+from atlas._roots.finder import Finder
+from atlas._roots.vacancies import Vacancies
+
+_FEW = 3
+
+
+def sharing_a_slot(plans: Sequence[FamilyPlan], named: Collection[str]) -> tuple[FamilyPlan, ...]:
+    """They keep their own while they are a few, or not the greater part."""
+    vacant = {
+        plan.family.name: plan.finder
+        for plan in plans
+        if plan.most_roots == 0
+        and plan.family.name not in named
+        and isinstance(plan.finder, Finder)
+    }
+    others = [plan for plan in plans if plan.family.name not in vacant]
+    if len(vacant) <= max(_FEW, len(others)):
+        return tuple(plans)
+    *_, largest = (plan for plan in plans if plan.family.name in vacant)
+    description = f"any of {len(vacant)} faces: {shortened(', '.join(vacant), 100)}"
+    family = replace(largest.family, name="(others)", description=description)
+    return *others, replace(largest, family=family, finder=Vacancies(tuple(vacant.values())))

@@ -1,0 +1,33 @@
+"""Faces that hold no equilibrium except at special parameter values, watched as one."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from atlas._compiler.lanes import Points
+from atlas._roots.finder import Finder, Members
+
+
+@dataclass(frozen=True, eq=False)
+class Vacancies:
+    """It lists no member. A grid point at which one of the faces has any is unsolved.
+
+    Little is lost by that: a simple root would live on at the values round a special one.
+    """
+
+    finders: tuple[Finder, ...]
+    is_monotone = False
+
+    @functools.cached_property
+    def reads(self) -> frozenset[int]:
+        return frozenset().union(*(finder.reads for finder in self.finders))
+
+    def find(self, points: Points) -> Members:
+        unsolved, continuum = np.zeros((2, points.columns.shape[1]), bool)
+        for finder in self.finders:
+            found = finder.find(points)
+            unsolved |= found.unsolved
+            unsolved[found.owners] = True
+            continuum |= found.continuum
+        return Members(found.owners[:0], found.states[:, :0], unsolved[:0], unsolved, continuum)
