@@ -85,6 +85,9 @@ class _Reader:
     def _function(self, function: Element) -> None:
         name = function.getId()
         arguments = [function.getArgument(i).getName() for i in range(function.getNumArguments())]
+        place = place_of(function, f"function {name}")
+        if not all(arguments) or len(set(arguments)) < len(arguments):
+            raise InputError(f"{place}: its arguments must be different names.")
         self._draft.taken.update(arguments)
         # Programs mark the functions that SBML cannot say with an annotation.
         remark = function.getAnnotationString()
@@ -96,7 +99,6 @@ class _Reader:
             body = beyond("it has no formula")
         else:
             body = self._math.read(function.getBody(), {a: ARGUMENT + a for a in arguments})
-        place = place_of(function, f"function {name}")
         self._draft.definitions[name] = Entry(body, place, function.getName(), tuple(arguments))
 
     def _size(self, compartment: Element) -> Expression:

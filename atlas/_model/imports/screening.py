@@ -7,9 +7,15 @@ from atlas._errors import InputError
 from atlas._model.document import decode, tidy
 from atlas._model.names import shortened
 
-# libSBML reads by recursion, and would overflow its stack.
+# libSBML reads by recursion, and would overflow its stack. It nests the terms of a sum in pairs.
 _MOST_DEPTH = 500
-_MOST_OPERANDS = 5_000
+_MOST_OPERANDS = 20_000
+_NAMESPACES = {
+    **dict.fromkeys([("1", "1"), ("1", "2")], "level1"),
+    ("2", "1"): "level2",
+    **{("2", version): f"level2/version{version}" for version in "2345"},
+    **{("3", version): f"level3/version{version}/core" for version in "12"},
+}
 _DECLARATION = re.compile(r"\A(\s*)(<\?xml\s[^>]*\?>)?")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 # These packages only draw or group, and change no equation.
@@ -34,8 +40,9 @@ class _Screen:
         self._parser.StartDoctypeDeclHandler = self._doctype
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
-        # The number of children of each open element, and how deep the open remark began.
-        self._open: list[int] = []
+        self._open: list[str] = []
+        self._operands = 0
+        # How deep the open note or annotation began.
         self._remark: int | None = None
 
     def read(self, text: str) -> None:
@@ -60,20 +67,30 @@ class _Screen:
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         name = tag.rpartition(" ")[2]
-        if not self._open and name != "sbml":
-            raise self._refuse(f"this is XML but not SBML: it begins with <{shortened(name)}>.")
-        if self._open and self._remark is None:
-            self._open[-1] += 1
+        if not self._open:
+            self._check_root(tag, attributes)
+        elif self._remark is None:
             self._check_content(name, [tag, *attributes])
         if self._remark is None and name in _REMARKS:
             self._remark = len(self._open)
-        self._open.append(0 if name == "apply" else -(2**62))
+        self._open.append(name)
         if len(self._open) > _MOST_DEPTH:
             raise self._refuse(f"this is nested more than {_MOST_DEPTH} deep.")
 
+    def _check_root(self, tag: str, attributes: dict[str, str]) -> None:
+        namespace, _, name = tag.rpartition(" ")
+        if name != "sbml":
+            raise self._refuse(f"this is XML but not SBML: it begins with <{shortened(name)}>.")
+        # On a mismatch libSBML may end the whole process.
+        path = _NAMESPACES.get((attributes.get("level", ""), attributes.get("version", "")))
+        if path is None:
+            raise self._refuse("<sbml> names no known level and version. The last is 3 and 2.")
+        if namespace != (usual := f"http://www.sbml.org/sbml/{path}"):
+            raise self._refuse(f'for its level and version, <sbml> needs xmlns="{usual}".')
+
     def _check_content(self, name: str, qualified: list[str]) -> None:
-        # libSBML nests the terms of a sum in pairs.
-        if self._open[-1] > 0 and sum(n for n in self._open if n > 0) > _MOST_OPERANDS:
+        self._operands = 0 if name == "math" else self._operands + (self._open[-1] == "apply")
+        if self._operands > _MOST_OPERANDS:
             raise self._refuse(f"a formula has more than {_MOST_OPERANDS:,} terms.")
         for package in filter(None, map(_PACKAGE.match, qualified)):
             if package[1] not in _HARMLESS:
