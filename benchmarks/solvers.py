@@ -1,4 +1,4 @@
-"""The scan, the search and the delay solver against SciPy and LAPACK loops, on one thread."""
+"""The proofs and the delay solver against SciPy and LAPACK loops, on one thread."""
 
 import itertools
 import warnings
@@ -120,9 +120,11 @@ def eight_species() -> None:
 def main() -> None:
     header("Model", "A point", "The yardstick", "Its method", "Ratio")
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        against_multi_start("bratu (scan)", BRATU, bratu, np.linspace(0.05, 0.5, 10_000), (0, 6))
         against_multi_start(
-            "two neurons (search)", NEURONS, neurons, np.linspace(0.5, 4, 5000), (-5, 5)
+            "bratu (one equation)", BRATU, bratu, np.linspace(0.05, 0.5, 10_000), (0, 6)
+        )
+        against_multi_start(
+            "two neurons (two equations)", NEURONS, neurons, np.linspace(0.5, 4, 5000), (-5, 5)
         )
         against_collocation()
         eight_species()

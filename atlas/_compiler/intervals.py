@@ -171,6 +171,7 @@ RANGES: dict[str, Callable[..., Interval]] = {
     "not": lambda x: Interval(1 - x.high, 1 - x.low),
     "where": _where,
     # The rest have no counterpart among numbers.
+    "copy": lambda x: x,
     "square": _square,
     "reciprocal": _reciprocal,
     "rounded": lambda x: _widened(x, x.low >= 0, x.high < 0),

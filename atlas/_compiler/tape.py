@@ -14,20 +14,22 @@ import numpy as np
 from atlas._compiler.graph import NAN, Node, apply, in_order, inputs, rewrite, where
 from atlas._compiler.intervals import RANGES, ULP, Interval
 from atlas._compiler.jit import compiled, inner
-from atlas._compiler.lanes import LANES, Flags, Floats, Integers, copy, run_operation
+from atlas._compiler.lanes import LANES, Flags, Floats, Integers, run_operation
 from atlas._compiler.program import Program
 
 LOW, HIGH = range(2)
 
 
 class Loaded(NamedTuple):
-    """`registers[index, end, lane]` begin with the inputs. A row of `calls` has an address, the
-    result's register and the arguments'; each part of the tape has those from its `starts` on."""
+    """`registers[index, end, lane]` begin with the inputs and the outputs.
+
+    A row of `calls` has an address, the result's register and the arguments'. Each part of the tape
+    has those from its `starts` on.
+    """
 
     registers: Floats
     calls: Integers
     starts: Integers
-    outputs: Integers
 
 
 class Tape:
@@ -39,12 +41,17 @@ class Tape:
 
     def __init__(self, parts: Sequence[Sequence[Node]], count: int, moving: int = 0) -> None:
         outputs = rewrite([formula for part in parts for formula in part], _lowered)
+        seen: set[Node] = set()
+        for row, node in enumerate(outputs):
+            if node in seen or not node.arguments:  # each output needs a register of its own
+                outputs[row] = Node("copy", (node,), 0)
+            seen.add(node)
         order = [node for node in in_order(outputs) if node.operation != "input"]
-        places = {node: row for row, node in enumerate(inputs(count))}
-        reads = {node: 1 << row for node, row in places.items()}
+        places = {node: row for row, node in enumerate([*inputs(count), *outputs])}
+        reads = {node: 1 << row for row, node in enumerate(inputs(count))}
         last_use = {argument: node for node in order for argument in node.arguments}
-        kept, free = {*outputs, *places}, list[int]()
-        self._size, self._constants = count, {}
+        kept, free = set(places), list[int]()
+        self._size, self._constants = len(places), {}
         calls, self._reads = [], []
         for node in order:
             reads[node] = functools.reduce(int.__or__, (reads[a] for a in node.arguments), 0)
@@ -52,7 +59,7 @@ class Tape:
                 kept.add(node)
             if free and node not in kept:
                 places[node] = free.pop()
-            else:
+            elif node not in places:
                 places[node], self._size = self._size, self._size + 1
             if not node.arguments:
                 self._constants[places[node]] = _ends(node.value)
@@ -63,7 +70,7 @@ class Tape:
             spent = (a for a in dict.fromkeys(node.arguments) if last_use[a] is node)
             free += (places[argument] for argument in spent if argument not in kept)
         self._calls = np.array(calls, np.int64).reshape(-1, 5)
-        self._outputs = np.array([places[node] for node in outputs], np.int64)
+        self._outputs = len(outputs)
         lengths = np.cumsum([0, *map(len, parts)])
         self._starts = [sum(bool(n.arguments) for n in in_order(outputs[:k])) for k in lengths]
         self._moving = moving
@@ -85,13 +92,18 @@ class Tape:
         changing = self._changing(tuple(varying))
         _run_all(registers, self._calls[~changing])
         starts = np.array([changing[:start].sum() for start in self._starts], np.int64)
-        return Loaded(registers, self._calls[changing], starts, self._outputs)
+        return Loaded(registers, self._calls[changing], starts)
 
     def __call__(self, boxes: Floats) -> Floats:
         """The outputs' ranges for `boxes[input, end, box]`, in the same shape."""
-        results = np.empty((len(self._outputs), 2, boxes.shape[2]))
-        loaded = self.load(np.empty(0), range(self._moving))
-        _run_on_boxes(loaded, np.ascontiguousarray(boxes, float), results)
+        count, total = len(boxes), boxes.shape[2]
+        results = np.empty((self._outputs, 2, total))
+        registers, calls, _ = self.load(np.empty(0), range(self._moving))
+        for start in range(0, total, LANES):
+            lanes = min(LANES, total - start)
+            registers[:count, :, :lanes] = boxes[..., start : start + lanes]
+            _run_all(registers, calls)
+            results[..., start : start + lanes] = registers[count : count + len(results), :, :lanes]
         return results
 
 
@@ -144,16 +156,3 @@ def _run_calls(registers: Floats, calls: Integers, count: int) -> None:
 @compiled
 def _run_all(registers: Floats, calls: Integers) -> None:
     _run_calls(registers, calls, LANES)
-
-
-@compiled
-def _run_on_boxes(tape: Loaded, boxes: Floats, results: Floats) -> None:
-    for start in range(0, boxes.shape[2], LANES):
-        count = min(LANES, boxes.shape[2] - start)
-        for row in range(len(boxes)):
-            for end in range(2):
-                copy(boxes[row, end, start:], tape.registers[row, end], count)
-        _run_calls(tape.registers, tape.calls, count)
-        for row in range(len(results)):
-            for end in range(2):
-                copy(tape.registers[tape.outputs[row], end], results[row, end, start:], count)

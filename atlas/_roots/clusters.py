@@ -4,21 +4,30 @@ import numpy as np
 
 from atlas._compiler.jit import compiled, inner
 from atlas._compiler.lanes import Flags, Floats
-from atlas._roots.branching import ITEM, is_far_out, is_wide
+from atlas._roots.branching import ITEM, SCALE
+
+# The most that rounding blurs a multiple root: as a share of its size, and round zero.
+_BLUR, _BLUR_AT_ZERO = 1e-3, 1e-4
 
 
 def clusters(leaves: Floats, failed: Flags) -> Floats:
     """The hull of each, in order. An item that has a wide one is marked as failed."""
-    leaves = leaves[~failed[leaves[:, ITEM].astype(int)]]
     if not (leaves[1:, ITEM] > leaves[:-1, ITEM]).all():
-        leaves = leaves[np.lexsort([*leaves[:, :ITEM:2].T[::-1], leaves[:, ITEM]])]
+        leaves = leaves[np.lexsort([*leaves[:, :ITEM].T[::-1], leaves[:, ITEM]])]
     kept = np.ones(len(leaves), bool)
-    _join(leaves, kept, failed)
-    return leaves.compress(kept & ~failed[leaves[:, ITEM].astype(int)], axis=0)
+    _join(leaves, kept)
+    hulls = leaves[kept]
+    low, high, items = hulls[:, 0:ITEM:2].T, hulls[:, 1:ITEM:2].T, hulls[:, ITEM].astype(int)
+    sizes = np.maximum(-low, high)
+    is_wide = ((high - low > _BLUR * sizes) & (sizes > _BLUR_AT_ZERO)).any(axis=0)
+    # Far beyond every parameter, an asymptote cannot be told from a continuum of roots.
+    is_far_out = np.maximum(low, -high).max(axis=0) > 1e6 * hulls[:, SCALE]
+    failed[items[is_wide & ~is_far_out]] = True
+    return hulls.compress(~is_wide & ~failed[items], axis=0)
 
 
 @compiled
-def _join(leaves: Floats, kept: Flags, failed: Flags) -> None:
+def _join(leaves: Floats, kept: Flags) -> None:
     hulls, count = np.empty(len(leaves), np.int64), 0
     for leaf in range(len(leaves)):
         if leaf and leaves[leaf, ITEM] != leaves[leaf - 1, ITEM]:
@@ -29,10 +38,6 @@ def _join(leaves: Floats, kept: Flags, failed: Flags) -> None:
                 kept[hulls[place]], hulls[place] = False, hulls[count]
         hulls[count] = leaf
         count += 1
-    for leaf in range(len(leaves)):
-        if kept[leaf] and is_wide(leaves[leaf]):
-            kept[leaf] = False
-            failed[int(leaves[leaf, ITEM])] |= not is_far_out(leaves[leaf])
 
 
 @inner

@@ -3,7 +3,8 @@
 import functools
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Generic, Self, TypeVar
 
 from atlas._compiler.enclosures import Regularity, Slope, both, linear_parts, meet
 from atlas._compiler.graph import (
@@ -20,34 +21,48 @@ from atlas._compiler.graph import (
 )
 from atlas._compiler.tape import Tape
 
+T = TypeVar("T")
 Matrix = Sequence[Sequence[Node]]
 
 
-class Outputs(NamedTuple):
-    """Where each result begins among the tape's outputs. The slopes' middles come first.
+@dataclass(frozen=True)
+class Registers(Generic[T]):
+    """Those of a contraction, after what is given: three inputs, and then its outputs.
 
-    In row i of the preconditioned system, `spreads[i]` is what the box adds to the value
+    The tape's first part gives the `middles` of the slopes, and the second needs their `inverse`.
+    In row i of the system times that, `spreads[i]` is what the box adds to the value
     `residuals[i]` at its centre. `values` are the equations' own there.
     """
 
-    slopes: int
-    values: int
-    spreads: int
-    residuals: int
-    box: int
-    possible: int
-    continuous: int
-    scale: int
+    box: Sequence[T]
+    inverse: Sequence[T]
+    depth: Sequence[T]
+    middles: Sequence[T]
+    slopes: Sequence[T]
+    values: Sequence[T]
+    spreads: Sequence[T]
+    residuals: Sequence[T]
+    narrowed: Sequence[T]
+    possible: Sequence[T]
+    continuous: Sequence[T]
+    scale: Sequence[T]
+
+    @staticmethod
+    def lengths(size: int) -> list[int]:
+        return [size, size**2, 1, *[size**2] * 2, *[size] * 4, *[1] * 3]
 
     @classmethod
-    def of(cls, size: int) -> "Outputs":
-        lengths = [size * size] * 2 + [size] * 4 + [1] * 2
-        return cls(*itertools.accumulate(lengths))
+    def count(cls, size: int) -> int:
+        return sum(cls.lengths(size))
+
+    @classmethod
+    def split(cls, rows: Sequence[T], size: int) -> Self:
+        ends = itertools.accumulate(cls.lengths(size), initial=0)
+        return cls(*(rows[start:end] for start, end in itertools.pairwise(ends)))
 
 
 def contraction(equations: Sequence[Node], implied: Sequence[Node], given: int) -> Tape:
-    """Its inputs are what is given, the unknowns, and for its second part a matrix near the
-    inverse of the slopes."""
+    """Its inputs are what is `given`, and then the first of its `Registers`."""
     size = len(equations)
     unknowns = inputs(size, after=given)
     inverse = [inputs(size, after=given + size * (1 + row)) for row in range(size)]
@@ -81,7 +96,7 @@ def contraction(equations: Sequence[Node], implied: Sequence[Node], given: int) 
     entries = [entry for row in slopes for entry in row]
     results = [*entries, *values, *spreads, *residuals, *box, possible, continuous]
     middles = [apply("middle", entry) for entry in entries]
-    return Tape([middles, [*results, _scale(equations, given)]], given + size + size**2, given)
+    return Tape([middles, [*results, _scale(equations, given)]], given + size + size**2 + 1, given)
 
 
 def _dot(left: Sequence[Node], right: Sequence[Node]) -> Node:

@@ -12,10 +12,11 @@ from atlas._compiler.graph import inputs
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Listing
 from atlas._compiler.tape import Tape
-from atlas._roots.branching import ITEM, NEAREST, Work, find_leaves, within_range
+from atlas._roots.branching import ITEM, Work, find_leaves
 from atlas._roots.candidates import Doubts, Partial
 from atlas._roots.clusters import clusters
-from atlas._roots.contraction import Outputs, contraction
+from atlas._roots.contraction import contraction
+from atlas._roots.decisions import NEAREST
 from atlas._roots.newton import Box
 
 
@@ -49,9 +50,7 @@ class Prover:
         spent = np.where(np.isfinite(known).all(axis=0), 0, self.budget)
         varying = [*points.varying.tolist(), *range(len(points.fixed), self.given)]
         work = Work(points, owners, np.ascontiguousarray(known), spent, self.budget // len(tape))
-        outputs = Outputs.of(len(self.domain.lower))
-        domain = Box(*within_range(self.domain), self.domain.nonzero)
-        leaves = find_leaves(tape.load(points.fixed, varying), outputs, domain, work)
+        leaves = find_leaves(tape.load(points.fixed, varying), self.domain, work)
         failed = spent > work.budget
         boxes = clusters(leaves, failed)
         low, high = boxes[:, 0:ITEM:2].T, boxes[:, 1:ITEM:2].T
