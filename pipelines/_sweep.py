@@ -50,7 +50,7 @@ def sweep(
             Naming any axis replaces the model's default sweep.
         preset: One of the model's sweeps, whose entries `grid` overrides.
         only: The variables to keep. `stability` always is.
-        slots: Room for at least so many equilibria in each searched family.
+        slots: Room for at least so many equilibria in each family that is not exact.
         modes: The eigenvalues to keep of a model with lags or delays.
         chunks: The edge of a block along some axes. The values do not depend on it.
         store: A path or an fsspec URL.

@@ -22,6 +22,7 @@ from atlas.apps._cli.common import (
     stderr,
     stdout,
 )
+from atlas.apps._searched import searched_note
 
 if TYPE_CHECKING:
     from atlas._engine import Equilibrium
@@ -76,8 +77,8 @@ def point(
             "\nOn a continuum: further equilibria lie right beside it. The member nearest to the "
             "start stands for them, and the ends are listed too. Each is judged across it."
         )
-    if searched := [family.name for family in families if family.found_by == "searched"]:
-        stdout.print(f"\nSearched without proof, so one could be missing: {', '.join(searched)}.")
+    if note := searched_note([family.name for family in families if family.found_by == "searched"]):
+        stdout.print(f"\n{note}")
 
 
 def _record(equilibrium: Equilibrium) -> dict[str, Any]:

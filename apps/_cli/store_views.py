@@ -8,6 +8,7 @@ from rich.text import Text
 
 from atlas._model.model import Model
 from atlas.apps._cli.common import new_table, stdout
+from atlas.apps._searched import searched_in, searched_note
 from atlas.pipelines._axes import describe_axis
 from atlas.store._opening import Store
 from atlas.store._regions import short_names
@@ -66,16 +67,11 @@ def print_regions(store: Store, summary: Summary) -> None:
     stdout.print(table)
     if summary.sampled:
         stdout.print("The shares are estimated from a random sample of the blocks.")
-    if is_equilibria and (searched := _searched_families(store.dataset)):
-        stdout.print(f"Only searched, so a root could be missed: {', '.join(searched)}.")
+    if is_equilibria and (note := searched_note(searched_in(store.dataset))):
+        stdout.print(note)
 
 
 def _descriptions(dataset: xr.Dataset) -> dict[str, str | None]:
     described = {family.name: family.description for family in dataset.atlas.model._named_families}
     families = map(str, dataset["family"].values.flat)
     return dict(zip(short_names(dataset), map(described.get, families), strict=True))
-
-
-def _searched_families(dataset: xr.Dataset) -> list[str]:
-    slots = zip(dataset["family"].values.flat, dataset["found_by"].values.flat, strict=True)
-    return list(dict.fromkeys(family for family, found_by in slots if found_by == "searched"))

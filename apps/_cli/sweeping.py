@@ -44,7 +44,7 @@ def sweep(
     ] = None,
     slots: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Room for at least N equilibria in each searched family."),
+        typer.Option(metavar="N", help="Room for at least N equilibria in each inexact family."),
     ] = None,
     modes: Annotated[
         int, typer.Option(metavar="N", help="Eigenvalues to keep with lags or delays.")

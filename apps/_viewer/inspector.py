@@ -10,6 +10,7 @@ from atlas.apps._character import spectrum_name
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.naming import assignments, short_names
 from atlas.apps._scenes.spectrum import foremost, spectrum_scene
+from atlas.apps._searched import searched_in, searched_note
 from atlas.apps._viewer import markup
 from atlas.apps._viewer.chart import Chart
 from atlas.apps._viewer.job import Job
@@ -66,9 +67,9 @@ class Inspector(Viewer):
         if (view := self._state.view) is None:
             return
         model, families = view.grid.model, view.grid.families
-        self._table.object = (
-            "" if equilibria is None else markup.equilibria_table(equilibria, model, families)
-        )
+        table = "" if equilibria is None else markup.equilibria_table(equilibria, model, families)
+        note = searched_note(searched_in(view.grid.data))
+        self._table.object = table + markup.text(note, "remark") * bool(note)
         self._draw_spectrum(view)
 
     def _draw_spectrum(self, view: View) -> None:

@@ -3,7 +3,7 @@
 What happens to a box depends on that box alone, so no result depends on the order of the work.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -114,7 +114,7 @@ def _branch(
             copy(whole, stack[height], width)
             stack[height, ITEM] = waiting
             height, waiting = height + 1, waiting + 1
-        count = np.int64(0)
+        count: Any = np.int64(0)  # a literal 0 would make Numba compile the helpers twice
         while height and count < LANES:
             height -= 1
             item = int(stack[height, ITEM])
@@ -130,10 +130,10 @@ def _branch(
             count += 1
         if count == 0:
             continue
-        run_part(tape, np.int64(0), count)
+        run_part(tape, 0, count)
         if len(systems) > 1:
             _precondition(registers[places.middles :], registers[places.inverse :], systems, count)
-        run_part(tape, np.int64(1), count)
+        run_part(tape, 1, count)
         run(address, registers[first:], fates, count)
         for lane in range(count):
             fate, item, depth = int(fates[0, lane]), items[lane], registers[places.depth, LOW, lane]

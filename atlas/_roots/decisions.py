@@ -50,12 +50,9 @@ def decision(size: int) -> Program:
         before += score
         after += where(can_split, score * _width(box[unknown]) / _width(known.box[unknown]), 0)
         score = where(can_split & equal(turn, _TURN * (unknown + 1) - 1), math.inf, score)
-        chosen, low, high, best = (
-            where(score > best, new, old)
-            for new, old in zip(
-                (unknown, *box[unknown], score), (chosen, low, high, best), strict=True
-            )
-        )
+        wins, best = score > best, larger(best, score)
+        chosen = where(wins, unknown, chosen)
+        low, high = where(wins, box[unknown].low, low), where(wins, box[unknown].high, high)
     # The equations change across the box by no more than their error at one point.
     is_lost = (continuous.low > 0) & all_of(
         (_width(spread) <= 4 * _width(residual)) & (_width(residual) < 1e290)

@@ -28,10 +28,14 @@ class Face:
     smaller: tuple[tuple[int, ...], ...]
 
     def polish(self, points: Points, owners: Integers, guesses: Floats) -> tuple[Roots, Integers]:
-        """The roots, and the owners of guesses that look like one but lead to none."""
+        """The roots, and the owners of guesses that look like one but do not lead to it."""
         starts = np.clip(guesses, self.box.lower[:, None], self.box.upper[:, None])
         arrived, states = newton(self.equations, self.box, points, owners, starts, jitter=0.0)
-        lost = np.delete(np.arange(len(owners)), arrived)
+        sizes = np.abs(starts[:, arrived]).max(axis=0, initial=0)
+        stayed = np.abs(states - starts[:, arrived]).max(axis=0, initial=0) <= _BLUR * (
+            100 * sizes + 1
+        )
+        lost = np.delete(np.arange(len(owners)), arrived[stayed])
         if len(lost):
             lost = lost[self._holds(guesses[:, lost])]
             lost = lost[self.balanced.at(points, owners[lost], guesses[:, lost])[0] != 0]

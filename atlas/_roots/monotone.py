@@ -44,14 +44,14 @@ class MonotoneStage:
         table = self.solver.at(points, *partial)
         sizes = table[1]
         if (covered := self.tiles.cover(points)) is not None:
-            sizes = np.where(covered, sizes, np.nan)
+            sizes = np.where(covered[partial.owners], sizes, np.nan)
         found, rest = np.flatnonzero(sizes >= 0), np.flatnonzero(np.isnan(sizes))
         solved = partial.extend(found, table.take(found, axis=1))
         if not len(rest):
             return solved
         # The formula's digits stand wherever it is right, so that no result depends on its tile.
         owners, proved = self.prover.advance(points, partial.select(rest), doubts)
-        quick = table.take(owners, axis=1)
+        quick = table.take(np.searchsorted(partial.owners, owners), axis=1)
         agrees = (np.bincount(owners)[owners] == 1) & (quick[1] >= 0)
         agrees &= np.abs(quick[0] - proved[0]) <= NOISE * (10 * quick[1] + proved[1])
         return solved.plus(Partial(owners, np.where(agrees, quick, proved)))
