@@ -1,19 +1,23 @@
 """Families too large to prove: what keeps the search from missing a root in silence."""
 
+import asyncio
 import itertools
+import re
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from atlas import Stability, parse_model
+from atlas import Stability, apps, parse_model
 from atlas._compiler.lanes import Points
 from atlas._engine import load_kernel
 from atlas._planning import finders
 from atlas._roots.candidates import Roots
 from atlas._roots.degree import degrees
 from atlas._roots.newton import newton
+from tests.command_line import run_atlas
 from tests.engine.support import assert_equilibria, equilibria, model, states
+from tests.waiting import until
 
 ONE_POINT = np.empty(0, np.int64), np.empty((0, 1))
 
@@ -107,3 +111,18 @@ def test_the_start_gives_the_scale(scale):
     roots = itertools.product([np.arcsinh(-1), 0.3, 2], repeat=2)
     expected = [(scale * np.linalg.solve([[1, 0.2], [0.2, 1]], root), None) for root in roots]
     assert_equilibria(equilibria(system, s=scale), expected, atol=0)
+
+
+def test_every_front_end_names_a_searched_family(tmp_path):
+    path, store = tmp_path / "switches.toml", tmp_path / "switches.zarr"
+    path.write_text(SWITCHES.text)
+    note = "Only searched, so a root could be missed: x+y."
+    assert note in run_atlas("point", path).stdout
+    assert note in run_atlas("sweep", path, "k=0.1:0.3:3", "-o", store).stdout
+    assert re.search(r"searched.*x\+y", run_atlas("info", store).stdout, re.IGNORECASE)
+
+    async def notebook():
+        page = apps.view(store)
+        await until(lambda: any(note in str(getattr(part, "object", "")) for part in page.select()))
+
+    asyncio.run(notebook())

@@ -21,6 +21,7 @@ from atlas.apps._viewer.job import Job
 from atlas.apps._viewer.view import View
 from tests.command_line import run_atlas
 from tests.viewer.atlases import harvest, hassell
+from tests.waiting import until
 
 LINE = {"r": "0.12:2.02:20"}
 
@@ -29,12 +30,6 @@ LINE = {"r": "0.12:2.02:20"}
 def first(tmp_path_factory):
     store = tmp_path_factory.mktemp("viewer") / 'it\'s a "store".zarr'
     return View.first("hassell", PlotGrid(hassell(store)))
-
-
-async def until(condition):
-    async with asyncio.timeout(120):
-        while not condition():
-            await asyncio.sleep(0.01)
 
 
 def test_the_url_holds_the_whole_view(first):
