@@ -5,8 +5,11 @@ BIN := $(VENV)/bin
 
 # Without bytecode, every start of `atlas` takes four times as long.
 unexport PYTHONDONTWRITEBYTECODE
+# pip would spend most of its time making it: on one core, and for the libraries' own tests too.
+INSTALL := $(BIN)/pip install --disable-pip-version-check --no-compile --editable
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x 'site-packages/(.*/tests?|moto)/' $(VENV)/lib
 
-.PHONY: help install atlases serve test lint benchmark package clean
+.PHONY: help install atlases serve test lint benchmark package versions clean
 
 help:
 	@echo "make install     install the atlas command in $(BIN)"
@@ -16,6 +19,7 @@ help:
 	@echo "make lint        run ruff, mypy and import-linter"
 	@echo "make benchmark   measure the speed against the baseline"
 	@echo "make package     build the sdist and the wheel in dist/, and try them"
+	@echo "make versions    try the wheel with the lowest dependencies, and on the newest Python"
 	@echo "make clean       remove $(VENV) and what was built, but not the atlases"
 
 install: $(VENV)/.installed
@@ -43,6 +47,9 @@ package: $(VENV)/.installed-lint
 	$(BIN)/python -m build
 	.ci/try-package $(BIN)/python dist/*.whl
 
+versions: package
+	.ci/try-versions $(BIN)/python dist/*.whl
+
 clean:
 	rm -rf $(VENV) build dist *.egg-info
 
@@ -53,9 +60,11 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --editable .
+	$(INSTALL) .
+	@$(COMPILE) || true
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --editable '.[$*]'
+	$(INSTALL) '.[$*]'
+	@$(COMPILE) || true
 	@touch $@ $(VENV)/.installed
