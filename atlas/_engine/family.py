@@ -9,8 +9,8 @@ import numpy as np
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
 from atlas._engine.block import Block, Shape
-from atlas._engine.plan import AnyFinder, FamilyPlan
-from atlas._engine.shortcut import HARD
+from atlas._plans.plan import AnyFinder, FamilyPlan
+from atlas._plans.shortcut import HARD
 from atlas._roots.finder import Members
 from atlas._roots.ordering import number_members
 from atlas._spectra.linearisation import quick_spectra

@@ -14,9 +14,9 @@ from atlas._compiler.cache import cache_directory, cached, digest
 from atlas._compiler.lanes import Floats, Points
 from atlas._engine.block import Block
 from atlas._engine.family import solve_family
-from atlas._engine.plan import FamilyPlan, Layout, Plan
 from atlas._engine.solution import Solution
 from atlas._model.model import Model
+from atlas._plans.plan import FamilyPlan, Layout, Plan
 from atlas._roots.starts import scattered
 from atlas._spectra.verdict import Complexes
 
@@ -177,8 +177,7 @@ def load_kernel(model: Model) -> Kernel:
 
 
 def _plan_path(model: Model) -> Path:
-    engine = "_compiler", "_engine", "_model", "_planning", "_roots", "_spectra"
-    return cache_directory(*engine) / f"model_{digest(model.text)}"
+    return cache_directory("_model", "_planning") / f"model_{digest(model.text)}"
 
 
 def _analyse(model: Model) -> Plan:

@@ -12,7 +12,7 @@ from atlas._compiler.jit import compiled
 from atlas._compiler.lanes import Floats, Integers
 from atlas._engine.block import Shape
 from atlas._engine.family import SolvedFamily
-from atlas._engine.plan import Layout
+from atlas._plans.plan import Layout
 from atlas._spectra.verdict import Complexes
 
 # Each variable's type, and its value where there is no equilibrium.

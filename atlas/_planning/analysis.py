@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
-from atlas._engine.plan import Family, FamilyPlan, Plan
-from atlas._engine.shortcut import shortcut
 from atlas._errors import InputError
 from atlas._model.counters import without_counters
 from atlas._model.model import Model, NamedFamily
@@ -30,6 +28,8 @@ from atlas._planning.steps import (
 )
 from atlas._planning.surfaces import switches
 from atlas._planning.vacancies import sharing_a_slot
+from atlas._plans.plan import Family, FamilyPlan, Plan
+from atlas._plans.shortcut import shortcut
 from atlas._roots.guide import Guide
 
 _SEARCH = "numerical search from many starts"

@@ -10,7 +10,6 @@ import numpy as np
 import sympy
 
 from atlas._compiler.lanes import Points
-from atlas._engine.plan import FamilyPlan
 from atlas._model.conserved import typical_values
 from atlas._model.model import Model
 from atlas._model.symbolic import Expr
@@ -19,6 +18,7 @@ from atlas._planning.finders import Choice, choose_finder
 from atlas._planning.problem import Problem
 from atlas._planning.steps import Derivation
 from atlas._planning.trials import is_continuum
+from atlas._plans.plan import FamilyPlan
 from atlas._roots.continuum import Continuum, ContinuumFinder
 from atlas._roots.finder import Finder
 from atlas._roots.starts import across_domain, scattered

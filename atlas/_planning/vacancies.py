@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from atlas._engine.plan import FamilyPlan
 from atlas._model.names import shortened
+from atlas._plans.plan import FamilyPlan
 from atlas._roots.finder import Finder
 from atlas._roots.vacancies import Vacancies
 

@@ -6,7 +6,7 @@ from atlas._roots.finder import ACCEPTED, REGULAR, REJECTED, Finder
 from atlas._spectra.linearisation import Linearisation
 
 # In place of the unstable dimension: the point needs the full treatment, or has no equilibrium.
-HARD, ABSENT = -1, -2
+HARD, NO_MEMBER = -1, -2
 
 
 def shortcut(
@@ -23,6 +23,6 @@ def shortcut(
     verdict, *states = route.settle.formulas(parameters)[: 1 + state_count]
     dimension, *spectrum = linearisation.quick.formulas([*parameters, *states])
     outcome = where(
-        equal(verdict, ACCEPTED), dimension, where(equal(verdict, REJECTED), ABSENT, HARD)
+        equal(verdict, ACCEPTED), dimension, where(equal(verdict, REJECTED), NO_MEMBER, HARD)
     )
     return Program([where(equal(status, REGULAR), outcome, HARD), *spectrum, *states])

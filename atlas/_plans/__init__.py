@@ -1,0 +1,1 @@
+"""What the analysis of a model hands to the engine."""
