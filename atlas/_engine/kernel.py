@@ -177,7 +177,7 @@ def load_kernel(model: Model) -> Kernel:
 
 
 def _plan_path(model: Model) -> Path:
-    return cache_directory("_model", "_planning") / f"model_{digest(model.text)}"
+    return cache_directory("_engine", "_model") / f"model_{digest(model.text)}"
 
 
 def _analyse(model: Model) -> Plan:
