@@ -11,7 +11,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from atlas._errors import InputError
-from atlas.apps._cli.common import JsonOption, assignments, new_table, print_json, stderr, stdout
+from atlas.apps._cli.common import (
+    JsonOption,
+    assignments,
+    doing,
+    new_table,
+    print_json,
+    stderr,
+    stdout,
+)
 from atlas.apps._cli.stores import StoreArgument
 
 if TYPE_CHECKING:
@@ -45,7 +53,7 @@ def boundaries(
 
     whole = open_atlas(store)
     part = whole.atlas.slice(assignments(values))
-    with stderr.status("Locating bifurcations"):
+    with doing("Locating bifurcations"):
         found = find_boundaries(part, codim2=codim2)
     axes = [name for name in part.atlas.axes if part.sizes[name] > 1]
     if sliced := [name for name in whole.atlas.axes if name not in axes]:

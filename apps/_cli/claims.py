@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from rich.table import Table
 
-from atlas.apps._cli.common import JsonOption, assignments, new_table, print_json, stderr, stdout
+from atlas.apps._cli.common import (
+    JsonOption,
+    assignments,
+    doing,
+    new_table,
+    print_json,
+    stdout,
+)
 from atlas.apps._cli.stores import StoreArgument
 
 if TYPE_CHECKING:
@@ -56,7 +63,7 @@ def check(
         "both" if sufficient == necessary else "sufficient" if sufficient else "necessary"
     )
     dataset = open_atlas(store).atlas.slice(assignments(values))
-    with stderr.status("Checking"):
+    with doing("Checking"):
         verdict = pipelines.check(dataset, equilibrium, fact, condition, direction=direction)
     if as_json:
         print_json({"holds": verdict.holds, **asdict(verdict)})

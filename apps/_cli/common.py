@@ -7,7 +7,9 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
 # Markup is off, since users' text must stay text. To style something, print a rich.text.Text.
 stdout = Console(markup=False, emoji=False, highlight=False)
 stderr = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap=True)
+
+# Seconds of silent work. Starting up takes most of another.
+_PATIENCE = 1.2
 
 ModelArgument = Annotated[
     str,
@@ -68,6 +73,20 @@ def named_model(argument: str) -> Model:
             parameters[name] = replace(parameters[name], value=value)
         return cast("Model", replace(stored.model, parameters=parameters))
     return load_model(argument)
+
+
+@contextmanager
+def doing(work: str) -> Iterator[None]:
+    """Says what takes long: on a terminal at once, and in a log or a pipe after a while."""
+    is_logged = not stderr.is_terminal and sys.stderr is sys.__stderr__
+    timer = threading.Timer(_PATIENCE, stderr.print, [f"{work} ..."])
+    if is_logged:
+        timer.start()
+    try:
+        with stderr.status(work):
+            yield
+    finally:
+        timer.cancel()
 
 
 def new_table(*headings: str) -> Table:

@@ -15,7 +15,7 @@ from rich.table import Table
 
 from atlas._errors import InputError
 from atlas._files import output_file
-from atlas.apps._cli.common import ModelArgument, named_model, new_table, stderr, stdout
+from atlas.apps._cli.common import ModelArgument, doing, named_model, new_table, stderr, stdout
 
 if TYPE_CHECKING:
     from atlas._model.model import Model, Parameter
@@ -52,7 +52,7 @@ def show(model: ModelArgument) -> None:
     from atlas._engine import load_kernel
 
     loaded = named_model(model)
-    with stderr.status("Analysing the model"):
+    with doing("Analysing the model"):
         kernel = load_kernel(loaded)
     stdout.print(loaded.title, style="bold")
     stdout.print(f"{loaded.name}: {_KINDS[loaded.kind]}")

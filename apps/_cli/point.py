@@ -16,10 +16,10 @@ from atlas.apps._cli.common import (
     ModelArgument,
     ValuesArgument,
     assignments,
+    doing,
     named_model,
     new_table,
     print_json,
-    stderr,
     stdout,
 )
 from atlas.apps._searched import searched_note
@@ -46,7 +46,7 @@ def point(
 
     loaded = named_model(model)
     parameters = point_values(loaded, assignments(values))
-    with stderr.status("Solving; a model's first run compiles it"):
+    with doing("Solving; a model's first run compiles it"):
         found = atlas.equilibria(loaded, parameters, modes=modes)
         families = load_kernel(loaded).families
     if as_json:
@@ -60,7 +60,7 @@ def point(
     if any(equilibrium.stability == Stability.UNDETERMINED for equilibrium in found):
         stdout.print(
             "\nUndetermined: the solver cannot say, because the equilibria are not isolated here, "
-            "a derivative is not finite, it lies on a switch, or the solver did not converge."
+            "a derivative is not finite, it lies on a switch, or no proof or search came to an end."
         )
     if any(equilibrium.differentiable is False for equilibrium in found):
         stdout.print(

@@ -9,7 +9,7 @@ import typer
 from rich.filesize import decimal
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from atlas.apps._cli.common import stderr
+from atlas.apps._cli.common import doing, stderr
 from atlas.apps._cli.store_views import grid_facts, model_fact, percent, print_facts
 from atlas.pipelines._plan import SweepPlan, plan_sweep
 from atlas.pipelines._request import Request
@@ -26,7 +26,7 @@ def run_sweep(
     request: Request, location: str, overwrite: bool, threads: int | None
 ) -> tuple[Store, bool]:
     """The finished store, and whether anything had to be computed."""
-    with stderr.status("Analysing and compiling the model"):
+    with doing("Analysing and compiling the model"):
         plan = plan_sweep(request, folder_at(location), overwrite=overwrite)
     place = joined(location.rstrip("/"), request.kind.group)
     if plan.is_finished:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from atlas._errors import InputError
-from atlas.apps._cli.common import assignments, stderr, stdout
+from atlas.apps._cli.common import assignments, doing, stderr, stdout
 
 if TYPE_CHECKING:
     from atlas.apps._cli.store_views import Fact
@@ -76,7 +76,7 @@ def export(
 
     opened = open_store(folder_at(store), kind_named(group))
     part = opened.dataset.atlas.slice(assignments(values))
-    with stderr.status(f"Writing {output.suffix}"):
+    with doing(f"Writing {output.suffix}"):
         export_dataset(part, output, overwrite=overwrite)
     if opened.swept_files and len(opened.files.finished()) < len(opened.files.blocks):
         print_message("warning", f"{store} is unfinished, so points may be pending.", "yellow")

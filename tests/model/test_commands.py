@@ -116,3 +116,19 @@ def test_the_starter_model_runs_and_replaces_no_file(tmp_path):
     path.write_text("edited")
     assert run_atlas("new", path).code == 2
     assert path.read_text() == "edited"
+
+
+def test_long_work_is_named_in_a_log_and_short_work_is_not():
+    script = """
+import threading
+from atlas.apps._cli import common
+with common.doing("Quick"):
+    pass
+common._PATIENCE = 0
+with common.doing("Slow"):
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.join()
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stderr == "Slow ...\n"
