@@ -77,7 +77,7 @@ class MathReader:
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
         if kind == "name":
-            name = node.getName()
+            name = node.getName().strip()
             return Name(local[name]) if local and name in local else self.named(name)
         operands = [self.read(child, local) for child in _operands(node, kind)]
         if kind == "function":
