@@ -20,15 +20,11 @@ def model_text(tables: Mapping[Any, Any], comments: Comments | None = None) -> s
     """The plain keys, and then a section for each table and for each sweep."""
 
     def lines(section: str, table: Mapping[Any, Any]) -> str:
-        return "".join(
-            f"{_key(key)} = {_value(value, key)}"
-            + (
-                f"  # {comments[section, key]}\n"
-                if comments and (section, key) in comments
-                else "\n"
-            )
-            for key, value in table.items()
-        )
+        text = ""
+        for key, value in table.items():
+            comment = comments and comments.get((section, key))
+            text += f"{_key(key)} = {_value(value, key)}{f'  # {comment}' if comment else ''}\n"
+        return text
 
     plain = {key: value for key, value in tables.items() if not isinstance(value, Mapping)}
     blocks = [lines("", plain)]

@@ -50,28 +50,15 @@ class Layout:
 
     def text(self, source: str, with_unneeded: bool) -> str:
         """`with_unneeded` keeps the definitions that no equation needs, where they can be said."""
-        draft = self._draft
-        left_out = self._left_out(with_unneeded)
+        draft, left_out = self._draft, self._left_out(with_unneeded)
         entries = {name: entry for name, entry in self._entries.items() if name not in left_out}
-        parameters = {
-            name: entry
-            for name, entry in entries.items()
-            if name in draft.constants and not names_used(entry.formula)
-        }
-        definitions = {name: entry for name, entry in entries.items() if name not in parameters}
         printer = self._printer(entries)
-        plain = replace(printer, declared=Names(()))
-        tables: dict[str, Any] = {"title": read_text(draft.title), "kind": self._kind}
-        tables |= {
-            "equations": {
-                printer.name(n): printer.text(e.formula) for n, e in draft.equations.items()
-            },
-            "definitions": {
-                self._key(printer, n, e): printer.text(e.formula) for n, e in definitions.items()
-            },
-            "parameters": {
-                printer.name(n): self._parameter(plain, n, e) for n, e in parameters.items()
-            },
+        tables: dict[str, Any] = {
+            "title": read_text(draft.title),
+            "kind": self._kind,
+            "equations": {},
+            "definitions": {},
+            "parameters": {},
             "domain": self._domain(printer),
             "initial": {printer.name(n): _value(printer, f) for n, f in self._starts.items()},
             "sweeps": {
@@ -79,17 +66,21 @@ class Layout:
                 for sweep, values in draft.sweeps.items()
             },
         }
+        comments = {}
+        for name, entry in (draft.equations | entries).items():
+            key = printer.key(name, entry.arguments)
+            label = "" if entry.label == name else shortened(read_text(entry.label), 100)
+            if name in draft.constants and not names_used(entry.formula):
+                tables["parameters"][key] = self._parameter(printer, name, entry.formula, label)
+                continue
+            section = "equations" if name in draft.equations else "definitions"
+            tables[section][key] = printer.text(entry.formula)
+            comments[section, key] = label
         if self._is_frozen:
             tables["parameters"][self._time] = {
                 "value": self._at_time,
                 "description": "frozen time",
             }
-        comments = {
-            (section, self._key(printer, name, entry)): shortened(read_text(entry.label), 100)
-            for section, table in (("equations", draft.equations), ("definitions", definitions))
-            for name, entry in table.items()
-            if entry.label not in ("", name)
-        }
         tables = {key: value for key, value in tables.items() if value or key == "parameters"}
         return self._head(source, left_out) + model_text(tables, comments)
 
@@ -143,17 +134,12 @@ class Layout:
         declared = Names([*draft.equations, *entries, *arguments])
         return Printer(declared, self._renamed, draft.constants, self._time, draft.is_map)
 
-    @staticmethod
-    def _key(printer: Printer, name: str, entry: Entry) -> str:
-        arguments = ", ".join(map(printer.name, entry.arguments))
-        return printer.name(name) + (f"({arguments})" if arguments else "")
-
-    def _parameter(self, printer: Printer, name: str, entry: Entry) -> Any:
-        description = shortened(read_text(entry.label), 100) * (entry.label != name)
+    def _parameter(self, printer: Printer, name: str, formula: Expression, label: str) -> Any:
         if name not in self._needed:
-            description = f"{description} ({UNUSED})" if description else UNUSED
-        value = _value(printer, entry.formula)
-        return {"value": value, "description": description} if description else value
+            label = f"{label} ({UNUSED})" if label else UNUSED
+        # A parameter's value is read without the declared names.
+        value = _value(replace(printer, declared=Names(())), formula)
+        return {"value": value, "description": label} if label else value
 
     def _domain(self, printer: Printer) -> Any:
         domain = self._draft.domain
@@ -163,8 +149,9 @@ class Layout:
 
     def _head(self, source: str, left_out: set[str]) -> str:
         notes = [*self._draft.notes, *self._draft.warnings]
-        if self._is_frozen:
-            notes.append(f"Time is frozen at {self._at_time:g}, as the parameter {self._time}.")
+        if self._at_time is not None:
+            kept = f", as the parameter {self._time}" * self._is_frozen
+            notes.insert(0, f"Time is frozen at {self._at_time:.15g} by --at-time{kept}.")
         notes += [
             f"{old} is reserved, so it is called {new}." for old, new in self._renamed.items()
         ]

@@ -16,11 +16,13 @@ _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
 
 @dataclass(frozen=True)
 class Printer:
-    """Attributes:
-    declared: The names in the file, to which built-in ones yield.
-    renamed: The names that a model file does not allow, with their substitutes.
-    constants: The names without a past.
-    time: The parameter that stands for explicit time.
+    """Writes numbers as conditions and conditions as numbers, where the place asks for it.
+
+    Attributes:
+        declared: The names in the file, to which built-in ones yield.
+        renamed: The names that a model file does not allow, with their substitutes.
+        constants: The names without a past.
+        time: The parameter that stands for explicit time.
     """
 
     declared: Names
@@ -35,6 +37,9 @@ class Printer:
     def name(self, name: str) -> str:
         name = name.removeprefix(ARGUMENT)
         return self.renamed.get(name, name)
+
+    def key(self, name: str, arguments: tuple[str, ...]) -> str:
+        return self.name(name) + (f"({', '.join(map(self.name, arguments))})" if arguments else "")
 
     def _number(self, formula: Expression, least_rank: int, delay: Expression) -> str:
         if is_condition(formula):

@@ -71,6 +71,6 @@ def check_constructs(model: Element, draft: Draft, drops_events: bool) -> None:
             f"equilibria of its own. To drop them and freeze time: {FREEZE}."
         )
     if events:
-        draft.warnings.append(f"Events are dropped, also those due before then: {listed(names)}.")
+        draft.warnings.append(f"Events are dropped, past ones too: {listed(names)}.")
     if model.getNumConstraints():
         draft.notes.append("The constraints are not checked. They change no equation.")
