@@ -20,11 +20,14 @@ _FLAT = 1e-8
 
 
 class _Linear(NamedTuple):
-    """Equations scaled to like size, with a row for each place."""
+    """Equations scaled to like size, with a row for each place.
+
+    `errors` are the largest share of its magnitude by which an equation misses 0.
+    """
 
     jacobian: Floats
     values: Floats
-    solved: Flags
+    errors: Floats
 
 
 class Walk:
@@ -94,10 +97,10 @@ class Walk:
         places, landed = guesses.clip(self._low, self._high), np.full(guesses.shape, np.nan)
         left, earlier = np.arange(len(owners)), np.full(len(owners), np.inf)
         for number in range(_LANDING_STEPS):
-            jacobian, values, solved = self._linearise(owners[left], places)
+            jacobian, values, errors = self._linearise(owners[left], places)
             step = self._step(jacobian, values, places, np.zeros(places.shape))
             stalled = ~(abs(step) > NOISE * abs(places)).any(axis=1)
-            solved |= stalled & (_length(values) <= 10 * NOISE * _length(places))
+            solved = errors <= np.where(stalled, 100 * NOISE, NOISE)
             landed[left[solved]] = places[solved]
             places = (places + step).clip(self._low, self._high)
             places[abs(places) <= NOISE * abs(step).max(axis=1, keepdims=True)] = 0
@@ -122,7 +125,7 @@ class Walk:
         return _Linear(
             np.nan_to_num(jacobian / scale[..., None], posinf=0, neginf=0),
             values / scale,
-            np.asarray(((abs(values) <= NOISE * sizes) & np.isfinite(values)).all(axis=1)),
+            np.where(values == 0, 0, abs(values) / sizes).max(axis=1),
         )
 
     def _step(self, jacobian: Floats, values: Floats, places: Floats, wish: Floats) -> Floats:

@@ -86,6 +86,7 @@ def test_the_nearest_member_of_a_curve():
     system = written({"x": "a - x*y", "y": "y*(a - x*y)"}, {"a": 2}, initial={"x": 9, "y": 5})
     x = np.roots([1, -9, 0, 10, -4]).real.max()  # where (x − 9)² + (2/x − 5)² is least
     assert member(system).state == pytest.approx({"x": x, "y": 2 / x}, rel=1e-9)
+    assert atlas.equilibria(system, {"a": -1}) == []
 
 
 def test_the_member_stays_in_the_domain_and_may_not_exist():

@@ -240,3 +240,5 @@ def test_the_commands(tmp_path):
     with xr.open_dataset(tmp_path / "sirs.nc") as exported:
         assert exported["position"].sel(state="C").isnull().all()
         assert exported["position"].sel(state="R").notnull().any()
+    (event,) = json.loads(run_atlas("boundaries", store, "g=1", "--json").stdout)
+    assert (event["type"], event["parameters"]["total_S"]) == ("transcritical", pytest.approx(0.5))
