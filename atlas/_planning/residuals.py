@@ -40,9 +40,12 @@ def build_face(problem: Problem) -> Face:
 def stays_program(problem: Problem) -> Program | None:
     translate = problem.translator(inputs(len(problem.states), after=len(problem.parameters)))
     leftover = [Magnitude().vanishes(translate(e), RESIDUAL) for e in problem.leftover if e != 0]
-    margins = map(translate, problem.inequalities)
-    leftover += [(margin >= 0) | Magnitude().vanishes(margin, 1e-10) for margin in margins]
-    return Program([flag(all_of(leftover))]) if leftover else None
+    margins = [translate(inequality) for inequality in problem.inequalities]
+    verdicts = (
+        all_of([*leftover, *((m >= 0) | Magnitude().vanishes(m, share) for m in margins)])
+        for share in (1e-10, 1e-5)
+    )
+    return Program(map(flag, verdicts)) if leftover or margins else None
 
 
 def trustworthy(value: Node, slopes: Sequence[Node], magnitude: Magnitude) -> Node:

@@ -74,7 +74,8 @@ class Finder:
 
     `prover` takes the family's equations as they are, where the routes do not hold. A family
     that is searched everywhere has a `guide`.
-    `stays` is given if the face is invariant for most parameters only, and flags a true root.
+    `stays` is given if the face is invariant for most parameters only, or a definition is bounded.
+    It flags a true root, and then one that may be true if it is multiple, and so less exact.
     """
 
     face: Face
@@ -155,9 +156,8 @@ class Finder:
         self, points: Points, roots: Roots, unsolved: Flags, undefined: Flags
     ) -> Roots:
         if self.stays is not None:
-            roots = roots.select(
-                np.flatnonzero(self.stays.at(points, roots.owners, roots.states)[0])
-            )
+            strictly, nearly = self.stays.at(points, roots.owners, roots.states)
+            roots = roots.select(np.flatnonzero(np.where(roots.singular, nearly, strictly)))
         if unsolved.any():
             false = undefined[roots.owners] | (roots.blurred & unsolved[roots.owners])
             roots = roots.select(np.flatnonzero(~false))

@@ -43,3 +43,9 @@ def test_probes(name):
                 for index in np.flatnonzero(near.all(axis=1))
             }
             assert verdicts == {(Stability.UNSTABLE if dimension else Stability.STABLE, dimension)}
+
+
+@pytest.mark.parametrize("gap", [0, 1e-7, 1e-6, 2e-6, 1e-4])
+def test_a_root_on_a_definitions_bound_survives_meeting_one_beyond_it(gap):
+    found = atlas.equilibria(CASES / "replicator-reduced.toml", {"a": 1 + gap})
+    assert np.isclose(states(found), [1 / 3, 2 / 3], atol=1e-4).all(axis=1).any()
