@@ -17,7 +17,7 @@ from atlas._planning.terms import Terms, without
 _MOST_TRIES = 60
 
 
-class Block(NamedTuple):
+class LinearBlock(NamedTuple):
     """Unknowns that are solved together: each is its numerator over the determinant."""
 
     unknowns: tuple[int, ...]
@@ -33,7 +33,7 @@ class Tearing(NamedTuple):
     """
 
     tears: tuple[int, ...]
-    blocks: tuple[Block, ...]
+    blocks: tuple[LinearBlock, ...]
     owned: dict[int, int]
     borrowed: int = 0
 
@@ -139,7 +139,7 @@ class Tearer:
             if len(unknowns) == 1:
                 yield tuple(unknowns), (equation,)
 
-    def _solve(self, unknowns: tuple[int, ...], equations: tuple[int, ...]) -> Block | None:
+    def _solve(self, unknowns: tuple[int, ...], equations: tuple[int, ...]) -> LinearBlock | None:
         rows = []
         for terms in (self._lifted.equations[number] for number in equations):
             row = [{without(m, [x]): c for m, c in terms.items() if x in m} for x in unknowns]
@@ -151,4 +151,4 @@ class Tearer:
             return None
         if assumptions is None and not (self._bold and determinant and any(numerators)):
             return None
-        return Block(unknowns, tuple(numerators), determinant, assumptions or ())
+        return LinearBlock(unknowns, tuple(numerators), determinant, assumptions or ())
