@@ -40,6 +40,11 @@ def latex_equations(model: Model) -> list[str]:
     return lines + [f"{written(key)} = {written(value)}" for key, value in model.totals.items()]
 
 
+def latex_at_rest(expression: Expression, model: Model) -> str:
+    """A formula about an equilibrium, where a state has no time."""
+    return _Writer(replace(model, kind="ode")).write(expression)
+
+
 def _latex_name(name: str, index: str = "") -> str:
     """beta1, beta_1 and β₁ all become \\beta_{1}. The index joins the subscript."""
     parts = re.fullmatch(rf"(.+?)(?:_(.*)|([0-9{SUBSCRIPTS}]*))", name)

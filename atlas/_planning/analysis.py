@@ -1,6 +1,7 @@
 """The whole analysis of a model: one plan for each family."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -36,28 +37,37 @@ _SEARCH = "numerical search from many starts"
 _LONGEST_NAME = 64
 
 
+class Posed(NamedTuple):
+    """A family's problem as it is `written`, and with its jumps bridged; and the latter's cases."""
+
+    written: Problem
+    problem: Problem
+    reduction: Reduction
+    derivations: list[Derivation]
+
+
 def analyse(model: Model) -> Plan:
     if model._unvalued_totals:
         raise InputError(unvalued_message(model))
     with np.errstate(all="ignore"):
-        return _Analysis(model).plan()
+        return Analysis(model).plan()
 
 
-class _Analysis:
+class Analysis:
     def __init__(self, model: Model) -> None:
         self._whole = model
         self._model = model = without_counters(model)
-        self._system = system = without_inner_poles(symbolic_system(model))
+        self.system = system = without_inner_poles(symbolic_system(model))
         self._level_set = LevelSet(model, system)
-        self._faces = Faces(model, system, self._level_set)
+        self.faces = Faces(model, system, self._level_set)
         ranges = [(parameter.min, parameter.max) for parameter in model.parameters.values()]
         ranges += [model.domain[state] for state in model.states]
-        self._bounds = dict(zip([*system.parameters, *system.states], ranges, strict=True))
-        self._jacobians = Jacobians(system, self._faces, self._bounds)
+        self.bounds = dict(zip([*system.parameters, *system.states], ranges, strict=True))
+        self._jacobians = Jacobians(system, self.faces, self.bounds)
 
     def plan(self) -> Plan:
         named = {self._zeros_of(family): family for family in self._model._named_families}
-        faces = dict.fromkeys([*named, *self._faces.invariant])
+        faces = dict.fromkeys([*named, *self.faces.invariant])
         plans = [plan for zeros in faces if (plan := self._family(zeros, named.get(zeros)))]
         if not plans:  # a dataset needs a slot, if only to say that it is empty
             everything = NamedFamily("+".join(self._model.states), self._model.states)
@@ -70,17 +80,17 @@ class _Analysis:
             )
         order = len(self._model.states) - len(self._model._totals)
         families = sharing_a_slot(with_ends(self._model, plans), [f.name for f in named.values()])
-        return Plan(families, bool(self._system.delays), order)
+        return Plan(families, bool(self.system.delays), order)
 
     def _present(self, zeros: Zeros) -> tuple[str, ...]:
         return tuple(state for i, state in enumerate(self._model.states) if i not in zeros)
 
     def _zeros_of(self, family: NamedFamily) -> Zeros:
         zeros = frozenset(i for i, x in enumerate(self._model.states) if x not in family.present)
-        if zeros not in self._faces.invariant or self._faces.equations(zeros) is None:
+        if zeros not in self.faces.invariant or self.faces.equations(zeros) is None:
             absent = ", ".join(self._model.states[index] for index in sorted(zeros))
             level = " within their totals" * bool(self._model._totals)
-            choices = "; ".join(str(list(self._present(z))) for z in self._faces.invariant[:16])
+            choices = "; ".join(str(list(self._present(z))) for z in self.faces.invariant[:16])
             raise InputError(
                 f"{self._model.name}: [families] {family.name} is no family, since the equations "
                 f"do not keep {absent} at zero{level}. "
@@ -90,28 +100,29 @@ class _Analysis:
 
     def _problem(self, zeros: Zeros, equations: Sequence[Expr], reduction: Reduction) -> Problem:
         present = [index for index in range(len(equations)) if index not in zeros]
-        groups = self._faces.next_smaller(zeros)
-        states, absent = self._system.states, self._faces.symbols(sorted(zeros))
-        ceilings = self._level_set.ceilings([self._bounds[state][0] for state in states])
+        groups = self.faces.next_smaller(zeros)
+        states, absent = self.system.states, self.faces.symbols(sorted(zeros))
+        ceilings = self._level_set.ceilings([self.bounds[state][0] for state in states])
         own = {
             i: per_capita(equations[i], states[i]) if {i} in groups else equations[i]
             for i in present
         }
         return Problem(
             model=self._model,
-            parameters=self._system.parameters,
+            parameters=self.system.parameters,
             states=[states[index] for index in present],
             equations=list((own | reduction.equations).values()),
             leftover=[equations[index] for index in sorted(zeros)],
-            bounds=self._bounds,
+            bounds=self.bounds,
             smaller=tuple(tuple(present.index(i) for i in sorted(group)) for group in groups),
             guide=Guide(self._whole, tuple(map(self._whole.states.index, self._present(zeros)))),
-            inequalities=[self._faces.without(e, absent) for e in self._system.inequalities],
+            inequalities=[self.faces.without(e, absent) for e in self.system.inequalities],
             ceilings={state: most for state, most in ceilings.items() if state not in absent},
         )
 
-    def _family(self, zeros: Zeros, named: NamedFamily | None) -> FamilyPlan | None:
-        equations = self._faces.equations(zeros)
+    def pose(self, zeros: Zeros) -> Posed | None:
+        """None if the face is a pole of the equations."""
+        equations = self.faces.equations(zeros)
         if equations is None:
             return None
         reduction = self._level_set.reduction(zeros, equations)
@@ -119,7 +130,12 @@ class _Analysis:
         problem = bridged(written, self._jacobians.levelled.slides)
         own = self._problem(zeros, equations, Reduction({}, {})).equations
         empty = drained(problem, own) if reduction.equations else None
-        derivations = [empty] if empty else derive(problem)
+        return Posed(written, problem, reduction, [empty] if empty else derive(problem))
+
+    def _family(self, zeros: Zeros, named: NamedFamily | None) -> FamilyPlan | None:
+        if (posed := self.pose(zeros)) is None:
+            return None
+        written, problem, reduction, derivations = posed
         if not named and all(case.empty and not case.steps for case in derivations):
             return None
         present = self._present(zeros)
@@ -175,6 +191,6 @@ class _Analysis:
 
     def _text(self, expression: Expr) -> str:
         typed = [*self._model.states, *self._model.parameters]
-        symbols = [*self._system.states, *self._system.parameters]
+        symbols = [*self.system.states, *self.system.parameters]
         names = dict(zip(symbols, map(sympy.Symbol, typed), strict=True))
         return str(expression.xreplace(names)).replace("**", "^")
