@@ -13,7 +13,7 @@ from atlas._model.names import shortened
 from atlas._model.sums import unvalued_message
 from atlas._model.symbolic import Expr, symbolic_system
 from atlas._planning.bridging import bridged
-from atlas._planning.conservation import LevelSet, Reduction
+from atlas._planning.conservation import Dependents, LevelSet
 from atlas._planning.continua import as_continuum, choose_with_continuum, with_ends
 from atlas._planning.derivation import derive
 from atlas._planning.draining import drained
@@ -42,7 +42,7 @@ class Posed(NamedTuple):
 
     written: Problem
     problem: Problem
-    reduction: Reduction
+    dependents: Dependents
     derivations: list[Derivation]
 
 
@@ -98,7 +98,7 @@ class Analysis:
             )
         return zeros
 
-    def _problem(self, zeros: Zeros, equations: Sequence[Expr], reduction: Reduction) -> Problem:
+    def _problem(self, zeros: Zeros, equations: Sequence[Expr], dependents: Dependents) -> Problem:
         present = [index for index in range(len(equations)) if index not in zeros]
         groups = self.faces.next_smaller(zeros)
         states, absent = self.system.states, self.faces.symbols(sorted(zeros))
@@ -111,7 +111,7 @@ class Analysis:
             model=self._model,
             parameters=self.system.parameters,
             states=[states[index] for index in present],
-            equations=list((own | reduction.equations).values()),
+            equations=list((own | dependents.equations).values()),
             leftover=[equations[index] for index in sorted(zeros)],
             bounds=self.bounds,
             smaller=tuple(tuple(present.index(i) for i in sorted(group)) for group in groups),
@@ -125,23 +125,23 @@ class Analysis:
         equations = self.faces.equations(zeros)
         if equations is None:
             return None
-        reduction = self._level_set.reduction(zeros, equations)
-        written = self._problem(zeros, equations, reduction)
+        dependents = self._level_set.dependents(zeros, equations)
+        written = self._problem(zeros, equations, dependents)
         problem = bridged(written, self._jacobians.levelled.slides)
-        own = self._problem(zeros, equations, Reduction({}, {})).equations
-        empty = drained(problem, own) if reduction.equations else None
-        return Posed(written, problem, reduction, [empty] if empty else derive(problem))
+        own = self._problem(zeros, equations, Dependents({}, {})).equations
+        empty = drained(problem, own) if dependents.equations else None
+        return Posed(written, problem, dependents, [empty] if empty else derive(problem))
 
     def _family(self, zeros: Zeros, named: NamedFamily | None) -> FamilyPlan | None:
         if (posed := self.pose(zeros)) is None:
             return None
-        written, problem, reduction, derivations = posed
+        written, problem, dependents, derivations = posed
         if not named and all(case.empty and not case.steps for case in derivations):
             return None
         present = self._present(zeros)
         name = named.name if named else "+".join(present) or "origin"
         (finder, found_by, cases), continuum = choose_with_continuum(problem, derivations)
-        linearisation = self._jacobians.linearisation(zeros, reduction)
+        linearisation = self._jacobians.linearisation(zeros, dependents)
         plan = FamilyPlan(
             Family(
                 name=name,

@@ -10,8 +10,8 @@ from atlas._model.residues import Residues, echelon
 from atlas._model.symbolic import Expr, System
 
 
-class Reduction(NamedTuple):
-    """Some states follow from the totals: each of the `slopes` says how, from every state.
+class Dependents(NamedTuple):
+    """The states that follow from the totals: each of the `slopes` says how, from every state.
 
     The first of them are present, and give their equations up to the totals in `equations`.
     """
@@ -37,10 +37,10 @@ class LevelSet:
             return frozenset(state for state in zeros if any(row[state] for row in self._rows))
         return frozenset()
 
-    def reduction(self, zeros: frozenset[int], equations: Sequence[Expr]) -> Reduction:
+    def dependents(self, zeros: frozenset[int], equations: Sequence[Expr]) -> Dependents:
         """Equations that say nothing are given up first, and then the longest."""
         if not self._rows:
-            return Reduction({}, {})
+            return Dependents({}, {})
 
         def rank(state: int) -> tuple[int, ...]:
             varying = any(row[state].free_symbols for row in self._weights)
@@ -59,7 +59,7 @@ class LevelSet:
         # A total of 0 may say nothing on the face, or the same as another.
         telling = echelon([[row[state] for row in self._rows] for state in present])
         totals = [self._system.totals[index].xreplace(absent) for index in telling]
-        return Reduction(slopes, dict(zip(present, totals, strict=True)))
+        return Dependents(slopes, dict(zip(present, totals, strict=True)))
 
     def ceilings(self, floors: Sequence[float]) -> dict[Expr, Expr]:
         """The most that a total leaves for each state, where the others have these least values."""

@@ -18,7 +18,10 @@ from atlas._spectra.corner import APPROACH, Corner, Group
 
 
 class Surroundings:
-    """The equations just off one face. Those of the `rough` states may not be smooth there."""
+    """The equations just off one face. Those of the `rough` states may be far from linear there.
+
+    Others, like sqrt(x)*y, are close to linear, although their slopes have no limit.
+    """
 
     def __init__(self, system: System, faces: Faces, bounds: Bounds, zeros: Zeros) -> None:
         self._system, self._faces, self._zeros = system, faces, sorted(zeros)
@@ -32,15 +35,14 @@ class Surroundings:
                 self._known[past.symbol] = self._known[system.states[past.state]]
         ends = {state: bounds[system.states[state]] for state in zeros}
         self.inwards = {state: (low == 0) - (high == 0) for state, (low, high) in ends.items()}
-        self.rough = [
-            state for state, side in enumerate(system.right_sides) if _is_rough(side, self._symbols)
-        ]
+        sides = enumerate(system.right_sides)
+        self._sides = {state: side for state, side in sides if _is_special(side, self._symbols)}
+        self.rough = [x for x, side in self._sides.items() if not _is_tame(side, self._symbols)]
         self._groups = self._acting_on_each_other() if self.rough else []
 
     def corner(self) -> Corner | None:
-        if not self.rough:
+        if not (sides := list(self._sides.values())):
             return None
-        sides = [self._system.right_sides[state] for state in self.rough]
         read = {symbol for side in sides for symbol in side.free_symbols}
         owners = {x: z for z in self._zeros for x in self._faces.symbols([z]) if x in read}
         values = dict(zip(owners, inputs(len(owners), after=self._first_free), strict=True))
@@ -118,7 +120,21 @@ class Surroundings:
         return Group(sides, Program([*changes, *map(Magnitude(), changes)]))
 
 
-def _is_rough(expression: Expr, symbols: Sequence[Expr]) -> bool:
+def _is_tame(expression: Expr, symbols: Sequence[Expr]) -> bool:
+    """Whether it is linear in these symbols, up to terms that vanish faster than they do."""
+    if not _is_special(expression, symbols):
+        return True
+    if not (expression.is_Add or expression.is_Mul):
+        return False
+    tame = [part for part in expression.args if _is_tame(part, symbols)]
+    if expression.is_Add or len(tame) == len(expression.args):
+        return len(tame) == len(expression.args)
+    on_face = dict.fromkeys(symbols, sympy.S.Zero)
+    inner = (part.xreplace(on_face) for part in sympy.preorder_traversal(expression))
+    return any(part.xreplace(on_face) == 0 for part in tame) and not any(map(is_undefined, inner))
+
+
+def _is_special(expression: Expr, symbols: Sequence[Expr]) -> bool:
     """Whether a power, a logarithm or a kink has its special point where these symbols vanish."""
     on_face = dict.fromkeys(symbols, sympy.S.Zero)
     for part in expression.atoms(sympy.Pow, sympy.log, sympy.Abs, sympy.Min, sympy.Max):

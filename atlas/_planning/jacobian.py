@@ -25,7 +25,7 @@ from atlas._compiler.graph import (
 from atlas._compiler.translate import Translator
 from atlas._model.symbolic import Expr, System
 from atlas._planning.blocks import Jacobian, Matrices, assemble, entries_of
-from atlas._planning.conservation import Reduction
+from atlas._planning.conservation import Dependents
 from atlas._planning.corners import Surroundings
 from atlas._planning.faces import Faces, Zeros
 from atlas._planning.signs import Bounds
@@ -45,7 +45,7 @@ class Jacobians:
         self._has_kinks = any(s.has(sympy.Abs, sympy.Min, sympy.Max) for s in system.right_sides)
         self._translate = Translator(dict(zip(system.parameters, self._parameters, strict=True)))
 
-    def linearisation(self, zeros: Zeros, reduction: Reduction) -> Linearisation:
+    def linearisation(self, zeros: Zeros, dependents: Dependents) -> Linearisation:
         around = Surroundings(self._system, self._faces, self._bounds, zeros)
         matrices_at = functools.partial(self._matrices, zeros, around)
         switching = Switching(self.levelled, self._nodes(zeros), self._bounds)
@@ -58,7 +58,7 @@ class Jacobians:
             matrices, decided, across = switching.jacobian(matrices_at)
             matrices, defined, infinite = self._with_limits(matrices, zeros, around)
             careful = Jacobian(matrices, defined & decided, [*infinite, *across])
-        plain, careful = (self._within_level_set(j, reduction) for j in (plain, careful))
+        plain, careful = (self._within_level_set(j, dependents) for j in (plain, careful))
         delays = [self._translate(delay) for delay in self._system.delays]
         linearisation = assemble(plain, careful, delays, self._order(delays), self._system.is_map)
         return replace(linearisation, corner=around.corner())
@@ -145,11 +145,11 @@ class Jacobians:
         defined = all_of([_all_finite(needed), *map(around.is_defined, around.rough)])
         return Jacobian(matrices, defined, signs)
 
-    def _within_level_set(self, jacobian: Jacobian, reduction: Reduction) -> Jacobian:
+    def _within_level_set(self, jacobian: Jacobian, dependents: Dependents) -> Jacobian:
         """The states that follow from the totals leave their rows, and act through the others."""
-        kept = [state for state in range(self._size) if state not in reduction.slopes]
+        kept = [state for state in range(self._size) if state not in dependents.slopes]
         following = {
-            j: {x: self._translate(row[j]) for x, row in reduction.slopes.items() if row[j]}
+            j: {x: self._translate(row[j]) for x, row in dependents.slopes.items() if row[j]}
             for j in kept
         }
 

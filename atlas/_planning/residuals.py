@@ -43,7 +43,7 @@ def stays_program(problem: Problem) -> Program | None:
     margins = [translate(inequality) for inequality in problem.inequalities]
     verdicts = (
         all_of([*leftover, *((m >= 0) | Magnitude().vanishes(m, share) for m in margins)])
-        for share in (1e-10, 1e-5)
+        for share in (1e-10, 2e-7)
     )
     return Program(map(flag, verdicts)) if leftover or margins else None
 

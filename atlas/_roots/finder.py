@@ -75,7 +75,7 @@ class Finder:
     `prover` takes the family's equations as they are, where the routes do not hold. A family
     that is searched everywhere has a `guide`.
     `stays` is given if the face is invariant for most parameters only, or a definition is bounded.
-    It flags a true root, and then one that may be true if it is multiple, and so less exact.
+    It flags a true root, and then one that may be true if it is close to another, and so inexact.
     """
 
     face: Face
@@ -157,7 +157,8 @@ class Finder:
     ) -> Roots:
         if self.stays is not None:
             strictly, nearly = self.stays.at(points, roots.owners, roots.states)
-            roots = roots.select(np.flatnonzero(np.where(roots.singular, nearly, strictly)))
+            inexact = roots.singular | (roots.radii > 1e-11 * abs(roots.states)).any(axis=0)
+            roots = roots.select(np.flatnonzero(np.where(inexact, nearly, strictly)))
         if unsolved.any():
             false = undefined[roots.owners] | (roots.blurred & unsolved[roots.owners])
             roots = roots.select(np.flatnonzero(~false))

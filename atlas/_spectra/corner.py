@@ -66,7 +66,9 @@ class Corner:
 
     @property
     def reads(self) -> frozenset[int]:
-        return self.slopes.reads.union(*(g.changes.reads for g in self.groups if g.changes))
+        """What `may_escape` depends on."""
+        reads = self.slopes.reads.union(*(g.changes.reads for g in self.groups if g.changes))
+        return reads if self.groups else frozenset()
 
     def is_sharp(self, points: Points, owners: Integers, states: Floats) -> Flags:
         """Whether a derivative depends on the way to the equilibrium, or grows without bound."""

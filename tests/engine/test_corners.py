@@ -95,6 +95,12 @@ def test_a_steep_drive_from_a_dying_state_changes_nothing():
     assert {e.stability for e in equilibria(chain, K=0)} == {UNDETERMINED}
 
 
+def test_a_term_that_vanishes_faster_than_the_states_leaves_the_axes_decisive():
+    herd = model({"x": "-x - sqrt(x)*y(t - 1)", "y": "a*sqrt(x)*y - y"}, {"a": 9}, "dde", POSITIVE)
+    origin = equilibria(herd)[0]
+    assert (origin.stability, origin.differentiable) == (STABLE, False)
+
+
 def test_stable_is_said_only_where_orbits_return():
     """The sexes die at different rates, so the direction that decides is not the diagonal."""
     sexes = model(
