@@ -8,6 +8,8 @@ from atlas._plans.plan import FamilyPlan
 from atlas._roots.finder import Finder
 from atlas._roots.vacancies import Vacancies
 
+SHARED = "(others)"
+
 _FEW = 3
 
 
@@ -25,5 +27,5 @@ def sharing_a_slot(plans: Sequence[FamilyPlan], named: Collection[str]) -> tuple
         return tuple(plans)
     *_, largest = (plan for plan in plans if plan.family.name in vacant)
     description = f"any of {len(vacant)} faces: {shortened(', '.join(vacant), 100)}"
-    family = replace(largest.family, name="(others)", description=description)
+    family = replace(largest.family, name=SHARED, description=description)
     return *others, replace(largest, family=family, finder=Vacancies(tuple(vacant.values())))

@@ -34,6 +34,9 @@ class Printer:
     def text(self, formula: Expression) -> str:
         return self._number(formula, _SUM, ZERO)
 
+    def condition(self, formula: Expression) -> str:
+        return self._condition(formula, _OR, ZERO)
+
     def name(self, name: str) -> str:
         name = name.removeprefix(ARGUMENT)
         return self.renamed.get(name, name)
