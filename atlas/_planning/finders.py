@@ -20,7 +20,7 @@ from atlas._roots.finder import Finder, Route
 from atlas._roots.prover import Prover
 
 # The interval operations that a proof may take at trial points, and then at any grid point.
-_BUDGETS = ((200_000, BUDGET), (4_000_000, 8 * BUDGET), (30_000_000, 20 * BUDGET))
+_BUDGETS = ((200_000, BUDGET), (4_000_000, 2 * BUDGET), (30_000_000, 4 * BUDGET))
 
 
 class Choice(NamedTuple):

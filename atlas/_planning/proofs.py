@@ -22,8 +22,10 @@ from atlas._roots.monotone import ladder
 from atlas._roots.prover import Prover
 from atlas._roots.tiles import Tiles
 
-# Interval operations at one grid point. A multiple root takes some thousands of boxes.
-BUDGET = 5_000_000
+# Interval operations at one grid point. A triple root in a plane takes some 12,000 boxes.
+BUDGET = 25_000_000
+# Beyond so many unknowns a proof at a special point ends quickly or not at all.
+_FEW_UNKNOWNS = 4
 # The monotone solver holds a dozen copies of its equation, and they all have to be compiled.
 _LARGEST_MONOTONE = 150
 
@@ -36,7 +38,8 @@ def whole_system(problem: Problem) -> SolveEquations:
 
 def fallback_prover(problem: Problem) -> Prover:
     """For any parameters, so it counts on poles."""
-    return _prover(problem, whole_system(problem), (), ())
+    prover = _prover(problem, whole_system(problem), (), ())
+    return prover if len(problem.states) <= _FEW_UNKNOWNS else replace(prover, budget=BUDGET // 5)
 
 
 def build_prover(

@@ -18,8 +18,8 @@ from atlas._roots.newton import Box
 # The largest state that a proof covers.
 FARTHEST = 1e30
 _DEEPEST = 1500
-# A multiple root has hundreds, and a continuum has no end of them.
-_MOST_LEAVES = 4000
+# A multiple root has up to some thousands, and a continuum has no end of them.
+_MOST_LEAVES = 8000
 # The last columns of a row of boxes; the ends of each unknown come before them. A leaf has the
 # equations' scale in place of its depth.
 ITEM, _DEPTH, SCALE = -2, -1, -1

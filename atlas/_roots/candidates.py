@@ -23,7 +23,8 @@ class Partial(NamedTuple):
     """Roots for which some states are known.
 
     `owners` are their grid points. `known` has two rows for each state solved so far: its value,
-    and its magnitude, of which the rounding error is the share `NOISE`.
+    and its magnitude, of which the rounding error is the share `NOISE`. An infinite one marks a
+    root that is known to be multiple.
     """
 
     owners: Integers

@@ -3,31 +3,38 @@
 import numpy as np
 
 from atlas._compiler.jit import compiled, inner
-from atlas._compiler.lanes import Flags, Floats
+from atlas._compiler.lanes import Flags, Floats, Integers
 from atlas._roots.branching import ITEM, SCALE
 
 # The most that rounding blurs a multiple root: as a share of its size, and round zero.
 _BLUR, _BLUR_AT_ZERO = 1e-3, 1e-4
+# Round a simple root Newton's method contracts, which leaves far fewer leaves than this.
+_CROWD = 100
 
 
-def clusters(leaves: Floats, failed: Flags) -> Floats:
-    """The hull of each, in order. An item that has a wide one is marked as failed."""
+def clusters(leaves: Floats, failed: Flags) -> tuple[Floats, Flags]:
+    """The hull of each, in order, and whether it may hold several roots.
+
+    An item that has a wide one is marked as failed.
+    """
     if not (leaves[1:, ITEM] > leaves[:-1, ITEM]).all():
         leaves = leaves[np.lexsort([*leaves[:, :ITEM].T[::-1], leaves[:, ITEM]])]
-    kept = np.ones(len(leaves), bool)
-    _join(leaves, kept)
-    hulls = leaves[kept]
+    counts = np.ones(len(leaves), np.int64)
+    _join(leaves, counts)
+    hulls, counts = leaves[counts > 0], counts[counts > 0]
     low, high, items = hulls[:, 0:ITEM:2].T, hulls[:, 1:ITEM:2].T, hulls[:, ITEM].astype(int)
     sizes = np.maximum(-low, high)
     is_wide = ((high - low > _BLUR * sizes) & (sizes > _BLUR_AT_ZERO)).any(axis=0)
     # Far beyond every parameter, an asymptote cannot be told from a continuum of roots.
     is_far_out = np.maximum(low, -high).max(axis=0) > 1e6 * hulls[:, SCALE]
     failed[items[is_wide & ~is_far_out]] = True
-    return hulls.compress(~is_wide & ~failed[items], axis=0)
+    kept = ~is_wide & ~failed[items]
+    return hulls[kept], counts[kept] > _CROWD
 
 
 @compiled
-def _join(leaves: Floats, kept: Flags) -> None:
+def _join(leaves: Floats, counts: Integers) -> None:
+    """A leaf that is absorbed hands on its count."""
     hulls, count = np.empty(len(leaves), np.int64), 0
     for leaf in range(len(leaves)):
         if leaf and leaves[leaf, ITEM] != leaves[leaf - 1, ITEM]:
@@ -35,7 +42,8 @@ def _join(leaves: Floats, kept: Flags) -> None:
         for place in range(count - 1, -1, -1):
             if _absorbs(leaves[leaf], leaves[hulls[place]]):
                 count -= 1
-                kept[hulls[place]], hulls[place] = False, hulls[count]
+                counts[leaf] += counts[hulls[place]]
+                counts[hulls[place]], hulls[place] = 0, hulls[count]
         hulls[count] = leaf
         count += 1
 

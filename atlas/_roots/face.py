@@ -27,8 +27,13 @@ class Face:
     box: Box
     smaller: tuple[tuple[int, ...], ...]
 
-    def polish(self, points: Points, owners: Integers, guesses: Floats) -> tuple[Roots, Integers]:
-        """The roots, and the owners of guesses that look like one but do not lead to it."""
+    def polish(
+        self, points: Points, owners: Integers, guesses: Floats, errors: Floats
+    ) -> tuple[Roots, Integers]:
+        """The roots, and the owners of guesses that look like one but do not lead to it.
+
+        A guess is a multiple root if one of its `errors` is infinite.
+        """
         starts = np.clip(guesses, self.box.lower[:, None], self.box.upper[:, None])
         arrived, states = newton(self.equations, self.box, points, owners, starts, jitter=0.0)
         sizes = np.abs(starts[:, arrived]).max(axis=0, initial=0)
@@ -39,17 +44,21 @@ class Face:
         if len(lost):
             lost = lost[self._holds(guesses[:, lost])]
             lost = lost[self.balanced.at(points, owners[lost], guesses[:, lost])[0] != 0]
-        return self.assess(points, owners[arrived], states), owners[lost]
+        multiple = np.isinf(errors[:, arrived[stayed]]).any(axis=0)
+        roots = Roots.simple(owners[arrived], states)
+        roots.singular[stayed] = multiple
+        return self.assess(points, roots), owners[lost]
 
-    def assess(self, points: Points, owners: Integers, states: Floats) -> Roots:
+    def assess(self, points: Points, roots: Roots) -> Roots:
         """Measure how well each root is known, and keep those that belong to this family."""
+        owners, states, _, multiple = roots
         inverse, noise = self._sensitivity(points, owners, states)
         radii = np.abs(inverse * noise).sum(axis=1)
         # A root is multiple if the Jacobian changes much within the distance that rounding allows.
         moved = states + _largest_shift(inverse * noise, states)
         jacobian = self.linearise(points, owners, moved)[0]
         change = (inverse * jacobian.swapaxes(0, 1)).sum(axis=(0, 1)) - len(states)
-        singular = np.abs(change) > 0.25
+        singular = multiple | (np.abs(change) > 0.25)
         blur = np.nan_to_num(radii) + UNDERFLOW
         if singular.any():
             inverse, noise = self._sensitivity(points, owners[singular], moved[:, singular])

@@ -135,7 +135,9 @@ class Finder:
     def _prove(self, points: Points, owners: Integers) -> tuple[Roots, Integers]:
         """The roots at these grid points, and the points at which the proof failed."""
         enclosed = self.prover.enclose(points, owners, np.empty((0, len(owners))))
-        roots, lost = self.face.polish(points, owners[enclosed.items], enclosed.centres)
+        roots, lost = self.face.polish(
+            points, owners[enclosed.items], enclosed.centres, enclosed.radii
+        )
         return roots, np.union1d(owners[enclosed.failed], lost)
 
     def _follow(self, route: Route, points: Points, doubts: Doubts) -> list[Roots]:
@@ -147,7 +149,8 @@ class Finder:
         accepted, rough = np.flatnonzero(verdicts == ACCEPTED), np.flatnonzero(verdicts == ROUGH)
         parts = [Roots.simple(partial.owners.take(accepted), states.take(accepted, axis=1))]
         if len(rough):
-            polished, lost = self.face.polish(points, partial.owners[rough], states[:, rough])
+            owners, known = partial.select(rough)
+            polished, lost = self.face.polish(points, owners, states[:, rough], known[1::2])
             parts.append(polished)
             doubts.open[lost] = True
         return parts

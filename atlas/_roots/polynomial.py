@@ -74,7 +74,7 @@ def _solve_columns(
             slope = _evaluate(derivatives[0], degree, found[index])[1]
             parents[count], roots[0, count] = column, found[index]
             size = _magnitude(sizes, degree, found[index])
-            roots[1, count] = size / abs(slope) if size else 0.0
+            roots[1, count] = min(size / abs(slope), 1e300) if size else 0.0
             unsure[column] |= NOISE * size > 1e-7 * abs(slope * found[index])
             count += 1
     return count

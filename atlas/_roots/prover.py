@@ -21,7 +21,10 @@ from atlas._roots.newton import Box
 
 
 class Enclosed(NamedTuple):
-    """Every root of the items that have not `failed` lies within `radii` of one of `centres`."""
+    """Every root of the items that have not `failed` lies within `radii` of one of `centres`.
+
+    Infinite radii mark a multiple root, or roots too close to tell apart.
+    """
 
     items: Integers
     centres: Floats
@@ -52,11 +55,12 @@ class Prover:
         work = Work(points, owners, np.ascontiguousarray(known), spent, self.budget // len(tape))
         leaves = find_leaves(tape.load(points.fixed, varying), self.domain, work)
         failed = spent > work.budget
-        boxes = clusters(leaves, failed)
+        boxes, crowded = clusters(leaves, failed)
         low, high = boxes[:, 0:ITEM:2].T, boxes[:, 1:ITEM:2].T
         centres = np.where((low <= NEAREST) & (high >= -NEAREST), 0, 0.5 * (low + high))
         radii = np.maximum(high - centres, centres - low)
         radii[radii <= 2 * NEAREST * (centres == 0)] = 0
+        radii[:, crowded] = np.inf
         return Enclosed(boxes[:, ITEM].astype(np.int64), centres, radii, failed)
 
     def advance(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:

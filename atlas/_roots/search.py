@@ -79,7 +79,9 @@ class Search:
             return nothing, nothing, lost
         starts, ends = self.guide.landmarks(points, size)
         ended = np.flatnonzero(np.isfinite(ends).all(axis=0))
-        roots, unconfirmed = self.face.polish(points, ended, ends[:, ended])
+        roots, unconfirmed = self.face.polish(
+            points, ended, ends[:, ended], np.zeros((0, len(ended)))
+        )
         lost[unconfirmed] = True
         marks = Roots.simple(
             np.repeat(np.arange(count), 2), np.stack([starts, ends], -1).reshape(size, -1)
@@ -117,6 +119,6 @@ class Search:
         everything = Roots.join([known, arrivals])
         survivors = distinct(everything, count)
         unseen = everything.select(survivors[survivors >= old])
-        everything = Roots.join([known, self.face.assess(points, unseen.owners, unseen.states)])
+        everything = Roots.join([known, self.face.assess(points, unseen)])
         survivors = distinct(everything, count)
         return everything.select(survivors), np.flatnonzero(survivors >= old)

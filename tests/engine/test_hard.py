@@ -66,3 +66,19 @@ def test_no_small_family_is_searched(path):
 def test_a_plane_with_its_edges_is_decided(name):
     stability = solved(hard(name), hard(name).sweeps["plane"])["stability"]
     assert (stability == Stability.UNDETERMINED).any(axis=-1).mean() <= 0.002
+
+
+@pytest.mark.parametrize("offset", [0, -1e-13, 1e-13])
+def test_a_pitchfork_is_one_marginal_equilibrium(offset):
+    """With a + b = k, the middle state is the threshold, and it splits at n = 2."""
+    (middle,) = equilibria(hard("toggle-selfactivation"), a=0.25, b=0.75, n=2 + offset)
+    assert middle.stability == Stability.MARGINAL
+    assert list(middle.state.values()) == pytest.approx([0.5, 0.5], rel=1e-4)
+
+
+@pytest.mark.parametrize("offset", [1e-10, 1e-9, 3e-9, 1e-8, 1e-6])
+def test_just_past_a_pitchfork_the_roots_are_three_or_marginal(offset):
+    found = equilibria(hard("toggle-selfactivation"), a=0.25, b=0.75, n=2 + offset)
+    classes = [equilibrium.stability.name for equilibrium in found]
+    assert "MARGINAL" in classes or classes == ["STABLE", "UNSTABLE", "STABLE"]
+    assert offset < 1e-7 or "MARGINAL" not in classes
