@@ -28,7 +28,7 @@ def import_(
 ) -> None:
     """Write the model file of an SBML or XPPAUT file."""
     from atlas._files import output_file
-    from atlas._model.imports.layout import IMPORTED
+    from atlas._model.imports.composing import IMPORTED
     from atlas._model.reading import import_file, is_foreign
     from atlas._model.values import parse_number
 

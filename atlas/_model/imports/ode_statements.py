@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from atlas._errors import InputError
+from atlas._model.imports.composing import FREEZE
 from atlas._model.imports.draft import Draft
-from atlas._model.imports.layout import FREEZE
 from atlas._model.imports.ode_formulas import NAME
 from atlas._model.imports.ode_lines import Statement
 from atlas._model.names import shortened

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from atlas._errors import AtlasWarning, InputError
+from atlas._model.imports.composing import Composer
 from atlas._model.imports.draft import Draft
-from atlas._model.imports.layout import Layout
 from atlas._model.model import Model
 from atlas._model.names import shortened
 
@@ -22,7 +22,7 @@ def import_model(
     try:
         draft = _draft(content, is_sbml, at_time is not None)
         draft.title = shortened(draft.title, 120)
-        model = _built(Layout(draft, at_time), path.name, build)
+        model = _built(Composer(draft, at_time), path.name, build)
     except RecursionError:
         raise InputError("a formula in it refers to itself, or is nested too deep.") from None
     doubts = list(dict.fromkeys(draft.warnings))
@@ -43,11 +43,11 @@ def _draft(content: bytes, is_sbml: bool, is_frozen: bool) -> Draft:
     return read_xppaut(content, is_frozen)
 
 
-def _built(layout: Layout, source: str, build: Callable[[str], Model]) -> Model:
+def _built(composer: Composer, source: str, build: Callable[[str], Model]) -> Model:
     with suppress(InputError):
-        return build(layout.text(source, with_unneeded=True))
+        return build(composer.text(source, with_unneeded=True))
     try:
-        return build(layout.text(source, with_unneeded=False))
+        return build(composer.text(source, with_unneeded=False))
     except InputError as error:
         # The lines of a file that nobody has seen would only mislead.
         raise InputError(re.sub(r", line \d+", "", str(error), count=1)) from None

@@ -5,8 +5,8 @@ from typing import Any
 import libsbml
 
 from atlas._errors import InputError
+from atlas._model.imports.composing import FREEZE
 from atlas._model.imports.draft import Draft
-from atlas._model.imports.layout import FREEZE
 from atlas._model.imports.screening import sbml_text
 from atlas._model.names import listed, shortened
 

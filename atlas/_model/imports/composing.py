@@ -21,7 +21,7 @@ IMPORTED = "# Imported from"
 _ANY = (-math.inf, math.inf)
 
 
-class Layout:
+class Composer:
     def __init__(self, draft: Draft, at_time: float | None) -> None:
         if not draft.equations:
             raise InputError("nothing in it changes with time, so it has no equations.")
