@@ -302,6 +302,11 @@ def test_what_is_beyond_us_is_refused_in_a_line(imported, text, message):
 
 def test_a_package_that_is_only_declared_does_no_harm(imported):
     assert imported(WITH_PACKAGE).text == imported(PLAIN).text
+    source = libsbml.readSBMLFromString(PLAIN)
+    assert source.setLevelAndVersion(2, 4, False)
+    stray = f"<sbml {PACKAGE.replace('comp', 'layout').replace('true', 'false')} "
+    level_2 = libsbml.writeSBMLToString(source).replace("<sbml ", stray)
+    assert imported(level_2).equations == imported(PLAIN).equations
 
 
 def test_freezing_time_drops_events_and_says_so(imported):

@@ -40,7 +40,7 @@ def read_document(content: bytes) -> Element:
 
 def _is_harmless(fault: Any) -> bool:
     # The packages that matter have been refused already.
-    is_of_package = fault.getPackage() not in ("", "core")
+    is_of_package = fault.getPackage() not in ("", "core") or "L3 package" in fault.getMessage()
     is_unused_package = fault.getErrorId() == libsbml.RequiredPackagePresent
     in_remarks = any(fault.getErrorId() in faults for faults in _HARMLESS_FAULTS)
     return is_of_package or is_unused_package or in_remarks
