@@ -97,13 +97,19 @@ class _Bridges:
         return not Coefficients(self._problem).fingerprint(jump)
 
     def _blended(self, expression: Expr, surface: Expr, share: Expr) -> Expr:
-        """Filippov's convex combination, as deep inside as the expression is linear."""
+        """Filippov's convex combination, as deep inside as the expression is linear.
+
+        A coefficient such as 1 − f·heaviside(x) stays whole, so that intervals keep its sign.
+        """
         below, above = (on_side(expression, surface, side) for side in (-1, 1))
         if below == above:
             return above
         parts = expression.args
         turning = [part for part in parts if on_side(part, surface, 1) != part]
-        if expression.is_Add or (expression.is_Mul and len(turning) == 1 and turning[0].is_Add):
+        is_sum = expression.is_Add and any(
+            e.has(*self._problem.states, *self.places) for e in (below, above)
+        )
+        if is_sum or (expression.is_Mul and len(turning) == 1 and turning[0].is_Add):
             return expression.func(*(self._blended(part, surface, share) for part in parts))
         return self._weighted(below, 1 - share) + self._weighted(above, share)
 

@@ -200,3 +200,13 @@ def test_a_ring_of_genes_that_switch_each_other_off(size):
     np.testing.assert_allclose(states(found), np.tile([[0, 3], [1, 1], [3, 0]], size // 2))
     classes = [Stability.STABLE, Stability.UNDETERMINED, Stability.STABLE]
     assert [equilibrium.stability for equilibrium in found] == classes
+
+
+@pytest.mark.parametrize("f", [0.6, 1])
+def test_contacts_are_cut_above_a_threshold(f):
+    """Xiao, Xu and Tang's epidemic slides at I = Ic, where births balance all that leave."""
+    new = "3*S*I*(1 - f*heaviside(I - 0.04))"
+    epidemic = model(
+        {"S": f"0.1 - {new} - 0.1*S", "I": f"{new} - 1.1*I"}, {"f": 0.5}, domain=POSITIVE
+    )
+    assert_equilibria(equilibria(epidemic, f=f), [((1, 0), 1), ((1 - 11 * 0.04, 0.04), 0)])
