@@ -126,9 +126,8 @@ class Faces:
                 yield from (on_side(equation, surface, side) for side in (-1, 1))
 
     def _stays_zero(self, state: int, zeros: Zeros) -> bool:
-        return self._vanishes(
-            self.without(self._system.steady[state], self._own_first(state, zeros))
-        )
+        sides = self._around_jumps(self._system.steady[state], zeros)
+        return all(self._vanishes(self.without(e, self._own_first(state, zeros))) for e in sides)
 
     def _vanishes(self, expression: Expr) -> bool:
         """For parameters like the defaults: 0^n is 0 unless n < 0, and so is min(0, k) if k ≥ 0."""
