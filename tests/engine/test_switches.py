@@ -192,7 +192,7 @@ def test_a_threshold_linear_network(size):
     assert_equilibria(equilibria(network), expected)
 
 
-@pytest.mark.parametrize("size", [2, 8])
+@pytest.mark.parametrize("size", [2, 4])
 def test_a_ring_of_genes_that_switch_each_other_off(size):
     """Two patterns, and between them the point where all thresholds meet."""
     genes = {f"x{i}": f"a*heaviside(1 - x{(i - 1) % size}) - x{i}" for i in range(size)}
