@@ -45,6 +45,7 @@ class BlockFiles:
     """The finishing one first."""
     generation: str = ""
     needs_receipts: bool = True
+    """Not in format 1, in a copy, or after the loss of the record that names the generation."""
 
     @classmethod
     def of(cls, folder: Folder, schema: Schema, blocks: Blocks, generation: str = "") -> BlockFiles:
@@ -132,10 +133,11 @@ class BlockFiles:
         chunks = [self._decode(chunked, *file) for file in zip(keys, contents, strict=True)]
         if receipt is None:
             self._check_presence(chunked, index, mark, dict(zip(slots, chunks, strict=True)))
-            self.check_generation()
         else:
             for key, chunk in zip(keys, chunks, strict=True):
                 self._check_against(receipt, chunked, key, chunk)
+        if not self.needs_receipts:
+            self.check_generation()
         return chunks
 
     def _decode(
@@ -154,7 +156,8 @@ class BlockFiles:
         chunk: NDArray[Any] | None,
     ) -> None:
         listed = receipt.get("chunks")
-        if receipt.get("generation") != self.generation or not isinstance(listed, dict):
+        is_foreign = self.needs_receipts and receipt.get("generation") != self.generation
+        if is_foreign or not isinstance(listed, dict):
             raise DamagedChunkError(self.folder, key, "has no receipt from this sweep")
         if chunk is None and key not in listed:
             return

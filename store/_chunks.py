@@ -63,10 +63,18 @@ class ChunkedVariable:
     def padded(self, values: NDArray[Any]) -> NDArray[Any]:
         """The whole chunk, which reaches beyond the grid at its far edges."""
         axes = len(self.blocks.shape)
-        if values.shape[:axes] == self.blocks.shape:
-            return np.ascontiguousarray(values, self.dtype)
-        chunk = np.full(self.blocks.shape + values.shape[axes:], self.variable.fill, self.dtype)
-        chunk[tuple(map(slice, values.shape))] = values
+        is_whole = values.shape[:axes] == self.blocks.shape
+        if is_whole and values.flags.c_contiguous:
+            return values.astype(self.dtype, copy=False)
+        chunk = np.empty(self.blocks.shape + values.shape[axes:], self.dtype)
+        if not is_whole:
+            chunk.fill(self.variable.fill)
+        inside = chunk[tuple(map(slice, values.shape))]
+        if self.variable.by_slot:
+            inside[...] = values
+        else:  # NumPy is slow at a short last axis, and a solver has each slot in one piece
+            for slot in range(values.shape[-1]):
+                inside[..., slot] = values[..., slot]
         return chunk
 
     def empty(self) -> NDArray[Any]:

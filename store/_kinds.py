@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from atlas._errors import InputError, suggestion
 
-# The codes of the finishing variable that all kinds share.
-PENDING_CODE, ABSENT_CODE = -1, 0
+# The code of an empty slot in the finishing variable of every kind.
+ABSENT_CODE = 0
 
 RegionCounter = Callable[[NDArray[Any]], Counter[str]]
 

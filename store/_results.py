@@ -66,4 +66,5 @@ def kind_named(name: str | None) -> ResultKind:
 
 def kind_of(dataset: xr.Dataset) -> ResultKind:
     """The kind of a result or of a slice of one."""
-    return kind_named(dataset.attrs.get(KIND_ATTRIBUTE)).beside(dataset.attrs["swept_parameters"])
+    kind = KINDS.get(str(dataset.attrs.get(KIND_ATTRIBUTE)), EQUILIBRIA)
+    return kind.beside(dataset.attrs["swept_parameters"])

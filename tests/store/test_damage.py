@@ -108,6 +108,21 @@ def test_damaged_attributes(store, name, value):
     assert run_atlas("sweep", *ARGUMENTS, "-o", store, "--overwrite").code == 0
 
 
+@pytest.mark.parametrize("harm", [truncate, delete])
+def test_a_damaged_record_costs_no_block(store, harm):
+    harm(store / "stability/record.json")
+    xr.testing.assert_identical(open_atlas(store), small_atlas())
+    assert "all 12 finished blocks are sound" in run_atlas("info", store, "--verify").stdout
+    xr.testing.assert_identical(open_atlas(store), small_atlas())
+
+
+@pytest.mark.parametrize("harm", [truncate, delete])
+def test_a_damaged_receipt_costs_its_block(store, harm):
+    harm(store / "stability/receipts/1.1")
+    assert "1 of 12 blocks" in error_of("info", store, "--verify")
+    xr.testing.assert_identical(small_atlas(store), small_atlas())
+
+
 def test_a_newer_format_is_refused(store):
     edit_root(store, lambda root: root["attributes"].update(atlas_format_version=3))
     for arguments in (["info", store], ["sweep", *ARGUMENTS, "-o", store]):

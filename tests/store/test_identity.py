@@ -124,6 +124,14 @@ def test_adding_a_variable_leaves_an_atlas(store, add):
     assert not (store / "mine").exists()
 
 
+@pytest.mark.filterwarnings("ignore:The data type")
+def test_added_variables_may_be_of_any_shape_and_type(store):
+    dataset = open_atlas(store)
+    mine = xr.Dataset({"regions": dataset.atlas.regions(), "most": dataset.growth_rate.max()})
+    mine.load().to_zarr(store, mode="a")
+    xr.testing.assert_equal(open_atlas(store)[list(mine)], mine)
+
+
 def other_attributes():
     return sweep(MODEL, {"R": "1:3", "a": 2}).attrs
 
