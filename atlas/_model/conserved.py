@@ -27,38 +27,44 @@ def with_reductions(model: Model) -> Model:
     balance = Balance(model)
     _check_declared(model, balance)
     reads = dependencies(model)
-    unread = unread_states(reads, needed=())
     if not (basis := balance.supports(model.states)):
         return replace(model, _counters=counters_of(model, reads, needed=()))
-    positive = list(map(scaled, _positive(balance.plain_sums(model.states), model.states)))
-    # Further sums of the same states should leave out the first, whose total is the one to sweep.
-    covered = [
-        x for x in dict.fromkeys([*unread, *model.states[::-1]]) if any(x in p for p in positive)
-    ]
-    within = balance.supports(covered)
-    weighted = _positive_with_parameters(model, balance, basis) if len(within) < len(basis) else []
+    unread = unread_states(reads, needed=())
+    preferred, in_positive = _preferred_sums(model, balance, basis, unread)
     # Two counts of one flow differ by a constant, but that total bounds neither of them.
     read = [state for state in model.states if state not in unread]
-    needed = {x for x in unread if any(x in held for held in balance.supports([*read, x]))}
-    model = replace(model, _counters=counters_of(model, reads, needed.union(*positive, *weighted)))
+    tied = {x for x in unread if any(x in held for held in balance.supports([*read, x]))}
+    model = replace(model, _counters=counters_of(model, reads, needed=tied | in_positive))
     kept = without_counters(model).states
+    basis = balance.supports(kept)
     candidates = itertools.chain(
-        positive,
-        map(balance.formulas, within if len(within) > _rank(positive, model) else []),
-        map(balance.formulas, weighted),
+        preferred,
         map(scaled, balance.plain_sums(kept)),
-        map(
-            balance.formulas, [held for held in balance.supports(kept) if set(held) - set(covered)]
-        ),
+        map(balance.formulas, [held for held in basis if not in_positive.issuperset(held)]),
     )
-    sums, most = [dict(total.weights) for total in model._totals], len(balance.supports(kept))
-    while len(sums) < most and (weights := next(candidates, None)) is not None:
+    sums = [dict(total.weights) for total in model._totals]
+    while len(sums) < len(basis) and (weights := next(candidates, None)) is not None:
         if _rank([*sums, weights := _defined_at_defaults(weights, model)], model) > len(sums):
             sums.append(weights)
     found = sums[len(model._totals) :]
     for weights in sorted(found, key=lambda weights: list(map(model.states.index, weights))):
         model = _with_total(model, weights)
     return model
+
+
+def _preferred_sums(
+    model: Model, balance: Balance, basis: Sequence[Support], unread: Sequence[str]
+) -> tuple[list[Weights], set[str]]:
+    """The sums that users think of, best first, and the states that are in a positive one."""
+    sums = list(map(scaled, _positive(balance.plain_sums(model.states), model.states)))
+    covered = {state for weights in sums for state in weights}
+    # Further sums of the same states should leave out the first, whose total is the one to sweep.
+    order = dict.fromkeys([*unread, *reversed(model.states)])
+    within = balance.supports([state for state in order if state in covered])
+    if len(within) > _rank(sums, model):
+        sums += map(balance.formulas, within)
+    weighted = _positive_with_parameters(model, balance, basis) if len(within) < len(basis) else []
+    return [*sums, *map(balance.formulas, weighted)], covered.union(*weighted)
 
 
 def typical_values(model: Model) -> dict[str, float]:

@@ -17,7 +17,7 @@ Support = tuple[str, ...]
 Weights = dict[str, Expression]
 
 _HIGHEST_DEGREE = 5
-_MOST_MONOMIALS = 60
+_MOST_MONOMIALS = 36
 _LARGEST_WHOLE_WEIGHT = 20
 
 
@@ -28,6 +28,7 @@ class Balance:
         self._model = model
         self._sides = dict(zip(model.states, model._right_sides, strict=True))
         self._usual = self.residues(len(model.states) + 1)
+        self._mattered: set[int] = set()
         self.formulas = functools.cache(self._formulas)
 
     def residues(self, samples: int, redrawn: Sequence[int] = (), draw: int = 0) -> Residues:
@@ -89,7 +90,10 @@ class Balance:
             middle = len(keys) // 2
             return mattering(keys[:middle]) + mattering(keys[middle:]) if middle else keys
 
-        keys = mattering(list(met.constants))
+        # The same few, such as the sizes of compartments, tend to matter in every sum.
+        known = [key for key in met.constants if key in self._mattered]
+        keys = mattering(known) + mattering([key for key in met.constants if key not in known])
+        self._mattered.update(keys)
         constants = [met.constants[key] for key in keys]
         weights = functools.cache(functools.partial(self._drawn, support, keys))
         formulas: Weights = {}
@@ -107,8 +111,9 @@ class Balance:
             monomials = [table[list(chosen)].prod(axis=0) % PRIME for chosen in powers]
             terms = [[constants[index] for index in chosen] for chosen in powers]
             for state, seen in zip(support, np.array(list(map(weights, draws))).T, strict=True):
-                if state not in formulas and (found := _fitted(seen, monomials, terms)):
-                    formulas[state] = found
+                if not (found := formulas.get(state) or _fitted(seen, monomials, terms)):
+                    break
+                formulas[state] = found
             if len(formulas) == len(support):
                 return {state: formulas[state] for state in support}
         return {}
@@ -131,7 +136,8 @@ def _fractions(residues: Sequence[int]) -> list[Fraction]:
 
 
 def _ratios(weights: Sequence[int]) -> list[int]:
-    return [weight * inverse(weights[0]) % PRIME for weight in weights]
+    scale = inverse(weights[0])
+    return [weight * scale % PRIME for weight in weights]
 
 
 def _fitted(

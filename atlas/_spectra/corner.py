@@ -78,9 +78,13 @@ class Corner:
         def slopes(places: Floats) -> list[Floats]:
             return np.split(_beside(self.slopes, points, owners, states, places), 2)
 
-        ways = np.hstack([inwards, inwards * np.where(alone, 1e-10, 1)])
-        ways = np.hstack([ways, (inwards * np.where(alone, -1, 1))[:, sides[:, 0] == 0]])
-        (far, _), (near, size) = slopes(_CLOSE * ways), slopes(_CLOSER * ways)
+        def ways(close: float) -> Floats:
+            """All alike; and each in turn smaller, far smaller, or on its other side."""
+            own = [np.where(alone, size, close) for size in (1e-10 * close, close**3.5)]
+            across = np.where(alone, -close, close)[:, sides[:, 0] == 0]
+            return np.asarray(inwards * np.hstack([np.full(sides.shape, close), *own, across]))
+
+        (far, _), (near, size) = slopes(ways(_CLOSE)), slopes(ways(_CLOSER))
         noise = 1e-9 * np.fmax.reduce(size, axis=-1)
         turns = (_spread(near) >= 0.999 * _spread(far)) & (_spread(near) > noise)
         (first, _), (second, _), (third, size) = (

@@ -83,6 +83,12 @@ def test_a_herd_has_no_jacobian_at_the_origin_only(power):
     assert [other.differentiable for other in others] == [True, True]
 
 
+def test_a_ratio_to_a_power_of_the_predators_has_no_jacobian_either():
+    eaten = "x*y/(y^g + x)"
+    system = model({"x": f"x - x^2 - {eaten}", "y": f"{eaten} - y/3"}, {"g": 0.5}, domain=POSITIVE)
+    assert equilibria(system)[0].differentiable is False
+
+
 @pytest.mark.parametrize("term", ["x^2*y/(x + y)", "y*x^n/(1e-18 + x^n)", "x^1.1*y"])
 def test_a_smooth_term_is_not_called_rough(term):
     system = model({"x": f"x - x^2 - {term}", "y": "-y"}, {"n": 2}, domain=POSITIVE)
