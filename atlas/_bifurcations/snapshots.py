@@ -11,7 +11,7 @@ from atlas._bifurcations.surfaces import can_slide
 from atlas._codes import Stability
 from atlas._engine import Layout, Solution, load_kernel
 from atlas._errors import InputError
-from atlas._model.conserved import without_counters
+from atlas._model.counters import without_counters
 from atlas._model.evaluation import delayed_in
 from atlas._model.model import Model
 
