@@ -25,7 +25,7 @@ _PARTS = 8
 _LONGEST = 0.02
 # On the chart: how far a point may be from its first guess, besides the length of its segment.
 _REACH = 0.02
-_SAME_POINT = 1e-4
+_SAME_POINT, _TOUCHING = 1e-4, 5e-3
 
 # The value at each row of a probe, and the size of its rounding error.
 TestFunction = Callable[[Probe], tuple[Array, Array | float]]
@@ -209,9 +209,11 @@ def _named(sites: Sites, name: str) -> Sites:
 def _distinct(plane: Plane, points: Sites) -> Sites:
     """Each point once, in the order of the parameters."""
     chart = plane.chart(points.unknowns)
-    is_same = np.linalg.norm(chart[:, None] - chart, axis=-1) <= _SAME_POINT
+    gaps = np.linalg.norm(chart[:, None] - chart, axis=-1)
+    is_same = gaps <= _SAME_POINT
     is_repeated = np.tril(is_same & (points.type[:, None] == points.type), -1).any(axis=1)
-    # A fold curve that touches a curve of branch points passes the test for a cusp there.
-    is_touching = (is_same & (points.type == "fold-transcritical")).any(axis=1)
+    # A fold curve that touches a curve of branch points passes the test for a cusp there, and
+    # beside a pitchfork that test is so flat that rounding moves its zero.
+    is_touching = ((gaps <= _TOUCHING) & (points.type == "fold-transcritical")).any(axis=1)
     points = points[~is_repeated & ~(is_touching & (points.type == "cusp"))]
     return points[np.lexsort(plane.chart(points.unknowns).round(9)[:, PLACE].T[::-1])]

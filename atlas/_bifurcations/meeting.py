@@ -80,7 +80,7 @@ def _positions(plane: Plane, curve: Array, point: Array) -> list[int]:
     is_between = (offsets[1:] * offsets[:-1]).sum(axis=1) < 0
     # Round a cusp, only the states pass from one side of the point to the other.
     is_between |= (inner[1:] * inner[:-1]).sum(axis=1) < -0.9 * apart[1:] * apart[:-1]
-    is_between &= np.maximum(cells[1:], cells[:-1]) <= 1 + _SAME_STATE
+    is_between &= np.maximum(cells[1:], cells[:-1]) <= _LAST_CELLS
     is_between &= np.maximum(apart[1:], apart[:-1]) <= spans + _SAME_STATE
     if is_between.any():
         return [int(np.where(is_between, detours, np.inf).argmin()) + 1]

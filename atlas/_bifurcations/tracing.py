@@ -19,7 +19,7 @@ _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.1, 1e-4
 _SAME_POINT = 1e-5
 # The cosine of the sharpest turn between two chords of a smooth curve.
 _SMOOTH = 0.95
-_MOST_ROUNDS = 48
+_MOST_ROUNDS = 64
 _NEIGHBOURS = 12
 
 
@@ -97,13 +97,28 @@ def _follow(plane: Plane, starts: Sites, known: KDTree) -> Iterator[Segments]:
         ahead = here.at(here.unknowns + length[:, None] * heading * units)
         there, good, onward = correct_across(plane, ahead, heading / units, length / 2)
         chords = _unit((there.unknowns - here.unknowns) / units)
-        bend = np.maximum(_length(chords - heading), _length(chords - _unit(onward / units)))
+        leaving = _unit(onward / units)
+        bend = np.maximum(_length(chords - heading), _length(chords - leaving))
         good &= (bend < np.arccos(_SMOOTH) / 2) & (_room(plane, there, heading, units) >= 0)
+        apex = np.where(good, _apex(heading[:, PLACE], leaving[:, PLACE], length), 1)
+        growth = np.select([apex < 1, ~good, bend < 0.07], [apex, 0.3, 2], 1)
+        good &= apex == 1
         steps = Segments(here, there, trail)[good]
         yield steps
         here[good], tangents[good] = there[good], onward[good]
-        length = np.minimum(length * np.select([~good, bend < 0.07], [0.3, 2], 1), _LONGEST_STEP)
+        length = np.minimum(length * growth, _LONGEST_STEP)
         length[good] *= ~_passes(plane, steps, bend[good], known)
+
+
+def _apex(before: Array, after: Array, length: Array) -> Array:
+    """The share of each step after which a parameter turns back, given its slopes; or 1.
+
+    A step must end there, or it could cross a grid line twice unseen.
+    """
+    share = before / (before - after)
+    overshoot = length[:, None] * np.minimum(before**2, after**2) / abs(before - after) / 2
+    turns = (before * after < 0) & (overshoot > _SAME_POINT)
+    return np.asarray(np.where(turns, share, 1).min(axis=1))
 
 
 def _room(plane: Plane, sites: Sites, heading: Array, units: Array) -> Array:
