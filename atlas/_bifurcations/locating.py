@@ -55,7 +55,10 @@ class Locator:
         attempts = _Attempts(self, cells, changes)
         is_flip = (changes.frequency == np.pi) & (self.lines.model.kind == "map")
         is_complex = (changes.frequency > 0) & ~is_flip
-        is_simple = ~changes.unknown & (changes.jump <= 1 + is_complex)
+        # The engine may be undecided right beside a multiple root. At an end of the axis it is
+        # likelier that the model is degenerate.
+        is_blind = changes.unknown & np.isfinite(self.lines.end_within(cells))
+        is_simple = ~is_blind & (changes.jump <= 1 + is_complex)
         is_singular = changes.slides | self._is_on_continuum(cells, changes)
         attempts.interpolated(is_simple & is_singular, changes.estimate)
         is_simple &= ~is_singular

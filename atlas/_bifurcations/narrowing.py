@@ -24,6 +24,8 @@ from atlas._bifurcations.snapshots import Snapshots
 _MARGIN = 1e-9
 _FINEST = 1e-12
 _STEP_OVER = 1e-10
+# The engine merges roots that nearly coincide, so it may see a change this far beside its cause.
+_BLUR = 1e-6
 # Members that merely swap ranks are let go at this share of the grid's spacing.
 _CLEAR = 1 / 50
 _MOST_PARTS = 8
@@ -110,7 +112,8 @@ class Narrowing:
         is_narrow = cells.width <= 3 * _MARGIN * cells.scale
         # One proposal is enough for a wide cell, and a crossing is the easiest to locate.
         order = np.lexsort([changes.slides, changes.lone | changes.unknown])
-        wanted = is_narrow[changes.cell]
+        is_small = cells.width <= _BLUR * cells.scale
+        wanted = is_small[changes.cell]
         wanted[order[np.unique(changes.cell[order], return_index=True)[1]]] = True
         changes = changes[wanted]
         located = self._locator.locate(cells, changes)
@@ -119,7 +122,10 @@ class Narrowing:
         def has(rows: Array | slice) -> Array:
             return np.isin(np.arange(len(cells)), changes.cell[rows])
 
-        is_explained = is_narrow & ~has(~is_found)
+        is_beside = cells[changes.cell].distance_to(located.value) > 0
+        is_explained = ~has(~is_found) & (
+            is_narrow | (is_small & has(is_beside) & ~has(~is_beside))
+        )
         is_pinned = is_narrow & has(is_found & ~changes.lone) & ~has(~is_found & ~changes.lone)
         is_pinned |= is_narrow & np.isfinite(self._lines.end_within(cells))
         is_clear = ~has(slice(None)) & (cells.width <= _CLEAR * cells.spacing)
@@ -223,8 +229,10 @@ def _cuts(cells: Cells, proposals: Array, ends: Array, is_late: bool) -> Array:
 
     Without one, an end of the axis is the likeliest place: models degenerate where a rate is 0.
     """
-    margin = _MARGIN * cells.scale
-    proposals = np.where(cells.distance_to(proposals) <= margin / 2, proposals, np.nan)
+    margin, miss = _MARGIN * cells.scale, cells.distance_to(proposals)
+    blur = np.where(miss > 0, 0.9 * _BLUR * cells.scale, np.nan)
+    beside = proposals - blur, proposals + blur
+    proposals = np.where(miss <= margin / 2, proposals, np.nan)
     # A round has a fixed cost, so a few cells are best cut finely.
     parts = 16 if len(cells) < 32 else 4
     even = cells.low[:, None] + cells.width[:, None] * np.arange(1, parts) / parts
@@ -232,4 +240,4 @@ def _cuts(cells: Cells, proposals: Array, ends: Array, is_late: bool) -> Array:
     proposals = np.where(np.isnan(proposals), ends, proposals)
     # A cut next to the proposal would fall where the engine cannot tell the sides apart.
     even[abs(even - proposals[:, None]) <= margin[:, None]] = np.nan
-    return np.column_stack([proposals - margin, proposals + margin, even])
+    return np.column_stack([proposals - margin, proposals + margin, *beside, even])
