@@ -13,7 +13,16 @@ from scipy.spatial import KDTree
 from atlas._bifurcations.arrays import Array, distance, dot, slant
 from atlas._bifurcations.conditions import Condition, Probe, correct, correct_across
 from atlas._bifurcations.normal_forms import cubic_term, unrounded_coefficient
-from atlas._bifurcations.plane import FREQUENCIES, FREQUENCY, PLACE, STATE, Onset, Plane, Sites
+from atlas._bifurcations.plane import (
+    FREQUENCIES,
+    FREQUENCY,
+    PLACE,
+    STATE,
+    STEADY,
+    Onset,
+    Plane,
+    Sites,
+)
 from atlas._bifurcations.residual import Direction
 from atlas._bifurcations.tracing import Segments, by_kind
 
@@ -69,12 +78,12 @@ class _Test:
     function: TestFunction
 
 
-_STEADY, _WAVY = ("fold", "transcritical", "pitchfork"), ("hopf", "neimark-sacker")
+_WAVY = ("hopf", "neimark-sacker")
 _TESTS = (
     _Test("cusp", "cusp", ("fold",), _quadratic),
     _Test("fold-transcritical", "fold-transcritical", ("transcritical",), _quadratic),
     _Test("fold-transcritical", "fold-transcritical", ("pitchfork",), _cubic),
-    _Test("bogdanov-takens", "resonance-1:1", _STEADY, _simplicity),
+    _Test("bogdanov-takens", "resonance-1:1", STEADY, _simplicity),
     _Test(None, "resonance-1:2", ("flip",), _simplicity),
     _Test(None, "resonance-1:3", _WAVY, _resonance(3)),
     _Test(None, "resonance-1:4", _WAVY, _resonance(4)),

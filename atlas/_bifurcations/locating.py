@@ -11,7 +11,7 @@ from atlas._bifurcations.bordering import Borders
 from atlas._bifurcations.changes import Changes
 from atlas._bifurcations.defining import Guess, System
 from atlas._bifurcations.lines import Cells, Lines
-from atlas._bifurcations.normal_forms import Reduction, cubic_coefficient, lacks_jacobian
+from atlas._bifurcations.normal_forms import ReducedEquation, cubic_coefficient, lacks_jacobian
 from atlas._bifurcations.snapshots import Sampler
 from atlas._bifurcations.surfaces import definition_bounds, kinks
 
@@ -102,7 +102,7 @@ class Locator:
         coefficients = np.full(len(located), np.nan)
         is_steady = (located.frequency == 0) & (located.found < Found.DOMAIN_EDGE)
         if (rows := np.flatnonzero(is_steady)).size:
-            reduction = Reduction(points[rows], absent[rows], size[rows], cells.scale[rows])
+            reduction = ReducedEquation(points[rows], absent[rows], size[rows], cells.scale[rows])
             types[rows] = reduction.types(located.found[rows] == Found.BRANCH_POINT)
         vanishing = ~absent & (abs(located.state) <= _IN_DOMAIN * size)
         if (rows := np.flatnonzero(changes.lone & (vanishing.sum(axis=1) > 1))).size:
@@ -196,7 +196,9 @@ class _Attempts:
             again, _ = defining.refine(system, points, nudged, borders)
             good &= abs(again.value - end.value) <= _NUDGE**2 * end.scale
         if system is defining.branch_point and good.any():
-            reduction = Reduction(points[good], end.absent[good], end.size[good], end.scale[good])
+            reduction = ReducedEquation(
+                points[good], end.absent[good], end.size[good], end.scale[good]
+            )
             good[good] = reduction.is_on_branch()
         miss = self._cells[rows].distance_to(end.value)
         # A later system must do clearly better, since it may creep up to the same singular point.

@@ -7,24 +7,23 @@ import numpy as np
 
 from atlas._bifurcations.arrays import Array
 from atlas._bifurcations.events import Placed
-from atlas._bifurcations.plane import FREQUENCY, PLACE, STATE, Plane, Sites
+from atlas._bifurcations.plane import FREQUENCY, PLACE, STATE, STEADY, Plane, Sites
 
-_STEADY = ("fold", "transcritical", "pitchfork")
 # The curves that end, turn or change their criticality at each type of point.
 _MEETING = {
     "cusp": ("fold",),
-    "fold-transcritical": _STEADY,
-    "bogdanov-takens": (*_STEADY, "hopf"),
+    "fold-transcritical": STEADY,
+    "bogdanov-takens": (*STEADY, "hopf"),
     "bautin": ("hopf",),
-    "zero-hopf": (*_STEADY, "hopf"),
+    "zero-hopf": (*STEADY, "hopf"),
     "double-hopf": (),
-    "resonance-1:1": (*_STEADY, "neimark-sacker"),
+    "resonance-1:1": (*STEADY, "neimark-sacker"),
     "resonance-1:2": ("flip", "neimark-sacker"),
     "resonance-1:3": ("neimark-sacker",),
     "resonance-1:4": ("neimark-sacker",),
     "generalised-flip": ("flip",),
     "chenciner": ("neimark-sacker",),
-    "fold-flip": (*_STEADY, "flip"),
+    "fold-flip": (*STEADY, "flip"),
 }
 # In cells: a curve's last point is on the square of the point, unless the engine lost sight of it.
 _LAST_CELLS = 2.0
@@ -46,7 +45,7 @@ def lead_to_points(
             if kind not in _MEETING[name]:
                 continue
             point = point.copy()
-            point[FREQUENCY] *= kind not in _STEADY
+            point[FREQUENCY] *= kind not in STEADY
             for position in _positions(plane, unknowns, point):
                 beside = curve[min(position, len(curve) - 1)].event
                 event = replace(

@@ -87,7 +87,7 @@ def lacks_jacobian(points: PhasePoints, vanishing: Array, size: Array) -> Array:
     return np.asarray(spreads[1] > 0.9 * spreads[0] + _STATE_ERROR * abs(one).max(axis=(1, 2)))
 
 
-class Reduction:
+class ReducedEquation:
     """The scalar equation g(ξ, α) = 0 for the equilibria near a singular one (Lyapunov-Schmidt).
 
     The amplitude ξ is in units of the states' `size` and the parameter α in units of `scale`.

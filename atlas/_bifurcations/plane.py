@@ -16,6 +16,7 @@ from atlas._bifurcations.snapshots import Sampler
 
 # The columns of `unknowns`. Only a double Hopf point has a second frequency.
 STATE, PLACE, FREQUENCIES, FREQUENCY = slice(-4), slice(-4, -2), slice(-2, None), -2
+STEADY = ("fold", "transcritical", "pitchfork")
 _SMALLEST_SHARE = 1e-6
 
 
