@@ -44,15 +44,16 @@ def _piece_by_piece(problem: Problem) -> list[Derivation] | None:
 
 
 def ranked(problem: Problem) -> list[list[Derivation]]:
-    """The ways to solve a family, the most promising first."""
+    """The ways to solve a family, the most promising first. One leaves the system as it is."""
     ways = []
     for attempt in filter(None, _attempts(problem)):
         ways.append(
             [replace(c, empty=c.empty or leads_to_smaller_face(problem, c)) for c in attempt]
         )
         if _cost(ways[-1]) <= (0, _FEW_ROOTS):
-            return ways[-1:]
-    return sorted([[Derivation((whole_system(problem),))], *ways], key=_cost)
+            break
+    whole = [[Derivation((whole_system(problem),))]] if problem.states else []
+    return sorted([*whole, *ways], key=_cost)
 
 
 def _cost(cases: list[Derivation]) -> tuple[int, int]:

@@ -149,6 +149,14 @@ def test_many_empty_faces_share_a_slot_that_tells_when_they_are_not():
     assert classes == [Stability.MARGINAL, Stability.UNDETERMINED]
 
 
+def test_a_continuum_outside_the_domain_leaves_the_family_proved():
+    """x and y could only rest together where T = −d."""
+    equations = {"x": "-x*(d + T)", "y": "-y*(d + T)", "T": "1 - T + x + y"}
+    system = model(equations, {"d": 0.5}, domain=POSITIVE)
+    assert {family.found_by for family in load_kernel(system).families} <= {"exact", "proved"}
+    assert_equilibria(equilibria(system), [((0, 0, 1), 0)])
+
+
 def test_a_parameter_may_leave_the_sign_of_its_default():
     """At k = −1 the pivot 1 + k·x, which is positive for usual values, vanishes at a root."""
     system = model(
