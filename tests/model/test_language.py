@@ -152,15 +152,19 @@ def test_typesetting(expression, latex):
     model = model_with(
         expression,
         kind="dde",
-        rest='[definitions]\n"f(u, k1)" = "u(t - k1)"\nz = "x"\n[totals]\n"x + 2*y" = "a"',
+        rest='[definitions]\n"f(u, k1)" = "u(t - k1)"\nz = "x"',
     )
     first, _, *others = latex_equations(model)
     assert first == rf"\frac{{dx}}{{dt}} = {latex}"
     assert others == [
         r"f\left(u, k_{1}\right) = u\left(t - k_{1}\right)",
         "z = x",
-        r"x + 2\,y = a",
     ]
+
+
+def test_a_declared_total_is_typeset_too():
+    model = model_with("2*y", rest='[totals]\n"x + 2*y" = "a"')
+    assert latex_equations(model)[-1] == r"x + 2\,y = a"
 
 
 def test_a_claim_may_use_functions_and_switches():

@@ -13,16 +13,18 @@ from tests.model.texts import model_with
 
 
 @pytest.mark.parametrize(
-    ("line", "weights", "value"),
+    ("balance", "line", "weights", "value"),
     [
-        ('"x + y" = 1', {"x": 1, "y": 1}, 1),
-        ('"y + 2*x" = "a*b"', {"x": 2, "y": 1}, 6),
-        ('"a*(x - y)/4 + x + 1" = "b"', {"x": 1.5, "y": -0.5}, 2),
-        ('both = "half"', {"x": 1, "y": 1}, 1.5),
+        ("y", '"x + y" = 1', {"x": 1, "y": 1}, 1),
+        ("y/2", '"y + 2*x" = "a*b"', {"x": 2, "y": 1}, 6),
+        ("-a/(4 + a)*y", '"a*(x - y)/4 + x + 1" = "b"', {"x": 1.5, "y": -0.5}, 2),
+        ("y", 'both = "half"', {"x": 1, "y": 1}, 1.5),
     ],
 )
-def test_a_total_is_read_as_weights_and_a_value(line, weights, value):
-    model = model_with("y", rest=f'[definitions]\nboth = "x + y"\nhalf = "b/2"\n[totals]\n{line}')
+def test_a_total_is_read_as_weights_and_a_value(balance, line, weights, value):
+    model = model_with(
+        balance, rest=f'[definitions]\nboth = "x + y"\nhalf = "b/2"\n[totals]\n{line}'
+    )
     (total,) = model._totals
     assert {s: evaluate(w, model.defaults) for s, w in total.weights.items()} == weights
     assert evaluate(total.value, model.defaults) == value
