@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from atlas._errors import AtlasWarning, InputError
 
 if TYPE_CHECKING:
+    from atlas._attractors.finding import Attractor, attractors
     from atlas._codes import Stability
     from atlas._engine import Equilibrium
     from atlas._model.model import Model
@@ -17,10 +18,12 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AtlasWarning",
+    "Attractor",
     "Equilibrium",
     "InputError",
     "Model",
     "Stability",
+    "attractors",
     "equilibria",
     "load_model",
     "parse_model",
@@ -29,9 +32,11 @@ __all__ = [
 
 # Imported on first use, so that `import atlas` and `atlas --help` stay instant.
 _HOMES = {
+    "Attractor": "atlas._attractors.finding",
     "Equilibrium": "atlas._engine",
     "Model": "atlas._model.model",
     "Stability": "atlas._codes",
+    "attractors": "atlas._attractors.finding",
     "equilibria": "atlas._point",
     "load_model": "atlas._model.reading",
     "parse_model": "atlas._model.reading",

@@ -1,9 +1,10 @@
 """Work over a grid: sweeps, boundaries and claims."""
 
 from atlas._bifurcations.bifurcation import Bifurcation
+from atlas.pipelines._attractors import sweep_attractors
 from atlas.pipelines._boundaries import boundaries
 from atlas.pipelines._branches import branches
 from atlas.pipelines._claims.checking import check
 from atlas.pipelines._sweep import sweep
 
-__all__ = ["Bifurcation", "boundaries", "branches", "check", "sweep"]
+__all__ = ["Bifurcation", "boundaries", "branches", "check", "sweep", "sweep_attractors"]

@@ -1,7 +1,7 @@
 """Regions: which equilibria are stable at a grid point, by name."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from atlas._codes import Stability
+from atlas._codes import AttractorKind, Stability
 from atlas.store._kinds import RegionCounter
 
 PENDING, UNDETERMINED, NONE_STABLE = "pending", "undetermined", "none stable"
@@ -46,10 +46,27 @@ def name_regions(stability: NDArray[np.int8], labels: Sequence[str]) -> NDArray[
 
 
 def count_regions(stability: NDArray[np.int8], labels: Sequence[str]) -> Counter[str]:
-    rows, row_of_run, lengths = _runs(stability)
+    return _count(stability, lambda row: region_name(row, labels))
+
+
+def count_attractors(kinds: NDArray[np.int8]) -> Counter[str]:
+    """The points by the kinds of their attractors, as in "equilibrium + cycle ×2"."""
+    return _count(kinds, _attractors_name)
+
+
+def _attractors_name(row: NDArray[np.int8]) -> str:
+    if AttractorKind.PENDING in row:
+        return PENDING
+    counts = Counter(AttractorKind(code) for code in sorted(row.tolist()) if code)
+    names = (kind.name.lower() + f" ×{count}" * (count > 1) for kind, count in counts.items())
+    return " + ".join(names) or "absent"
+
+
+def _count(codes: NDArray[np.int8], name: Callable[[NDArray[np.int8]], str]) -> Counter[str]:
+    rows, row_of_run, lengths = _runs(codes)
     counts: Counter[str] = Counter()
     for row, points in zip(rows, np.bincount(row_of_run, lengths), strict=True):
-        counts[region_name(row, labels)] += int(points)
+        counts[name(row)] += int(points)
     return counts
 
 

@@ -5,10 +5,10 @@ from functools import partial
 
 import xarray as xr
 
-from atlas._codes import Existence, Stability
+from atlas._codes import AttractorKind, Existence, Stability
 from atlas._errors import InputError, suggestion
 from atlas.store._kinds import ResultKind, Variable
-from atlas.store._regions import count_regions, short_names
+from atlas.store._regions import count_attractors, count_regions, short_names
 
 KIND_ATTRIBUTE = "result"
 
@@ -53,7 +53,28 @@ EQUILIBRIA = ResultKind(
 )
 VARIABLES = {variable.name: variable for variable in EQUILIBRIA.variables}
 
-KINDS = {kind.name: kind for kind in (EQUILIBRIA,)}
+ATTRACTORS = ResultKind(
+    name="attractors",
+    slot="attractor",
+    variables=(
+        Variable("kind", "int8", AttractorKind.PENDING.value, "kind", flags=AttractorKind),
+        Variable("period", "float64", math.nan, "least period of a cycle"),
+        Variable("lyapunov", "float64", math.nan, "largest Lyapunov exponent"),
+        Variable("lyapunov_error", "float64", math.nan, "uncertainty of the exponent"),
+        *(
+            Variable(name, "float64", math.nan, f"{name} on the attractor", inner=("state",))
+            for name in ("minimum", "maximum", "mean")
+        ),
+        Variable("share", "float64", math.nan, "share of the starts that end there"),
+    ),
+    labels={"attractor": "attractor", "state": "state"},
+    settings={"starts": int, "budget": int},
+    layout={"slots": int},
+    regions=lambda dataset: count_attractors,
+    regions_heading="Attractors",
+)
+
+KINDS = {kind.name: kind for kind in (EQUILIBRIA, ATTRACTORS)}
 
 
 def kind_named(name: str | None) -> ResultKind:

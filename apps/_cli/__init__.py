@@ -10,6 +10,7 @@ import typer
 
 from atlas._errors import AtlasNote, AtlasWarning, InputError
 from atlas.apps._cli import (
+    attractors,
     boundaries,
     claims,
     importing,
@@ -45,6 +46,7 @@ app.command()(stores.export)
 app.command()(boundaries.boundaries)
 app.command(context_settings=claims.SETTINGS)(claims.check)
 app.command()(orbits.simulate)
+app.command()(attractors.attractors)
 app.command()(plot.plot)
 app.command()(serve.serve)
 

@@ -16,27 +16,31 @@ from atlas.apps._cli.common import ModelArgument, assignments, named_model, stde
 if TYPE_CHECKING:
     import xarray as xr
 
+    from atlas._model.model import Model
+
 _ROWS_AT_ONCE = 50_000
+
+PointArgument = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[NAME=VALUE]...", help="Parameters, by name or symbol, and the start of any state."
+    ),
+]
 
 
 def simulate(
     model: ModelArgument,
-    values: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[NAME=VALUE]...",
-            help="Parameters, by name or symbol, and the start of any state.",
-        ),
-    ] = None,
+    values: PointArgument = None,
     duration: Annotated[
         str | None,
         typer.Option(
             metavar="NUMBER",
-            help="Steps of a map, or time. Default: until the orbit settles or shows its cycle.",
+            help="Steps of a map, or time. Default: until the orbit's fate is decided.",
         ),
     ] = None,
     samples: Annotated[
-        int | None, typer.Option(help="Evenly spaced rows for an ode or dde. Default: 5001.")
+        int | None,
+        typer.Option(help="Evenly spaced rows for an ode or dde. Default: 5001 or more."),
     ] = None,
     outputs: Annotated[
         list[Path] | None,
@@ -51,19 +55,11 @@ def simulate(
 ) -> None:
     """Follow an orbit from a start or a constant history."""
     import atlas
-    from atlas._model.scope import names_of
 
     loaded = named_model(model)
     for path in outputs or ():
         _check_output(path)
-    names = names_of(loaded.parameters, loaded.states)
-    given = assignments(values)
-    start = {
-        typed: value
-        for typed, value in given.items()
-        if names.require(typed, "parameter or state") in loaded.states
-    }
-    parameters = {typed: value for typed, value in given.items() if typed not in start}
+    parameters, start = parameters_and_start(loaded, values)
     orbit = atlas.simulate(loaded, parameters, start=start, duration=duration, samples=samples)
     for path in outputs or ():
         _save(orbit, path)
@@ -71,6 +67,21 @@ def simulate(
         _write_csv(orbit, sys.stdout)
     is_whole = orbit.attrs["outcome"] == "completed"
     stderr.print(orbit.attrs["message"], style=None if is_whole else "yellow")
+
+
+def parameters_and_start(
+    model: Model, values: list[str] | None
+) -> tuple[dict[str, str], dict[str, str]]:
+    from atlas._model.scope import names_of
+
+    names = names_of(model.parameters, model.states)
+    given = assignments(values)
+    start = {
+        typed: value
+        for typed, value in given.items()
+        if names.require(typed, "parameter or state") in model.states
+    }
+    return {typed: value for typed, value in given.items() if typed not in start}, start
 
 
 def _check_output(path: Path) -> None:

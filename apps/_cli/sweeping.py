@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from atlas._attractors.effort import SWEEP_BUDGET, SWEEP_STARTS
 from atlas._errors import InputError
 from atlas.apps._cli.common import ModelArgument, assignments, stderr, stdout
 
@@ -49,6 +50,20 @@ def sweep(
     modes: Annotated[
         int, typer.Option(metavar="N", help="Eigenvalues to keep with lags or delays.")
     ] = 6,
+    attractors: Annotated[
+        bool,
+        typer.Option(
+            "--attractors", help="Also find cycles and chaos. A finished atlas gets them added."
+        ),
+    ] = False,
+    starts: Annotated[
+        int | None,
+        typer.Option(metavar="N", help=f"Orbits at each point.  [default: {SWEEP_STARTS}]"),
+    ] = None,
+    budget: Annotated[
+        int | None,
+        typer.Option(metavar="STEPS", help=f"Steps of each orbit.  [default: {SWEEP_BUDGET}]"),
+    ] = None,
     workers: WorkersOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
@@ -59,6 +74,7 @@ def sweep(
     from atlas import load_model
     from atlas.apps._cli.running import run_sweep
     from atlas.apps._cli.store_views import print_regions
+    from atlas.pipelines._attractors import attractors_request
     from atlas.pipelines._equilibria import equilibria_request
     from atlas.pipelines._grid import build_grid
     from atlas.pipelines._workers import checked_workers, connected
@@ -68,6 +84,14 @@ def sweep(
     loaded = load_model(model)
     grid = build_grid(loaded, assignments(axes), preset)
     requests = [equilibria_request(loaded, grid, only, slots, modes)]
+    if attractors:
+        effort = (
+            SWEEP_STARTS if starts is None else starts,
+            SWEEP_BUDGET if budget is None else budget,
+        )
+        requests.append(attractors_request(loaded, grid, *effort))
+    elif starts is not None or budget is not None:
+        raise InputError("--starts and --budget are about attractors. Add --attractors.")
     threads = checked_workers(workers)
     with ExitStack() as stack:
         if scheduler is not None:

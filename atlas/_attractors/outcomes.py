@@ -1,12 +1,9 @@
-"""The statuses with which the judge ends an orbit, and the budget that it works within."""
+"""The statuses with which the judge ends an orbit, and the tolerances that it sets."""
 
 from enum import IntEnum
 
 from atlas._stepping.routine import Status
 
-# The steps that an orbit may take in a sweep. A larger budget also buys more careful verdicts.
-SWEEP_BUDGET = 65_536
-POINT_BUDGET = 1_048_576
 # The tolerance of a flow's steps while it looks chaotic, and otherwise.
 ROUGH, FINE = 3e-6, 3e-8
 

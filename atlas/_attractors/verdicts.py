@@ -2,8 +2,9 @@
 
 import functools
 
+from atlas._attractors.effort import SWEEP_BUDGET
 from atlas._attractors.exponent import Streak
-from atlas._attractors.outcomes import FINE, ROUGH, SWEEP_BUDGET, Verdict
+from atlas._attractors.outcomes import FINE, ROUGH, Verdict
 from atlas._attractors.window import FlowWindow, MapWindow, smaller
 from atlas._compiler.graph import NAN, ZERO, Node, all_of, equal, larger, sqrt, total, where
 from atlas._model.model import Model

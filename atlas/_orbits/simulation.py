@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from atlas._attractors.effort import SWEEP_BUDGET
 from atlas._attractors.fates import fates_of
-from atlas._attractors.outcomes import SWEEP_BUDGET
 from atlas._codes import AttractorKind
 from atlas._compiler.lanes import Floats
 from atlas._errors import InputError

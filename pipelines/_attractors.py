@@ -1,0 +1,135 @@
+"""`sweep_attractors`: attractors as a kind of result, their settings and their solver."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from atlas._attractors.effort import SWEEP_BUDGET, SWEEP_STARTS
+from atlas._attractors.finding import checked_effort, find_attractors
+from atlas._attractors.known import kernel_of
+from atlas._attractors.merging import Attractors
+from atlas._model.evaluation import delayed_in
+from atlas._model.model import Model
+from atlas._model.reading import ModelLike, as_model
+from atlas._stepping.starts import default_starts
+from atlas.pipelines._grid import build_grid
+from atlas.pipelines._request import Request
+from atlas.pipelines._solving import Solver
+from atlas.pipelines._sweep import fulfil
+from atlas.store._folder import Location, StorageOptions
+from atlas.store._kinds import SolvedBlock
+from atlas.store._results import ATTRACTORS
+from atlas.store._schema import Grid, Labels, Schema
+
+_SPARE_SLOTS = 2
+# The orbits in a block of a small model, which then takes a second or so.
+_MAP_ORBITS, _OTHER_ORBITS = 1 << 15, 1 << 12
+
+
+def sweep_attractors(
+    model: ModelLike,
+    grid: Mapping[str, Any] | None = None,
+    starts: int = SWEEP_STARTS,
+    store: Location | None = None,
+    *,
+    budget: int = SWEEP_BUDGET,
+    preset: str | None = None,
+    only: str | Iterable[str] | None = None,
+    chunks: Mapping[str, int] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    storage_options: StorageOptions = None,
+) -> xr.Dataset:
+    """The attractors of a model at each point of a grid, lazy or stored as with `sweep`.
+
+    In a store they are the group "attractors", beside the equilibria, which are computed first if
+    it has none. The other arguments are those of `sweep`.
+
+    Args:
+        starts: How many orbits to follow at each point. The first is from the model's start.
+        budget: The steps that each orbit may take before it counts as undetermined.
+        overwrite: Replace the attractors in `store`, and the whole atlas if it is another.
+    """
+    model = as_model(model)
+    request = attractors_request(model, build_grid(model, grid, preset), starts, budget, only)
+    return fulfil(request, chunks, store, overwrite, workers, storage_options)
+
+
+def attractors_request(
+    model: Model, grid: Grid, starts: int, budget: int, only: str | Iterable[str] | None = None
+) -> Request:
+    settings = checked_effort(starts, budget)
+    return Request(AttractorSolver, model, grid, settings, ATTRACTORS.select(only))
+
+
+class AttractorSolver(Solver):
+    kind = ATTRACTORS
+
+    @classmethod
+    def survey(
+        cls, model: Model, grid: Grid, settings: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], Labels]:
+        room = starts = settings["starts"]
+        if starts > 1 and (kernel := kernel_of(model)):
+            slots = len(kernel.layout(grid.values).names)
+            room = min(starts + slots, max(starts, slots) + _SPARE_SLOTS)
+        return {"slots": room}, {"attractor": range(room), "state": model.states}
+
+    @classmethod
+    def reads_start(cls, schema: Schema) -> bool:
+        return True
+
+    @classmethod
+    def block_points(cls, schema: Schema) -> float:
+        model = schema.model
+        is_plain_map = model.kind == "map" and not any(delayed_in(*model._right_sides))
+        orbits = (_MAP_ORBITS if is_plain_map else _OTHER_ORBITS) / max(len(model.states) / 4, 1)
+        # Even a small grid has a few blocks, for the workers and the progress.
+        return float(
+            min(orbits / math.sqrt(schema.settings["starts"]), max(schema.grid.points / 4, 1024))
+        )
+
+    def _solve(self, model: Model, parameters: Mapping[str, Any]) -> SolvedBlock:
+        shape = np.broadcast_shapes(*map(np.shape, parameters.values()))
+        flat = {
+            name: np.broadcast_to(value, shape).ravel() if np.ndim(value) else value
+            for name, value in parameters.items()
+        }
+        size = len(model.states)
+        first = np.broadcast_to(
+            default_starts(model, flat).reshape(size, -1), (size, math.prod(shape))
+        )
+        found = find_attractors(model, flat, first, **self.settings, room=self.layout["slots"])
+        return _Block(found, shape)
+
+    def overflow_message(self, overflow: Mapping[str, int]) -> str:
+        return (
+            f"Some grid points have more attractors than the {self.layout['slots']} slots, and the "
+            f"last is undetermined there. More starts also make more room."
+        )
+
+
+@dataclass(frozen=True)
+class _Block:
+    found: Attractors
+    shape: tuple[int, ...]
+
+    @property
+    def overflow(self) -> Mapping[str, int]:
+        most = int(self.found.counts.max())
+        return {"attractor": most} if most > len(self.found.values["kind"]) else {}
+
+    def __getitem__(self, variable: str) -> NDArray[Any]:
+        return self._gridded(self.found.values[variable])
+
+    def slot(self, variable: str, index: int) -> NDArray[Any] | None:
+        is_used = index < self.found.counts.max()
+        return self._gridded(self.found.values[variable][index]) if is_used else None
+
+    def _gridded(self, values: NDArray[Any]) -> NDArray[Any]:
+        return np.moveaxis(values, -1, 0).reshape(self.shape + values.shape[:-1])
