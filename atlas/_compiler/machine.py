@@ -27,13 +27,13 @@ _LAST_BITS = 2.0**52
 
 
 class _Emitter:
-    """Builds `void name(double *inputs, double *outputs, int64 count)`; a row is LANES long.
+    """Builds `void name(double *inputs, double *outputs, int64 count)`; a row is `lanes` long.
 
     With `operand_rows`, two more tiles of inputs follow as arguments.
     """
 
-    def __init__(self, name: str, width: int, operand_rows: int) -> None:
-        self._width, self._operand_rows = width, operand_rows
+    def __init__(self, name: str, width: int, operand_rows: int, lanes: int) -> None:
+        self._width, self._operand_rows, self._lanes = width, operand_rows, lanes
         self._doubles = ir.VectorType(_DOUBLE, width)
         self._integers = ir.VectorType(_INTEGER, width)
         self.module = ir.Module()
@@ -75,7 +75,7 @@ class _Emitter:
         builder.ret_void()
 
     def _row(self, rows: Any, row: int) -> Any:
-        start = self._builder.gep(rows, [_INTEGER(row * LANES)])
+        start = self._builder.gep(rows, [_INTEGER(row * self._lanes)])
         return self._builder.bitcast(start, self._doubles.as_pointer())
 
     def _declare(self, name: str, kind: Any) -> Any:
@@ -149,20 +149,31 @@ def _engine() -> Any:
 _addresses: dict[str, int] = {}
 
 
-def load(instructions: tuple[Instruction, ...], outputs: tuple[int, ...], operand_rows: int) -> int:
-    """The address of the machine code, which is compiled unless the cache has it."""
+def load(
+    instructions: tuple[Instruction, ...],
+    outputs: tuple[int, ...],
+    operand_rows: int,
+    lanes: int = LANES,
+    widest: int = LANES,
+) -> int:
+    """The address of the machine code, which is compiled unless the cache has it.
+
+    A tile's rows are `lanes` long, and no vector is wider than `widest`.
+    """
 
     def translate() -> bytes:
         # Wider vectors hide the latency of divisions; without those they only crowd the registers.
         divisions = sum(operation == "div" for operation, _, _ in instructions)
         width = 32 if divisions > 60 else 16 if divisions else 8
-        emitter = _Emitter(name, 8 if operand_rows else width, operand_rows)
+        emitter = _Emitter(name, min(8 if operand_rows else width, widest), operand_rows, lanes)
         emitter.loop(instructions, outputs)
         emitter.module.triple = _processor()[0]
         return bytes(_new_target().emit_object(llvm.parse_assembly(str(emitter.module))))
 
     with global_compiler_lock:  # LLVM is not thread-safe, and Numba shares it
-        name = f"program_{digest((instructions, outputs, operand_rows, _processor()))}"
+        name = (
+            f"program_{digest((instructions, outputs, operand_rows, lanes, widest, _processor()))}"
+        )
         if name not in _addresses:
             code = cached(cache_directory("_compiler") / name, translate)
             _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
