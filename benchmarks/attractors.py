@@ -75,7 +75,14 @@ def main(*names: str) -> None:
         undetermined = (found["kind"].values == Kind.UNDETERMINED).mean()
         wrong = contradictions(found, *baseline_dynamics.run(name))
         times = (f"{seconds / points * 1e6:.3g}" for seconds in (ours, theirs))
-        row(name, f"{points:,}", *times, f"{theirs / ours:.3g}", f"{undetermined:.2%}", f"{wrong:.2%}")
+        row(
+            name,
+            f"{points:,}",
+            *times,
+            f"{theirs / ours:.3g}",
+            f"{undetermined:.2%}",
+            f"{wrong:.2%}",
+        )
     if not names:
         print()
         header("Points of henon", "Peak memory, MB")

@@ -89,9 +89,9 @@ class AttractorSolver(Solver):
         model = schema.model
         is_plain_map = model.kind == "map" and not any(delayed_in(*model._right_sides))
         orbits = (_MAP_ORBITS if is_plain_map else _OTHER_ORBITS) / max(len(model.states) / 4, 1)
-        # Even a small grid has a few blocks, for the workers and the progress.
+        # The slowest orbit of a block ends up alone in the lanes, so blocks are not made small.
         return float(
-            min(orbits / math.sqrt(schema.settings["starts"]), max(schema.grid.points / 4, 1024))
+            min(orbits / math.sqrt(schema.settings["starts"]), max(schema.grid.points / 2, 1024))
         )
 
     def _solve(self, model: Model, parameters: Mapping[str, Any]) -> SolvedBlock:

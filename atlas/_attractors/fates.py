@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from atlas._attractors.outcomes import ROUGH, Verdict
+from atlas._attractors.outcomes import FINE, Verdict
 from atlas._codes import AttractorKind as Kind
 from atlas._compiler.lanes import Floats
 from atlas._model.model import Model
@@ -42,14 +42,16 @@ def fates_of(
 ) -> Fates:
     """Parameters are numbers, or have a value for each column of `starts`."""
     wanted = [*SCALARS, *ALONG_STATES, "time", "position", "peaks"]
-    settings = {"budget": budget, "tolerance": ROUGH}
+    settings = {"budget": budget, "tolerance": FINE}
     followed = follow(model, _FATE, parameters, starts, settings, wanted)
     kind = _KINDS[followed["status"].astype(np.intp)]
     values = {name: followed[name] for name in SCALARS}
     essential = [state not in model._counters for state in model.states]
+    lowest, highest = np.array([model.domain[state] for state in model.states]).T[..., None]
     for name in ALONG_STATES:
         values[name] = np.full(starts.shape, np.nan)
         values[name][essential] = followed.rows[name]
+        values[name].clip(lowest, highest, out=values[name])
     if model.kind == "map":
         is_fixed = values["period"] == 1
         kind[is_fixed], values["period"][is_fixed] = Kind.EQUILIBRIUM, np.nan

@@ -5,7 +5,7 @@ from enum import IntEnum
 from atlas._stepping.routine import Status
 
 # The tolerance of a flow's steps while it looks chaotic, and otherwise.
-ROUGH, FINE = 3e-6, 3e-8
+ROUGH, FINE = 5e-5, 8e-7
 
 
 class Verdict(IntEnum):

@@ -6,41 +6,71 @@ from atlas._attractors.effort import SWEEP_BUDGET
 from atlas._attractors.exponent import Streak
 from atlas._attractors.outcomes import FINE, ROUGH, Verdict
 from atlas._attractors.window import FlowWindow, MapWindow, smaller
-from atlas._compiler.graph import NAN, ZERO, Node, all_of, equal, larger, sqrt, total, where
+from atlas._compiler.graph import (
+    NAN,
+    ZERO,
+    Node,
+    all_of,
+    apply,
+    equal,
+    flag,
+    is_finite,
+    larger,
+    sqrt,
+    total,
+    where,
+)
 from atlas._model.model import Model
 from atlas._stepping.flows import FlowStepper
 from atlas._stepping.limits import TINY
 from atlas._stepping.maps import MapStepper
-from atlas._stepping.routine import Assignments, Routine, Stage, Status, assign, fused, only_if
+from atlas._stepping.routine import (
+    Assignments,
+    Routine,
+    SkipIfZero,
+    Stage,
+    Status,
+    assign,
+    cost,
+    fused,
+    only_if,
+)
 
 # Shares of a state's value: how little it moves in a window that contracts, and in any other.
 _SETTLED = 1e-4
-_STILL = {"map": 1e-11, "ode": 1e-9, "dde": 10 * FINE}
+_STILL = {"map": 1e-11, "ode": 1e-9, "dde": 3 * FINE}
 # The gap at the end of a cycle's window. A tenth of a return's distance, so that the first return
 # is at the least period and not at a multiple.
 _CLOSED = 0.01
 # Growths of the tangent over a window, as logarithms.
-_NEUTRAL, _STEADY, _STRETCHING = 1.0, 0.01, 3.0
-# The uncertainty of a chaotic exponent, as a share of it: at first, and added by the budget's end.
-_PRECISION, _LENIENCE = 0.07, 0.2
-_MAP_STEPS_FUSED, _FLOW_ROUND = 8, 16
+_NEUTRAL, _STEADY, _STRETCHING = 1.0, 0.05, 3.0
+# The uncertainty of a chaotic exponent, as a share of it: at first, and late in the budget.
+_PRECISION, _LOOSEST = 0.07, 0.3
+_MAP_TICK, _FLOW_TICK, _FLOW_ROUND = 8, 2, 16
 
 
 def fate(model: Model, is_stiff: bool) -> Routine:
+    """A round is some ticks and then the judge. A tick is some steps and then the tidying."""
     if model.kind == "map":
         iterated = MapStepper(model, has_tangent=True)
-        judge: Judge = MapJudge(iterated)
-        rows, step = iterated.rows, iterated.step(judge.window.watching())
-        steps = fused(step * _MAP_STEPS_FUSED, rows)
-        tick = [*steps, *fused([iterated.tidying(), judge.window.weighing()], rows)]
-        stages = tick * (MapWindow.ROUND // _MAP_STEPS_FUSED)
-        return iterated.routine(stages + judge.stages())
+        window = MapWindow(iterated)
+        judging = MapJudge(iterated, window).stages()
+        # Tidying would cost a small map more than its steps.
+        length = 4 * _MAP_TICK if window.is_cheap else _MAP_TICK
+        tick = iterated.repeated(window.watching(), _MAP_TICK) * (length // _MAP_TICK)
+        tick += fused([iterated.tidying(), window.weighing()], iterated.rows)
+        return iterated.routine(tick * (window.round // length) + judging)
     flow = FlowStepper(model, has_tangent=True, is_stiff=is_stiff)
-    judge = FlowJudge(flow)
-    step = [*flow.step(judge.window.watching()), judge.window.weighing()]
-    step = fused([*step, flow.rows.ending(*flow.checks())], flow.rows)
-    leaving = flow.rows.ending(flow.wants_other_method())
-    return flow.routine([*step * _FLOW_ROUND, *judge.stages(), leaving])
+    watched = FlowWindow(flow)
+    judging = FlowJudge(flow, watched).stages()
+    trying = [*flow.trying(), *watched.crossing()]
+    taking = [flow.taking(watched.watching()), *flow.memory.remembering]
+    taking.append(flow.rows.ending(*flow.checks()))
+    tidying = fused([flow.tidying(), watched.weighing()], flow.rows)
+    tick = (trying + taking) * _FLOW_TICK + tidying
+    stages = tick * (_FLOW_ROUND // _FLOW_TICK)
+    stages.insert(len(trying), flow.comparing(_FLOW_ROUND))
+    return flow.routine([*stages, *judging, flow.rows.ending(flow.wants_other_method())])
 
 
 class Judge:
@@ -48,6 +78,8 @@ class Judge:
 
     # No orbit is chaotic or quasiperiodic before it has used this share of its budget.
     _PATIENCE: float
+    # The length of a window, as a share of the steps before it.
+    _SHARE: float
 
     def __init__(self, window: MapWindow | FlowWindow) -> None:
         self.window, self._stepper = window, window.stepper
@@ -64,20 +96,23 @@ class Judge:
     def stages(self) -> list[Stage]:
         window, rows = self.window, self._rows
         is_over = window.is_over & rows.running
-        is_last = is_over & (self._spent >= 1)
-        is_due = is_over & (window.number >= 2)
+        is_last = is_over & (self._spent >= 0.95)
+        is_due = is_over & (window.number >= 1)
         start = _largest([abs(x) for x in window.essential(self._stepper.start)])
         verdict = rows.ending(
-            *self._escapes(),
             *((is_due & condition, status) for condition, status in self._verdicts()),
             (is_last & (self._surges >= 5) & (self._size > 1e3 * larger(start, 1)), Verdict.GROWS),
             (is_last, Status.OUT_OF_STEPS),
         )
-        findings = only_if(~rows.running, self._findings())
+        [is_sitting] = rows.scratch(1)
         return [
-            self._streak.batching(is_over),
+            rows.ending(*self._escapes())
+            | self._streak.batching(is_over)
+            | {is_sitting: flag(is_over)},
+            SkipIfZero(is_sitting, 4),
             verdict,
-            findings,
+            SkipIfZero(rows.status),
+            only_if((is_sitting > 0) & ~rows.running, self._findings()),
             only_if(is_over, self._renewal()),
         ]
 
@@ -98,7 +133,7 @@ class Judge:
                 (has_not_moved | (is_closed & (window.gap < 1e-8))) & (window.growth > 20),
                 Verdict.IS_STRANDED,
             ),
-            (is_late & ~window.has_returned & self._is_chaotic(), Verdict.IS_CHAOTIC),
+            (is_late & self._is_chaotic(), Verdict.IS_CHAOTIC),
             (is_late & ~window.has_returned & self._winds(), Verdict.WINDS),
         ]
 
@@ -108,9 +143,9 @@ class Judge:
 
     def _is_chaotic(self) -> Node:
         window, streak = self.window, self._streak
-        wanted = _PRECISION / self._care + _LENIENCE * smaller(self._spent, 1)
+        wanted = smaller(_PRECISION / self._care + 0.5 * self._spent, _LOOSEST)
         goes_on = window.growth > 0.5 * streak.rate * window.length
-        is_sure = (streak.batches >= 12) & (streak.growth > 20)
+        is_sure = (streak.batches >= 10) & (streak.growth > 20)
         for size, earlier, is_out in zip(
             window.sizes, window.earlier_sizes, window.fading, strict=True
         ):
@@ -123,14 +158,15 @@ class Judge:
         sizes = zip(window.sizes, window.earlier_sizes, strict=True)
         is_level = all_of(size <= 1e3 * earlier for size, earlier in sizes)
         is_moving = ~self._stays_within(_SETTLED)
-        return (window.growth > _NEUTRAL) & (window.number >= 3) & is_level & is_moving
+        return (window.growth > _NEUTRAL) & (window.number >= 2) & is_level & is_moving
 
     def _winds(self) -> Node:
         """No growth in two windows. Between the tori of a conservative model, shear lets the
         tangent grow like the time, which is allowed once that cannot be a slow transient."""
-        most = where(self._spent > 0.25, _NEUTRAL, _STEADY)
-        is_steady = (self._drift > -_STEADY) & (self._drift < most)
-        was_steady = (self._earlier_drift > -10 * _STEADY) & (self._earlier_drift < most + 0.1)
+        least = _STEADY / self._care
+        most = where(self._spent > 0.25, _NEUTRAL, least)
+        is_steady = (self._drift > -least) & (self._drift < most)
+        was_steady = (self._earlier_drift > -8 * least) & (self._earlier_drift < most + 7 * least)
         return is_steady & was_steady & ~self._stays_within(_SETTLED) & self._keeps_its_range()
 
     def _shift(self) -> Node:
@@ -172,9 +208,11 @@ class Judge:
 
     def _renewal(self) -> Assignments:
         window, stepper = self.window, self._stepper
-        # A window is a third of the orbit's life, so what does not change in it has converged.
-        share = where(window.growth > 20, 0.25, 0.5)
-        planned = smaller(larger(share * stepper.steps, 48), 0.25 * stepper.budget)
+        # A window is a good part of the orbit's life, so what does not change in it has converged.
+        planned = smaller(larger(self._SHARE * stepper.steps, 64), 0.25 * stepper.budget)
+        left = stepper.budget - stepper.steps
+        planned = where(left < 1.5 * planned, larger(left, 0.5 * planned), planned)
+        planned = self._shortened(planned)
         return {
             **window.renewal(planned),
             **self._streak.breaking(~self._is_stretching()),
@@ -184,6 +222,9 @@ class Judge:
 
     def _escapes(self) -> list[tuple[Node, Status]]:
         return []
+
+    def _shortened(self, planned: Node) -> Node:
+        return planned
 
     def _multipliers_agree(self) -> Node:
         """Whether the tangent's growth from the anchor back to it fits a cycle that attracts."""
@@ -197,11 +238,11 @@ class Judge:
 
 
 class MapJudge(Judge):
-    _PATIENCE = 1 / 32
+    _PATIENCE, _SHARE = 1 / 64, 0.5
 
-    def __init__(self, stepper: MapStepper) -> None:
-        super().__init__(MapWindow(stepper))
-        self._map = stepper
+    def __init__(self, stepper: MapStepper, window: MapWindow) -> None:
+        super().__init__(window)
+        self._map, self._window = stepper, window
         self._directions = [
             v / (stepper.peaks[state] + TINY)
             for v, state in zip(
@@ -225,12 +266,21 @@ class MapJudge(Judge):
         is_precise = (window.growth < -24 * self._care) | (self._turn() < 1e-4)
         contracts = (window.growth < -_NEUTRAL) & (is_precise | (self._spent > 0.5))
         is_neutral = (abs(window.growth) < _NEUTRAL) & (window.gap < 1e-6) & (window.number >= 8)
-        return contracts | is_neutral
+        periods = window.length / window.period
+        return (contracts | is_neutral) & equal(apply("floor", periods), periods)
 
     def _exponent_of_cycle(self) -> tuple[Node, Node]:
         return self.window.growth / self.window.length, smaller(
             300 * self._turn(), 1
         ) / self.window.length
+
+    def _shortened(self, planned: Node) -> Node:
+        """A cycle that has just shown itself mostly needs no more than to contract a little."""
+        window = self._window
+        is_new = (
+            window.has_returned & ~is_finite(window.earlier_return) & (window.growth < -_NEUTRAL)
+        )
+        return where(is_new, smaller(planned, -2.5 * window.length / window.growth), planned)
 
     def _turn(self) -> Node:
         """How far the tangent is from its first direction. A real multiplier brings it back."""
@@ -242,22 +292,23 @@ class MapJudge(Judge):
         return self._shift() < 0.02
 
     def _renewal(self) -> Assignments:
-        return super()._renewal() | assign(self._first_directions, self._directions)
+        noted = assign(self._first_directions, self._directions)
+        return super()._renewal() | noted
 
 
 class FlowJudge(Judge):
-    _PATIENCE = 1 / 16
+    _PATIENCE, _SHARE = 1 / 32, 0.3
 
-    def __init__(self, stepper: FlowStepper) -> None:
-        self._window = FlowWindow(stepper)
-        super().__init__(self._window)
-        self._tolerance = stepper.tolerance
+    def __init__(self, stepper: FlowStepper, window: FlowWindow) -> None:
+        super().__init__(window)
+        self._window = window
+        self._tolerance, self._has_jumps = stepper.tolerance, stepper.has_jumps
 
     def _multipliers_agree(self) -> Node:
         """The largest is 1, along the flow. That the others contract shows in the closed gap."""
         window = self._window
         is_even = abs(window.period - window.first_return) < 1e-3 * window.period
-        is_sure = (window.returns >= 3) & (window.number >= 6) & (self._tolerance < ROUGH)
+        is_sure = (window.returns >= 3) & (window.number >= 6) & (self._tolerance <= FINE)
         return (abs(window.growth) < _NEUTRAL) & is_even & is_sure
 
     def _exponent_of_cycle(self) -> tuple[Node, Node]:
@@ -271,7 +322,12 @@ class FlowJudge(Judge):
         return window.is_whole & (miss < 1) & (self._shift() < smaller(0.2 * miss, 0.02))
 
     def _renewal(self) -> Assignments:
-        tolerance = where(self.window.growth > _STRETCHING, ROUGH, FINE)
+        is_rough = (self.window.growth > _STRETCHING) | (self._streak.growth > 2 * _STRETCHING)
+        tolerance = where(is_rough, ROUGH / self._care**2, FINE / self._care)
+        # The ramp of a jump is as wide as some hundred tolerances.
+        tolerance = smaller(tolerance, where(is_rough, ROUGH, FINE)) * (
+            0.03 if self._has_jumps else 1
+        )
         return super()._renewal() | {self._tolerance: tolerance}
 
 

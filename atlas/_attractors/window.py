@@ -2,13 +2,14 @@
 
 import functools
 import math
+import operator
 from collections.abc import Sequence
 
-from atlas._compiler.graph import Node, apply, equal, horner, larger, sqrt, total, where
+from atlas._compiler.graph import Node, apply, equal, flag, horner, larger, sqrt, total, where
 from atlas._stepping.flows import FlowStepper, polynomial
 from atlas._stepping.limits import TINY
 from atlas._stepping.maps import MapStepper
-from atlas._stepping.routine import Assignments, assign, only_if
+from atlas._stepping.routine import Assignments, SkipIfZero, Stage, assign, cost, only_if
 from atlas._stepping.stepper import Stepper
 
 
@@ -130,31 +131,41 @@ class Window:
 class MapWindow(Window):
     """After a return the next window is a whole number of periods long."""
 
-    CLOSE, NOISE = 1e-7, 1e-11
-    # Every window is a multiple of this power of two.
-    ROUND = 64
+    CLOSE, NOISE = 1e-6, 1e-11
 
     def __init__(self, stepper: MapStepper) -> None:
         super().__init__(stepper)
         self._new = self.essential(stepper.new)
+        # The steps between two sittings of the judge: a power of two, and more if they are cheap.
+        self.is_cheap = cost(stepper.new) < 40 and not stepper.past
+        self.round = 128 if self.is_cheap else 64
+        self.earlier_return = stepper.rows.one("earlier_return", math.inf)
         self.is_over = self.steps >= self.planned
         self.gap = total(offset * offset for offset in self._offsets(self.coordinates))
         self.period = self.first_return
         self.means = [value / self.length for value in self.sums]
 
     def watching(self) -> Assignments:
-        """With each step."""
-        is_first = (self.gap < 1) & (self.length > 0) & (self.length < self.first_return)
-        returned = {self.first_return: where(is_first, self.length, self.first_return)}
+        """With each step. One uneven sum of the offsets is enough to notice a return."""
+        weights = [math.sin(2 + 1.7 * k) * unit for k, unit in enumerate(self.units)]
+        level = total(weight * at for weight, at in zip(weights, self.anchor, strict=True))
+        # The earlier values that go with the new position are not known yet.
+        values = self.coordinates if self.stepper.past else self._new
+        offset = functools.reduce(operator.add, map(operator.mul, weights, values), -level)
+        now = self.length if self.stepper.past else self.length + 1
+        is_back = (abs(offset) < 1) & (now > 0) if self.stepper.past else abs(offset) < 1
+        returned = {self.first_return: smaller(self.first_return, where(is_back, now, math.inf))}
         return self._noting(self._new, self._new) | returned
 
     def renewal(self, planned: Node) -> Assignments:
-        odd = where(self.has_returned, self.first_return, 1)
-        for _ in range(self.ROUND.bit_length() - 1):
+        # An irregular orbit returns by chance, but does not contract, nor return alike again.
+        is_meant = (self.growth < -0.5) | equal(self.first_return, self.earlier_return)
+        odd = where(self.has_returned & is_meant, self.first_return, 1)
+        for _ in range(self.round.bit_length() - 1):
             odd = where(equal(_floor(odd * 0.5) * 2, odd), odd * 0.5, odd)
-        unit = self.ROUND * odd
+        unit = self.round * where(self.round * odd < 0.25 * self.stepper.budget, odd, 1)
         length = unit * larger(_floor(planned / unit + 0.5), 1)
-        return super().renewal(length) | {self.span: length}
+        return super().renewal(length) | {self.span: length, self.earlier_return: self.first_return}
 
 
 class FlowWindow(Window):
@@ -180,25 +191,34 @@ class FlowWindow(Window):
         ]
 
     def watching(self) -> Assignments:
-        flow = self._flow
-        curves = [flow.polynomials[state] for state in self.states]
-        extremes, areas = [], []
-        for state, curve in zip(self.states, curves, strict=True):
-            turn = flow.rates[state] / (flow.rates[state] - flow.new_rates[state])
-            extremes.append(where((turn > 0) & (turn < 1), horner(curve, turn), flow.new[state]))
-            areas.append(flow.length * total(c * (1 / k) for k, c in enumerate(curve, 1)))
+        """With the second half of each step."""
+        flow, extremes, areas = self._flow, [], []
+        for state in self.states:
+            old, new = flow.position[state], flow.new[state]
+            early, late = flow.length * flow.rates[state], flow.length * flow.new_rates[state]
+            # The vertex of a parabola from either end, the nearer weighing more.
+            turn = early / (early - late)
+            vertex = old + turn * (new - old + 0.5 * (1 - turn) * (early - late))
+            extremes.append(where((turn > 0) & (turn < 1), vertex, new))
+            areas.append(flow.length * (0.5 * (old + new) + (early - late) * (1 / 12)))
+        return only_if(flow.accepted, self._noting(extremes, areas))
+
+    def crossing(self) -> list[Stage]:
+        """Between the halves of each step."""
+        flow, [is_crossing] = self._flow, self.stepper.rows.scratch(1)
+        before = self._height(self._offsets(self.coordinates))
+        after = self._height(self._offsets(self.essential(flow.new) + flow.new_past))
+        noticing = {is_crossing: flag(flow.accepted & (before < 0) & (after >= 0))}
+        return [noticing, SkipIfZero(is_crossing), self._returning(is_crossing > 0, before, after)]
+
+    def _height(self, offsets: Sequence[Node]) -> Node:
+        return total(a * b for a, b in zip(offsets, self._heading, strict=True))
+
+    def _returning(self, crosses: Node, before: Node, after: Node) -> Assignments:
+        flow, height = self._flow, self._height
         ends = zip(flow.past, flow.new_past, flow.past_rates, flow.new_past_rates, strict=True)
+        curves = [flow.polynomials[state] for state in self.states]
         curves += [polynomial(flow.length, *end) for end in ends]
-        return only_if(flow.accepted, self._noting(extremes, areas)) | self._crossing(curves)
-
-    def _crossing(self, curves: list[list[Node]]) -> Assignments:
-        flow = self._flow
-
-        def height(offsets: Sequence[Node]) -> Node:
-            return total(a * b for a, b in zip(offsets, self._heading, strict=True))
-
-        before = height(self._offsets(self.coordinates))
-        after = height(self._offsets(self.essential(flow.new) + flow.new_past))
         terms = [before] + [
             height([curve[k] * unit for curve, unit in zip(curves, self.units, strict=True)])
             for k in range(1, 5)
@@ -208,13 +228,13 @@ class FlowWindow(Window):
         share -= horner(terms, share) / slope
         offsets = self._offsets([horner(curve, share) for curve in curves])
         gap = total(offset * offset for offset in offsets) - height(offsets) ** 2
-        crosses = flow.accepted & (before < 0) & (after >= 0) & (abs(share - 0.5) < 0.6)
+        crosses &= abs(share - 0.5) < 0.6
         when = self.length + share * flow.length
         returned = {
             self.first_return: smaller(self.first_return, when),
             self.returns: self.returns + 1,
             self._last_return: when,
-            **only_if(when > 0.7 * self.span, {self.gap: gap, flow.until: flow.time}),
+            **only_if(when > 0.7 * self.span, {self.gap: gap, flow.until: flow.time + flow.length}),
         }
         nearest = {self.least_gap: smaller(self.least_gap, abs(gap))}
         return only_if(crosses, nearest) | only_if(crosses & (gap < 1), returned)

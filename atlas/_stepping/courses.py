@@ -1,32 +1,33 @@
 """The routines that only move orbits: to where they end, or with every step written down."""
 
-from atlas._compiler.graph import ONE, flag
+from atlas._compiler.graph import ONE, Node, flag
 from atlas._model.model import Model
 from atlas._stepping import loop
 from atlas._stepping.flows import FlowStepper
 from atlas._stepping.maps import MapStepper
-from atlas._stepping.routine import Routine, Stage, assign
+from atlas._stepping.routine import Routine, Stage, Status, assign
+from atlas._stepping.stepper import Stepper
 
 
 def course(model: Model, is_stiff: bool, is_taped: bool) -> Routine:
     """An entry of the tape is a map's new position. For a flow it is the time at which a step
     begins, and the polynomial of each state."""
-    stepper: MapStepper | FlowStepper
     if model.kind == "map":
-        stepper = MapStepper(model, has_tangent=False)
-        entry, reasons = [ONE, *stepper.new], []
-    else:
-        stepper = FlowStepper(model, has_tangent=False, is_stiff=is_stiff)
-        terms = [term for polynomial in stepper.polynomials for term in polynomial]
-        entry = [flag(stepper.accepted & (stepper.length > 0)), stepper.time, *terms]
-        reasons = [stepper.wants_other_method()]
-    # Without a tape the same programs serve, which saves compiling them twice.
-    taped = stepper.rows.scratch(len(entry))
-    stages: list[Stage] = [
-        *stepper.step(assign(taped, entry)),
-        *[loop.RECORD] * is_taped,
-        stepper.rows.ending(*stepper.checks(), *stepper.limits(), *reasons),
-    ]
-    if model.kind == "map":
-        stages.append(stepper.tidying())
-    return stepper.routine(stages, taped)
+        iterated = MapStepper(model, has_tangent=False)
+        taped = iterated.rows.scratch(1 + len(iterated.new))
+        step = iterated.step(assign(taped, [ONE, *iterated.new]))
+        return _routine(iterated, [*step, *[loop.RECORD] * is_taped], taped)
+    flow = FlowStepper(model, has_tangent=False, is_stiff=is_stiff)
+    terms = [term for polynomial in flow.polynomials for term in polynomial]
+    taped = flow.rows.scratch(2 + len(terms))
+    entry = assign(taped, [flag(flow.accepted & (flow.length > 0)), flow.time, *terms])
+    writing: list[Stage] = [entry, loop.RECORD]
+    step = [*flow.trying(), *writing * is_taped, flow.comparing(), flow.taking({})]
+    return _routine(flow, [*step, *flow.memory.remembering], taped, flow.wants_other_method())
+
+
+def _routine(
+    stepper: Stepper, step: list[Stage], taped: list[Node], *reasons: tuple[Node, Status]
+) -> Routine:
+    ending = stepper.rows.ending(*stepper.checks(), *stepper.limits(), *reasons)
+    return stepper.routine([*step, stepper.tidying(), ending], taped)

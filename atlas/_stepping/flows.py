@@ -1,7 +1,9 @@
 """Integrating an ordinary or a delay differential equation, with error control."""
 
 import functools
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+from typing import cast
 
 from atlas._compiler.graph import (
     ZERO,
@@ -18,7 +20,7 @@ from atlas._compiler.graph import (
 from atlas._model.model import Model
 from atlas._stepping.limits import TINY
 from atlas._stepping.methods import Problem, dormand_prince, extrapolated_euler
-from atlas._stepping.routine import Assignments, Stage, Status, assign, only_if
+from atlas._stepping.routine import Assignments, Stage, Status, assign, fused, only_if
 from atlas._stepping.stepper import Stepper
 
 _TANGENT_TOLERANCE = 1e-4
@@ -34,7 +36,7 @@ _OVERSHOOT = 1e-7
 # In tolerances, so that the steps resolve a ramp.
 _RAMP_WIDTH = 300
 # The last so many steps decide on a change of method.
-_STEPS_HEEDED = 100
+_STEPS_HEEDED = 128
 
 
 class FlowStepper(Stepper):
@@ -56,7 +58,7 @@ class FlowStepper(Stepper):
         # The first step has length 0, and only finds the rates.
         self._proposal = rows.one("proposal")
         self._forced, self._misfit = rows.one("forced"), rows.one("misfit")
-        self.field.ramp_jumps(_RAMP_WIDTH * self.tolerance, self.peaks)
+        self.has_jumps = self.field.ramp_jumps(_RAMP_WIDTH * self.tolerance, self.peaks)
 
         self._trial = rows.scratch(len(self.rates))
         self._slopes = rows.scratch(len(self.rates))
@@ -71,11 +73,14 @@ class FlowStepper(Stepper):
             if is_stiff
             else dormand_prince(problem)
         )
-        self.new, self.new_rates = attempt.values[:size], attempt.rates[:size]
+        self._ends = rows.scratch(len(values))
+        self.new, self.new_rates = self._ends[:size], attempt.rates[:size]
         self.new_past = self.memory.values(self.start, self.new)
         self.new_past_rates = self.memory.slopes(self.new_rates)
-        ends = zip(values, attempt.values, self.rates, attempt.rates, attempt.bulges, strict=True)
+        ends = zip(values, self._ends, self.rates, attempt.rates, attempt.bulges, strict=True)
         self.polynomials = [polynomial(self.length, *end) for end in ends]
+        self._judged = rows.scratch(2)
+        self._error, self.accepted = self._judged[0], self._judged[1] > 0
         self._judge()
 
     def _rates_at(self, values: list[Node]) -> list[Node]:
@@ -94,31 +99,54 @@ class FlowStepper(Stepper):
     def _judge(self) -> None:
         size, errors = self.field.size, self._attempt.errors
         self._magnitudes = self.field.magnitudes(self.position + self.past)
-        self._sizes = [
-            larger(abs(old), abs(new)) + floor
-            for old, new, floor in zip(self.position, self.new, self._floors, strict=True)
-        ]
+        self._sizes = list(map(self._size, range(size)))
         self._scales = [
             self.tolerance * own + _NOISE * self.length * terms + TINY
             for own, terms in zip(self._sizes, self._magnitudes, strict=True)
         ]
-        self._error = total(
-            abs(e) * (1 / scale) for e, scale in zip(errors, self._scales, strict=False)
-        )
+        error = total(abs(e) / scale for e, scale in zip(errors, self._scales, strict=False))
         if self.tangent:
             # Or the steps would outgrow the linearisation wherever the orbit is nearly at rest.
             parts = zip(errors[size:], self.peaks, self.new, strict=True)
             turn = total(abs(e) / (peak + abs(new) + TINY) for e, peak, new in parts)
-            self._error += where(is_finite(turn), turn / _TANGENT_TOLERANCE, 0)
+            error += where(is_finite(turn), turn / (_TANGENT_TOLERANCE + 50 * self.tolerance), 0)
         self._is_short = self._proposal <= _SHORTEST * self.time
-        self._is_defined = all_of(map(is_finite, [*self.new, *self.new_rates]))
+        self._is_defined = is_finite(total([*self.new, *self.new_rates]))
         self._is_active = self.rows.running & (self.time < self.until)
-        self.accepted = self._is_active & self._is_defined & ((self._error <= 1) | self._is_short)
+        accepted = self._is_active & self._is_defined & ((error <= 1) | self._is_short)
+        self._verdict = assign(self._judged, [error, flag(accepted)])
 
-    def step(self, watch: Assignments) -> list[Stage]:
+    def _size(self, state: int) -> Node:
+        """Beside an edge other than 0, it is the distance from there, as far as that has digits."""
+        old, new = self.position[state], self.new[state]
+        size = larger(abs(old), abs(new)) + self._floors[state]
+        for edge in filter(math.isfinite, filter(None, self.field.domains[state])):
+            distance = (
+                larger(abs(old - edge), abs(new - edge)) + _NOISE * abs(edge) / self.tolerance
+            )
+            size = where(distance < size, distance, size)
+        return size
+
+    def trying(self) -> list[Stage]:
+        """The first half of a step. After it, `accepted` and what leads to `new` can be read."""
+        stages = [*self._attempt.stages, assign(self._ends, self._attempt.values), self._verdict]
+        if self.past or self._is_stiff:
+            return stages
+        later = [self.taking({}), self.comparing(), assign(self._ends, self._attempt.bulges)]
+        return fused(cast(list[Assignments], stages), self.rows, later)
+
+    def comparing(self, stride: int = 1) -> Assignments:
+        """Between the halves of every `stride`th step: whether the other method would do better."""
+        if self.field.model.kind != "ode":
+            return {}
+        misfit = self._misfit + (flag(self._is_misfit()) - self._misfit) * (stride / _STEPS_HEEDED)
+        return only_if(self.accepted, {self._misfit: misfit})
+
+    def taking(self, watch: Assignments) -> Assignments:
+        """The second half, which `memory.remembering` must follow."""
         attempt = self._attempt
         moved = {
-            **assign(self.position + self.tangent, attempt.values),
+            **assign(self.position + self.tangent, self._ends),
             **assign(self.rates, attempt.rates),
             **assign(self.past + self.past_rates, self.new_past + self.new_past_rates),
             self.time: where(self._is_last, self.until, self.time + self.length),
@@ -128,32 +156,31 @@ class FlowStepper(Stepper):
             crosses = ((old < 0) & (new > 0)) | ((old > 0) & (new < 0))
             moved[floor] = where(crosses, abs(new - old), where(floor > 1e-290, 0.9 * floor, 0))
         if self.tangent:
-            tangent = attempt.values[self.field.size :]
+            tangent = self._ends[self.field.size :]
             moved |= assign(self.past_tangent, self.memory.tangents(tangent, self.growth))
         if self._is_stiff:
             # At rest the steps grow without bound, and would blow rounding errors up into a drift.
             pairs = zip(self.field(self.position), self._magnitudes, strict=True)
             moves = any_of(abs(rate) > _AT_REST * terms for rate, terms in pairs)
             moved |= only_if(moves, assign(self.position, self.new))
-        if self.field.model.kind == "ode":
-            moved[self._misfit] = (
-                self._misfit + (flag(self._is_misfit()) - self._misfit) / _STEPS_HEEDED
-            )
         head = self.time, self.length, self.growth
-        stage = {
+        return {
             **only_if(self.accepted, moved),
             **only_if(self._is_active, {self._proposal: self._next(), self.steps: self.steps + 1}),
             **self._failures(),
             **self.memory.entry(flag(self.accepted), head, self.polynomials),
             **watch,
         }
-        tidying = self.tidying(self.rates[self.field.size :])
-        return [*attempt.stages, stage, *self.memory.remembering, tidying]
+
+    def tidying(self, carried: Sequence[Node] = ()) -> Assignments:
+        return super().tidying([*carried, *self.rates[self.field.size :]])
 
     def checks(self) -> list[tuple[Node, Status]]:
+        sizes = zip(self.peaks, self._floors, strict=True)
+        rooms = [_OVERSHOOT * peak + 10 * self.tolerance * floor for peak, floor in sizes]
         return [
             (self.field.breaks_a_bound(self.position, _OVERSHOOT), Status.OUTSIDE),
-            *self.escapes(self.position, self.position, _OVERSHOOT),
+            *self.escapes(self.position, self.position, rooms),
         ]
 
     def wants_other_method(self) -> tuple[Node, Status]:

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atlas._compiler.cache import cache_directory, cached, digest
-from atlas._compiler.lanes import LANES, Floats, Integers
+from atlas._compiler.lanes import Floats, Integers
 from atlas._model.model import Model
 from atlas._model.reading import model_from_text
 from atlas._stepping import loop
+from atlas._stepping.loop import LANES
 from atlas._stepping.routine import MemoryPlan, Routine, Status
 
 _FIRST_MEMORY = 256

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from atlas._compiler.jit import compiled, inner
-from atlas._compiler.lanes import LANES, Floats, Integers, run
+from atlas._compiler.lanes import Floats, Integers, run
 
-# An instruction is one of these and its operand.
-CALL, REMEMBER, RECALL, RECORD = range(4)
+# Few, so that the many rows of an orbit stay in the first cache.
+LANES = 16
+# An instruction is one of these and two operands.
+CALL, SKIP, REMEMBER, RECALL, RECORD = range(5)
 # The row of the status, and the two values that the loop knows.
 STATUS = 0
 RUNNING, FORGETFUL = 0, 1
@@ -114,10 +116,18 @@ def follow_all(
     for lane in range(count):
         _load(tile, lane, blank, given, lane, memory)
     while count:
-        for line in range(len(code)):
-            instruction = code[line, 0]
+        line = 0
+        while line < len(code):
+            instruction, operand = code[line, 0], code[line, 1]
+            line += 1
             if instruction == CALL:
-                run(code[line, 1], tile, tile, count)
+                run(operand, tile, tile, count)
+                continue
+            if instruction == SKIP:
+                is_set = False
+                for lane in range(count):
+                    is_set |= tile[operand, lane] != 0
+                line += 0 if is_set else code[line - 1, 2]
                 continue
             for lane in range(count):
                 if instruction == RECALL:

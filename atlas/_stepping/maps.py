@@ -1,10 +1,11 @@
 """Iterating a map, with or without lags."""
 
 import math
+from typing import cast
 
-from atlas._compiler.graph import ONE, Node, apply, flag, where
+from atlas._compiler.graph import ONE, ZERO, Node, apply, flag, where
 from atlas._model.model import Model
-from atlas._stepping.routine import Assignments, Stage, Status, assign
+from atlas._stepping.routine import Assignments, Stage, Status, assign, fused
 from atlas._stepping.stepper import Stepper
 
 _ROUNDING = 1e-15
@@ -24,6 +25,7 @@ class MapStepper(Stepper):
         self._new_tangent = self.field.tangent(arguments, direction) if has_tangent else []
 
     def step(self, watch: Assignments) -> list[Stage]:
+        """`watch` is assigned along with the new position, so it sees both ends of the step."""
         memory, now = self.memory, self.time + 1
         moved = self.new + self._new_tangent
         stage = {
@@ -42,12 +44,19 @@ class MapStepper(Stepper):
             earlier |= assign(self.past_tangent, memory.tangents(self.tangent, self.growth))
         return [stage, *memory.remembering, *memory.recalling, earlier]
 
+    def repeated(self, watch: Assignments, count: int) -> list[Stage]:
+        step = self.step(watch)
+        return step * count if self.past else fused([cast(Assignments, step[0])] * count, self.rows)
+
     def checks(self) -> list[tuple[Node, Status]]:
         return self.checks_over(self.position, self.position)
 
     def checks_over(self, lows: list[Node], highs: list[Node]) -> list[tuple[Node, Status]]:
         """For several steps at once, given how far they ranged."""
-        return [(self._has_trespassed > 0, Status.OUTSIDE), *self.escapes(lows, highs, 0.0)]
+        return [
+            (self._has_trespassed > 0, Status.OUTSIDE),
+            *self.escapes(lows, highs, [ZERO] * len(lows)),
+        ]
 
 
 def _onto_edges(image: Node, before: Node, low: float, high: float) -> Node:

@@ -4,9 +4,11 @@ import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
+from atlas._compiler import machine
 from atlas._compiler.graph import (
     Node,
     Operand,
@@ -24,8 +26,17 @@ from atlas._stepping import loop
 
 # Every formula reads the rows as they were before the stage.
 Assignments = dict[Node, Node]
-# Or one of the loop's own instructions.
-Stage = Assignments | int
+
+
+class SkipIfZero(NamedTuple):
+    """Skips the next stages if the row is 0 in all lanes. They must leave such a lane alone."""
+
+    row: Node
+    stages: int = 1
+
+
+# A number is one of the loop's own instructions.
+Stage = Assignments | SkipIfZero | int
 
 # Stages are fused into one program up to this many operations, which compile in about 0.3 s.
 _MOST_FUSED = 900
@@ -92,22 +103,24 @@ def numbers(rows: Iterable[Node]) -> list[int]:
     return [int(row.value) for row in rows]
 
 
-def size_of(formulas: Iterable[Node]) -> int:
+def cost(formulas: Iterable[Node]) -> int:
     """In the machine's operations."""
     return len(Program(formulas)._instructions)
 
 
-def fused(stages: Sequence[Stage], rows: Rows) -> list[Stage]:
-    """A step as one stage, which keeps its values in registers, unless that would be too large."""
+def fused(stages: Sequence[Assignments], rows: Rows, later: Sequence[Stage] = ()) -> list[Stage]:
+    """The stages as one, which keeps its values in registers, unless that would be too large.
+
+    Of the rows without a name it assigns only those that the `later` stages read.
+    """
     whole: Assignments = {}
     for stage in stages:
-        if isinstance(stage, int):
-            return list(stages)
         whole |= assign(stage, substitute(list(stage.values()), whole))
         if len(in_order(whole.values())) > _MOST_FUSED:
             return list(stages)
-    lasting = {row: value for row, value in whole.items() if int(row.value) in rows.initial}
-    return [lasting] if size_of(lasting.values()) <= 2 * _MOST_FUSED else list(stages)
+    read = set(in_order(value for s in later if isinstance(s, dict) for value in s.values()))
+    kept = {row: v for row, v in whole.items() if row in read or int(row.value) in rows.initial}
+    return [kept] if cost(kept.values()) <= 2 * _MOST_FUSED else list(stages)
 
 
 class Update(Program):
@@ -127,6 +140,10 @@ class Update(Program):
             new.append((operation, tuple(moved[argument] for argument in arguments), number))
             new += [("store", (moved[value],), row) for value, row in stores.get(place, ())]
         self._instructions, self._outputs = tuple(new), ()
+
+    @functools.cached_property
+    def address(self) -> int:
+        return machine.load(self._instructions, (), 0, loop.LANES)
 
 
 @dataclass(frozen=True)
@@ -152,18 +169,24 @@ class Routine:
     ) -> None:
         self.height, self.named, self.initial = rows.count, rows.named, rows.initial
         self.memory, self.taped = memory, numbers(taped)
-        distinct = {id(stage): stage for stage in stages}
-        built = {key: s if isinstance(s, int) else Update(s) for key, s in distinct.items() if s}
-        self._lines = [built[id(stage)] for stage in stages if stage]
+        distinct = {id(stage): stage for stage in stages if isinstance(stage, dict) and stage}
+        updates = {key: Update(stage) for key, stage in distinct.items()}
+        self._lines: list[Update | tuple[int, int, int]] = []
+        for stage in stages:
+            if isinstance(stage, SkipIfZero):
+                self._lines.append((loop.SKIP, int(stage.row.value), stage.stages))
+            elif isinstance(stage, int):
+                self._lines.append((stage, 0, 0))
+            elif stage:
+                self._lines.append(updates[id(stage)])
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "code"}
 
     @functools.cached_property
     def code(self) -> Integers:
-        return np.array(
-            [
-                (line, 0) if isinstance(line, int) else (loop.CALL, line.address)
-                for line in self._lines
-            ]
+        lines = (
+            (loop.CALL, line.address, 0) if isinstance(line, Update) else line
+            for line in self._lines
         )
+        return np.array(list(lines), np.int64)

@@ -39,10 +39,6 @@ class Stepper(ABC):
         self.past_tangent = rows.several("past_tangent", len(self.past) * has_tangent)
 
     @abstractmethod
-    def step(self, watch: Assignments) -> list[Stage]:
-        """One step. `watch` is assigned along with the new position, so it sees both ends."""
-
-    @abstractmethod
     def checks(self) -> list[tuple[Node, Status]]:
         """When the orbit cannot go on from its present position."""
 
@@ -56,16 +52,15 @@ class Stepper(ABC):
         return Routine(self.rows, stages, self.memory.plan, taped)
 
     def escapes(
-        self, lows: Sequence[Node], highs: Sequence[Node], slack: float
+        self, lows: Sequence[Node], highs: Sequence[Node], rooms: Sequence[Node]
     ) -> list[tuple[Node, Status]]:
-        """For an orbit that has ranged this far. `slack` is a share of each state's peak."""
+        """For an orbit that has ranged this far. A state may overshoot by its room."""
         outside, huge = [], []
         for state, (low, high) in enumerate(self.field.domains):
-            room = slack * self.peaks[state]
             if math.isfinite(low):
-                outside.append(lows[state] + room < low - slack * abs(low))
+                outside.append(lows[state] + rooms[state] < low)
             if math.isfinite(high):
-                outside.append(highs[state] - room > high + slack * abs(high))
+                outside.append(highs[state] - rooms[state] > high)
             huge += [lows[state] <= -HUGE, highs[state] >= HUGE]
         return [
             (any_of(outside), Status.OUTSIDE),
@@ -74,7 +69,7 @@ class Stepper(ABC):
         ]
 
     def tidying(self, carried: Sequence[Node] = ()) -> Assignments:
-        """Keeps the numbers in range. `carried` are rows that scale with the tangent."""
+        """Keeps the numbers in range every few steps. `carried` rows scale with the tangent."""
         position, tangent = self.field.on_totals(self.position, self.tangent)
         position = [where(abs(x) < TINY, 0, x) for x in position]
         peaks = [larger(peak, abs(x)) for peak, x in zip(self.peaks, position, strict=True)]

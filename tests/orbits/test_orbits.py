@@ -5,15 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from atlas import InputError, load_model, simulate
-from atlas._model.reading import parse_model
 from tests.command_line import run_atlas
-
-POSITIVE = "domain = [0, inf]"
-
-
-def model_of(kind, settings="", **equations):
-    lines = "\n".join(f'{state} = "{text}"' for state, text in equations.items())
-    return parse_model(f'kind = "{kind}"\n{settings}\n[equations]\n{lines}\n[parameters]', "m")
+from tests.orbits.models import POSITIVE, model_of
 
 
 def positions(*arguments, **options):

@@ -1,0 +1,153 @@
+"""Fates against published and independently computed values, and against closed forms."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from atlas import InputError, attractors, load_model
+from atlas._attractors.effort import POINT_BUDGET, SWEEP_BUDGET
+from tests.command_line import run_atlas
+from tests.orbits.models import CASES, POSITIVE, model_of
+
+
+def case_points():
+    for path in sorted(CASES.glob("*.json")):
+        case = json.loads(path.read_text())
+        source = case.get("model", path.with_suffix(".toml"))
+        for number, point in enumerate(case["points"]):
+            yield pytest.param(source, point, id=f"{path.stem}-{number}")
+
+
+@pytest.mark.parametrize(("source", "point"), list(case_points()))
+def test_the_long_run_cases(source, point):
+    model = load_model(source)
+    for budget in (SWEEP_BUDGET, POINT_BUDGET):
+        [found] = attractors(model, point["parameters"], point["start"], starts=1, budget=budget)
+        assert (found.kind, found.share) == (point["attractor"], 1)
+        assert found.period == pytest.approx(point["period"] or math.nan, rel=1e-4, nan_ok=True)
+        if point["lyapunov"] is not None:
+            tolerance = 2 * point["lyapunov_tolerance"]
+            assert found.lyapunov == pytest.approx(point["lyapunov"], rel=0.15, abs=tolerance)
+        for name in {"minimum", "maximum", "mean"} & point.keys():
+            for state, value in point[name].items():
+                expected = pytest.approx(value, rel=1e-3, abs=1e-4 * (value == 0))
+                assert getattr(found, name)[state] == expected
+
+
+def test_coexisting_attractors_are_each_listed_once():
+    found = attractors(CASES / "henon.toml", {"a": 1.065})
+    assert found[0].kind == "chaotic"
+    assert sorted(a.kind for a in found) == ["chaotic", "cycle", "unbounded"]
+    assert [a.period for a in found if a.kind == "cycle"] == [6]
+    assert sum(a.share for a in found) == pytest.approx(1)
+
+
+def test_a_stable_equilibrium_is_listed_though_no_start_reaches_it():
+    # The basin of 0 is |x| < 1e-6, and the start beside 1e-6 overshoots it.
+    model = model_of("ode", x="-x*(x^2 - 1e-12)*(x^2 - 1)")
+    found = attractors(model, start=[0.5], starts=2)
+    assert found[0].mean["x"] == pytest.approx(1)
+    assert sorted(a.mean["x"] for a in found) == pytest.approx([-1, 0, 1])
+    assert min(a.share for a in found) == 0
+
+
+def test_lorenz_cycles_have_their_whole_period_and_mirror_images():
+    model = model_of("ode", "", {"r": 28}, x="10*(y - x)", y="x*(r - z) - y", z="x*y - 8/3*z")
+    [chaos] = attractors(model, starts=4)
+    assert (chaos.kind, chaos.lyapunov) == ("chaotic", pytest.approx(0.9056, rel=0.06))
+    # Sparrow's symmetric cycle, whose z repeats after half the period, and his pair at r = 100.5.
+    [symmetric] = attractors(model, {"r": 160}, starts=4)
+    assert symmetric.period == pytest.approx(1.1530, abs=1e-3)
+    one, other = attractors(model, {"r": 100.5}, starts=8)
+    assert one.period == pytest.approx(other.period)
+    assert one.minimum["x"] == pytest.approx(-other.maximum["x"], rel=1e-3)
+
+
+def test_two_oscillators_wind_round_a_torus_unless_their_ratio_is_rational():
+    equations = {
+        "x": "g*x*(1 - x^2 - y^2) - y",
+        "y": "g*y*(1 - x^2 - y^2) + x",
+        "u": "u*(1 - u^2 - v^2) - w*v",
+        "v": "v*(1 - u^2 - v^2) + w*u",
+    }
+    model = model_of("ode", "", {"w": 1, "g": 1}, **equations)
+    [torus] = attractors(model, {"w": math.sqrt(2)}, starts=1)
+    assert (torus.kind, torus.lyapunov) == ("quasiperiodic", pytest.approx(0, abs=1e-4))
+    for slowness in (1, 0.002):
+        [cycle] = attractors(model, {"w": 2 / 3, "g": slowness}, starts=1, budget=SWEEP_BUDGET)
+        assert (cycle.kind, cycle.period) == ("cycle", pytest.approx(6 * math.pi))
+
+
+def test_a_conserved_total_is_kept_and_its_direction_does_not_count():
+    # Ricker's map of x, whose 2-cycle has the multiplier (1 - r*a)(1 - r*b).
+    model = model_of(
+        "map",
+        POSITIVE + "\n[initial]\nx = 0.5\ny = 9.5",
+        x="x*exp(2.2*(1 - x))",
+        y="y + x - x*exp(2.2*(1 - x))",
+    )
+    found = attractors(model, starts=6)[0]
+    low, high = found.minimum["x"], found.maximum["x"]
+    assert (found.period, found.share) == (2, 1)
+    assert found.mean == pytest.approx({"x": 1, "y": 9})
+    assert found.lyapunov == pytest.approx(math.log(abs((1 - 2.2 * low) * (1 - 2.2 * high))) / 2)
+
+
+def test_an_epidemic_ends_on_its_continuum_and_its_counter_has_no_fate():
+    model = model_of("ode", POSITIVE, S="-2*S*I", I="2*S*I - I", C="S*I + 1")
+    [found] = attractors(model, start=[1, 1e-6, 0], starts=1)
+    assert found.kind == "equilibrium"
+    assert math.log(found.mean["S"]) == pytest.approx(2 * (found.mean["S"] - 1), abs=1e-4)
+    assert math.isnan(found.mean["C"])
+
+
+def test_a_relay_oscillates_with_its_known_period():
+    [found] = attractors(model_of("dde", x="-sign(x(t - 1))"), starts=1)
+    assert (found.kind, found.period) == ("cycle", pytest.approx(4, rel=1e-4))
+    assert found.maximum["x"] == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "equation", "start", "fate"),
+    [
+        ("map", "x + 1", 1, "unbounded"),
+        ("map", "x - 0.3", 1, "left_domain"),
+        # Rounding alone brings these to the unstable 0: a trough below 1e-308, and exact halving.
+        ("map", "x*exp(9*(1 - x))", 0.3, "undetermined"),
+        ("map", "1 - abs(1 - 2*x)", 0.3, "undetermined"),
+        ("map", "x*exp(9*(1 - x))", 0, "equilibrium"),
+        ("map", "x - x^3", 0.3, "undetermined"),
+    ],
+)
+def test_fates_that_are_no_attractor(kind, equation, start, fate):
+    model = model_of(kind, POSITIVE, x=equation)
+    assert attractors(model, start=[start], starts=1, budget=SWEEP_BUDGET)[0].kind == fate
+
+
+def test_the_budget_bounds_the_patience():
+    # Just past the first doubling, the 2-cycle attracts by 1e-4 a step.
+    model, slow = load_model(CASES / "logistic.toml"), {"r": 3.00005}
+    assert attractors(model, slow, starts=1, budget=5000)[0].kind == "undetermined"
+    [found] = attractors(model, slow, starts=1)
+    assert found.lyapunov == pytest.approx(np.log(4 + 2 * 3.00005 - 3.00005**2) / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("options", [{"starts": 0}, {"starts": 2.5}, {"budget": 10}])
+def test_faulty_effort(options):
+    with pytest.raises(InputError, match="whole number"):
+        attractors("hassell", **options)
+
+
+def test_the_command():
+    arguments = "attractors", CASES / "henon.toml", "a=1.065", "x=0.71", "y=0.22"
+    printed = json.loads(run_atlas(*arguments, "--json").stdout)
+    assert printed["parameters"] == {"a": 1.065, "b": 0.3}
+    cycle, *others = printed["attractors"]
+    assert list(cycle) == [
+        *("kind", "period", "lyapunov", "lyapunov_error", "minimum", "maximum", "mean", "share")
+    ]
+    assert (cycle["kind"], cycle["period"]) == ("cycle", 6)
+    assert {other["period"] for other in others} == {None}
+    assert "period 6" in run_atlas(*arguments, "--starts", 1).stdout

@@ -1,0 +1,80 @@
+"""Attractors over a grid: lazy, stored, and added to an atlas."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from atlas import attractors
+from atlas._attractors.effort import SWEEP_BUDGET
+from atlas._codes import AttractorKind as Kind
+from atlas.pipelines import sweep_attractors
+from atlas.store import open_atlas
+from tests.command_line import run_atlas
+from tests.orbits.models import CASES, model_of
+
+
+def test_the_logistic_map_matches_its_closed_forms():
+    r = np.linspace(1.1, 3.44, 200)
+    found = (
+        sweep_attractors(CASES / "logistic.toml", {"r": r}, starts=1).isel(attractor=0).compute()
+    )
+    doubled = r > 3
+    assert (found["kind"] == np.where(doubled, Kind.CYCLE, Kind.EQUILIBRIUM)).all()
+    np.testing.assert_array_equal(found["period"], np.where(doubled, 2, np.nan))
+    exponent = np.where(doubled, np.log(abs(4 + 2 * r - r**2)) / 2, np.log(abs(2 - r)))
+    np.testing.assert_allclose(found["lyapunov"], exponent, rtol=1e-4)
+    mean = np.where(doubled, (r + 1) / (2 * r), 1 - 1 / r)
+    np.testing.assert_allclose(found["mean"].sel(state="x"), mean, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "grid"),
+    [
+        ("henon", {"a": "1:1.5:9", "b": "0.2:0.3:5"}),
+        ("van-der-pol", {"mu": [-0.5, 1, 30, 100, 3]}),
+        ("mackey-glass", {"tau": [4, 7, 17, 15]}),
+    ],
+)
+def test_no_result_depends_on_its_neighbours(name, grid):
+    path, axis = CASES / f"{name}.toml", next(iter(grid))
+    whole = sweep_attractors(path, grid, starts=5).compute()
+    xr.testing.assert_equal(whole, sweep_attractors(path, grid, starts=5, chunks={axis: 2}))
+    last = whole.isel(dict.fromkeys(grid, -1))
+    alone = attractors(path, last.atlas.fixed, starts=5, budget=SWEEP_BUDGET)
+    np.testing.assert_array_equal([a.lyapunov for a in alone], last["lyapunov"][: len(alone)])
+
+
+def test_the_start_follows_the_parameters():
+    model = model_of("map", '[initial]\nx = "a"', {"a": 1}, x="1.5*x - 0.5*x^3")
+    found = sweep_attractors(model, {"a": [-0.5, 0.5]}, starts=1)
+    assert found["mean"].values.ravel() == pytest.approx([-1, 1])
+
+
+def test_they_are_added_to_a_finished_atlas(tmp_path):
+    store, table = tmp_path / "a.zarr", tmp_path / "a.csv"
+    command = "sweep", CASES / "logistic.toml", "r=[2.5,3.2,3.9]", "-o", store
+    assert run_atlas(*command, "--starts", 2).code == 2
+    assert run_atlas(*command).code == 0
+    assert "chaotic" in run_atlas(*command, "--attractors", "--starts", 2).stdout
+    stored = xr.open_zarr(store, group="attractors")
+    assert stored["kind"].values[:, :2].tolist() == [[1, 0], [2, 0], [4, 0]]
+    assert stored["kind"].attrs["flag_meanings"].split()[7] == "left_domain"
+    lazy = sweep_attractors(CASES / "logistic.toml", {"r": [2.5, 3.2, 3.9]}, starts=2)
+    xr.testing.assert_equal(open_atlas(store, group="attractors"), lazy)
+    assert "chaotic" in run_atlas("info", store, "--verify").stdout
+    assert run_atlas("export", store, "--group", "attractors", "-o", table).code == 0
+    assert pd.read_csv(table)["period"].dropna().tolist() == [2]
+
+
+def test_they_are_added_to_an_atlas_of_format_1(tmp_path):
+    store = shutil.copytree(Path(__file__).parents[1] / "store" / "format-1", tmp_path / "old")
+    before = open_atlas(store).compute()
+    grid = {name: before[name].values for name in before.atlas.axes} | before.atlas.fixed
+    found = sweep_attractors(before.atlas.model, grid, starts=2, store=store)
+    stable = (before["stability"] == 1).sum("equilibrium")
+    assert ((found["kind"] == Kind.EQUILIBRIUM).sum("attractor") == stable).all()
+    xr.testing.assert_equal(open_atlas(store), before)
