@@ -26,14 +26,29 @@ def view(*atlases: str | PathLike[str] | xr.Dataset, height: int = 820) -> Viewa
 
 
 def plot(
-    dataset: str | PathLike[str] | xr.Dataset, *, state: str | None = None, curves: bool = True
+    dataset: str | PathLike[str] | xr.Dataset,
+    *,
+    state: str | None = None,
+    curves: bool = True,
+    layer: str | None = None,
+    equilibrium: str | None = None,
+    attractors: xr.Dataset | None = None,
 ) -> Figure:
     """The figure of `atlas plot` for a dataset or a store, to adjust or save with matplotlib.
 
     Two axes give the region map, with its bifurcation `curves`. One gives the bifurcation diagram
     of `state`, by default the first. Of more axes, the plane with the most regions is drawn.
+    `layer` and `equilibrium` are the command's. `attractors`, from `sweep_attractors`, stand in for
+    those of the atlas's store.
     """
     from atlas.apps._figures import atlas_figure
     from atlas.store._opening import as_atlas
 
-    return atlas_figure(as_atlas(dataset), state=state, curves=curves)
+    return atlas_figure(
+        as_atlas(dataset),
+        state=state,
+        curves=curves,
+        layer=layer,
+        equilibrium=equilibrium,
+        attractors=attractors,
+    )

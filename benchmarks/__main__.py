@@ -4,7 +4,17 @@ import argparse
 import subprocess
 import sys
 
-NAMES = "grids", "startup", "solvers", "hard", "scale", "boundaries", "totals", "viewer"
+NAMES = (
+    "grids",
+    "startup",
+    "solvers",
+    "hard",
+    "scale",
+    "boundaries",
+    "attractors",
+    "totals",
+    "viewer",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

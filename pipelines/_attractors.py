@@ -16,7 +16,7 @@ from atlas._attractors.merging import Attractors
 from atlas._model.evaluation import delayed_in
 from atlas._model.model import Model
 from atlas._model.reading import ModelLike, as_model
-from atlas._stepping.starts import default_starts
+from atlas._stepping.starts import starts_of_points
 from atlas.pipelines._grid import build_grid
 from atlas.pipelines._request import Request
 from atlas.pipelines._solving import Solver
@@ -100,10 +100,7 @@ class AttractorSolver(Solver):
             name: np.broadcast_to(value, shape).ravel() if np.ndim(value) else value
             for name, value in parameters.items()
         }
-        size = len(model.states)
-        first = np.broadcast_to(
-            default_starts(model, flat).reshape(size, -1), (size, math.prod(shape))
-        )
+        first = starts_of_points(model, flat, math.prod(shape))
         found = find_attractors(model, flat, first, **self.settings, room=self.layout["slots"])
         return _Block(found, shape)
 

@@ -21,9 +21,23 @@ def plot(
     ] = None,
     state: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The state in a diagram. By default the first."),
+        typer.Option(
+            metavar="NAME", help="The state in a diagram or a layer. By default the first."
+        ),
     ] = None,
     curves: Annotated[bool, typer.Option(help="Draw the bifurcation curves on a map.")] = True,
+    layer: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="What colours a map: regions (the default), count, stability, growth_rate or "
+            "position; with attractors also attractor, lyapunov, period, mean, swing, persistence.",
+        ),
+    ] = None,
+    equilibrium: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Whose stability, growth_rate or position to show."),
+    ] = None,
 ) -> None:
     """Draw the region map of two axes, or the bifurcation diagram of one."""
     from atlas.apps._figures import atlas_figure
@@ -32,5 +46,6 @@ def plot(
 
     figure_format(output)
     chosen = open_atlas(store).atlas.slice(assignments(values))
-    save(atlas_figure(chosen, state=state, curves=curves), output)
+    figure = atlas_figure(chosen, state=state, curves=curves, layer=layer, equilibrium=equilibrium)
+    save(figure, output)
     stderr.print(f"Wrote {output}")

@@ -26,6 +26,7 @@ _MARKERS = {
 _HATCH = "////"
 _POINTS_PER_PIXEL = 0.72
 _KEYS_PER_COLUMN = 24
+_CLOUD = 5000
 
 
 def literal(text: str) -> str:
@@ -57,6 +58,9 @@ def draw(axes: Axes, scene: Scene) -> None:
             markersize=marks.size * _POINTS_PER_PIXEL * (0.8 if marks.shape == "diamond" else 1),
             markeredgecolor=marks.outline,
             markerfacecolor=marks.fill,
+            # A cloud of dots lies under the lines, and is an image inside vector files.
+            rasterized=marks.x.size > _CLOUD,
+            zorder=1.5 if marks.size <= 2 else 2,
         )
     if scene.bar is not None:
         shades = ScalarMappable(cmap=ListedColormap(list(scene.bar.colours)))

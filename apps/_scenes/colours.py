@@ -22,6 +22,18 @@ STABLE = "#77aadd"
 UNSTABLE = "#ee8866"
 MARGINAL = "#882255"
 
+# Attractors. These fill a region map where nothing is stable, so they are unlike its colours.
+CYCLE, TORUS, CHAOS = "#e6d8c8", "#bfa78d", "#75594a"
+UNBOUNDED, LEFT_DOMAIN = "#fbfbfb", "#c2c7cf"
+AT_REST = "#dce8f3"
+ENVELOPE = "#cc3311"
+# From the shortest period on. Yellow to red is left to chaos.
+PERIODS = (
+    *("#77aadd", "#2e9e5b", "#4444aa", "#ee99cc", "#99ddcc", "#aa4499"),
+    *("#006677", "#bbcc33", "#b9a5f0", "#115522", "#33ccee"),
+)
+LONG_PERIOD = "#666f7c"
+
 # One stable equilibrium is pale, after its family; several at once are dark.
 PALE = (
     *("#eedd88", "#88ccee", "#44aa99", "#ee8866", "#999933"),

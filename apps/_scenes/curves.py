@@ -62,7 +62,7 @@ def with_curves(scene: Scene, curves: Sequence[Curve]) -> Scene:
     # The pale line underneath keeps a curve readable on dark cells.
     lines = [Line(curve.x, curve.y, WHITE + _FAINT, 3.4) for curve in major]
     lines += map(_line, curves)
-    marks = [_mark(curve) for curve in curves if curve.x.size == 1]
+    marks = [*scene.marks, *(_mark(curve) for curve in curves if curve.x.size == 1)]
     marks += (_special_mark(scene, point) for point in special)
     visible = sorted(
         (part for curve in curves if (part := _within(scene, curve)).x.size),

@@ -13,6 +13,7 @@ from atlas.apps._scenes.axis import Axis
 from atlas.apps._scenes.bifurcations import MINOR, STYLES, changes_region
 from atlas.apps._scenes.colours import INK, WHITE
 from atlas.apps._scenes.grid import Slice
+from atlas.apps._scenes.long_run import LongRun, find_long_run, long_run_parts
 from atlas.apps._scenes.naming import short_names
 from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Span, Window, number
 from atlas.pipelines import Bifurcation, boundaries, branches
@@ -26,20 +27,22 @@ class Cut:
     branches: xr.Dataset
     # Each with whether it changes the region; those that do come first.
     bifurcations: list[tuple[Bifurcation, bool]]
+    long_run: LongRun | None
 
 
 def find_cut(line: Slice, window: Window | None = None) -> Cut:
     [axis] = line.axes
     data = line.thinned(window, _MOST_POINTS).drop_vars(line.grid.data.data_vars)
+    long_run = find_long_run(line, window and window[0])
     if axis.integer:
-        return Cut(line, branches(data), [])
+        return Cut(line, branches(data), [], long_run)
     events = boundaries(data)
     # With a node on either side of each bifurcation, branches end and change just where it is.
     beside = axis.beside(np.array([event.parameters[axis.name] for event in events]))
     nodes = np.union1d(data[axis.name].values, beside)
     judged = zip(events, changes_region(line, events).tolist(), strict=True)
     ordered = sorted(judged, key=lambda pair: not pair[1])
-    return Cut(line, branches(data.assign_coords({axis.name: nodes})), ordered)
+    return Cut(line, branches(data.assign_coords({axis.name: nodes})), ordered, long_run)
 
 
 def diagram_scene(cut: Cut, state: str, window: Window | None = None) -> Scene:
@@ -56,15 +59,21 @@ def diagram_scene(cut: Cut, state: str, window: Window | None = None) -> Scene:
         for part in draw(x, y, stability, families.colour(name), families.described(name))
     ]
     events = [_mark(event, major, axis, state) for event, major in cut.bifurcations]
-    height = _height(state, heights, classes == Stability.STABLE, [mark.y for mark in events])
+    model = cut.line.grid.model
+    envelope, dots, keys = long_run_parts(
+        cut.long_run, model.states.index(state), model.kind == "map"
+    )
+    held = [mark.y for mark in (*events, *dots)] + [line.y for line in envelope]
+    height = _height(state, heights, classes == Stability.STABLE, held)
+    strokes = [*envelope, *(part for part in parts if isinstance(part, Line))]
     return Scene(
         axis.span(window and window[0]),
         replace(height, limits=window[1]) if window else height,
         # Stable branches go on top of the unstable ones that they often share a level with.
-        lines=sorted((part for part in parts if isinstance(part, Line)), key=lambda p: p.width),
-        marks=[*(part for part in parts if isinstance(part, Marks)), *events],
+        lines=sorted(strokes, key=lambda line: line.width),
+        marks=[*dots, *(part for part in parts if isinstance(part, Marks)), *events],
         labels=[Label(number(mark.x[0], 7), mark.x, mark.y) for mark in events],
-        keys=_keys(cut, names),
+        keys=_keys(cut, names) + keys,
     )
 
 

@@ -1,6 +1,7 @@
 """An atlas opened for drawing, and its slices."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations, islice
 from math import prod
@@ -16,16 +17,22 @@ from atlas.apps._scenes.axis import Axis
 from atlas.apps._scenes.colours import RegionColours
 from atlas.apps._scenes.naming import Families, assignments, short_names, symbol_of
 from atlas.apps._scenes.scene import Window
+from atlas.store._opening import as_atlas, open_atlas
 from atlas.store._regions import distinct_rows
+from atlas.store._results import ATTRACTORS, kind_of
 
 _PLANES_TRIED = 6
 _SURVEY_SIDE = 48
 
 
 class PlotGrid:
-    """A point of the grid is a tuple of indices, one for each of `axes`."""
+    """A point of the grid is a tuple of indices, one for each of `axes`.
 
-    def __init__(self, dataset: xr.Dataset) -> None:
+    `attractors` are those given, or else those in the dataset's store, on the same grid. Their
+    names begin with an underscore, as no parameter's does.
+    """
+
+    def __init__(self, dataset: xr.Dataset, attractors: xr.Dataset | None = None) -> None:
         if empty := [name for name in dataset.atlas.axes if not dataset.sizes[name]]:
             raise InputError(f"This slice has no values of {empty[0]}. Select a wider range.")
         # An axis with one value is a fixed parameter.
@@ -41,6 +48,9 @@ class PlotGrid:
         unsorted = [name for name in names if not dataset.indexes[name].is_monotonic_increasing]
         self.data = dataset.sortby(unsorted) if unsorted else dataset
         self.location: str | None = dataset.encoding.get("source")
+        self.attractors = _aligned(
+            self._stored_attractors() if attractors is None else attractors, self.data
+        )
         self.model: Model = dataset.atlas.model
         self.fixed: dict[str, float] = dict(dataset.atlas.fixed)
         self.axes = {name: self._axis(name) for name in names}
@@ -81,6 +91,15 @@ class PlotGrid:
         planes = islice(combinations(longest, 2), _PLANES_TRIED)
         return max((self.slice(point, *plane) for plane in planes), key=_variety)
 
+    @property
+    def default_equilibrium(self) -> str:
+        return [slot for slot in self.slots if slot.endswith(".1")][-1]
+
+    def _stored_attractors(self) -> xr.Dataset | None:
+        with suppress(InputError):  # it has none
+            return open_atlas(self.location, group=ATTRACTORS.name) if self.location else None
+        return None
+
     def _axis(self, name: str) -> Axis:
         parameter, values = self.model.parameters[name], self.data[name].values.astype(float)
         symbol = symbol_of(self.model, name)
@@ -118,10 +137,28 @@ class Slice:
         plane = self.grid.data.isel(dict(self.held))
         return plane.isel(indices or {})
 
+    def select_attractors(self, indices: Mapping[str, object]) -> xr.Dataset:
+        assert self.grid.attractors is not None
+        return self.grid.attractors.isel({**dict(self.held), **indices})
+
     def thinned(self, window: Window | None, most: int) -> xr.Dataset:
         """The lazy data in the window, with at most `most` values along each axis."""
         sides = zip(self.axes, window or (None, None), strict=False)
         return self.select({axis.name: axis.thinned(side, most) for axis, side in sides})
+
+
+def _aligned(attractors: xr.Dataset | None, data: xr.Dataset) -> xr.Dataset | None:
+    if attractors is None:
+        return None
+    kind, swept = kind_of(as_atlas(attractors, ATTRACTORS)), data.attrs["swept_parameters"]
+    names = [kind.slot, *(variable.name for variable in kind.held_by(attractors))]
+    try:
+        chosen = attractors.sel(
+            {name: data[name].values for name in swept if name in attractors.dims}
+        )
+    except KeyError:
+        raise InputError("These attractors are not on the grid of this atlas.") from None
+    return chosen.rename({kind.called(name): f"_{name}" for name in names})
 
 
 def _variety(plane: Slice) -> int:

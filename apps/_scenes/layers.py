@@ -1,7 +1,5 @@
 """The layers of the map: each turns a slice's variables into coloured cells and their legend."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import compress, cycle
 
 import numpy as np
@@ -10,51 +8,31 @@ from numpy.typing import ArrayLike, NDArray
 
 from atlas._codes import Stability
 from atlas.apps._scenes import colours
+from atlas.apps._scenes.attractor_layers import ATTRACTOR_LAYERS, with_fates
 from atlas.apps._scenes.axis import Indices
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.naming import short_names
-from atlas.apps._scenes.scene import ColourBar, Floats, Key, number
+from atlas.apps._scenes.painting import (
+    PENDING_KEY,
+    UNDETERMINED_KEY,
+    Layer,
+    Painting,
+    shaded,
+    shaded_by_sign,
+)
+from atlas.apps._scenes.scene import Key
 from atlas.store._regions import distinct_rows
-
-_SHADES = 129
-# The share of cells, in per cent, that may lie beyond each end of a colour bar.
-_OUTLIERS = 1.0
 
 _UNKNOWNS = (Stability.UNDETERMINED, Stability.PENDING)
 _ABSENT = Key("absent", colours.ABSENT)
-_UNDETERMINED_KEY = Key("undetermined", colours.UNDETERMINED_COLOUR)
-PENDING_KEY = Key("not computed yet", colours.PENDING_COLOUR)
 _CLASSES = {
     Stability.STABLE: Key("stable", colours.STABLE),
     Stability.UNSTABLE: Key("unstable", colours.UNSTABLE),
     Stability.MARGINAL: Key("marginal", colours.MARGINAL),
     Stability.ABSENT: _ABSENT,
-    Stability.UNDETERMINED: _UNDETERMINED_KEY,
+    Stability.UNDETERMINED: UNDETERMINED_KEY,
     Stability.PENDING: PENDING_KEY,
 }
-
-
-@dataclass(frozen=True)
-class Painting:
-    """A code for each cell, which is an index into `keys`. The shades of a bar have no text."""
-
-    codes: NDArray[np.int16]
-    keys: Sequence[Key]
-    bar: ColourBar | None = None
-    values: Floats | None = None
-
-    def covered(self, where: NDArray[np.bool_], key: Key) -> "Painting":
-        codes = np.where(where, len(self.keys), self.codes).astype(np.int16)
-        return Painting(codes, [*self.keys, key], self.bar, self.values)
-
-
-@dataclass(frozen=True)
-class Layer:
-    title: str
-    paint: Callable[[PlotGrid, xr.Dataset], Painting]
-    # What it reads besides `stability`.
-    variable: str | None = None
-    of_one_equilibrium: bool = False
 
 
 def _regions(grid: PlotGrid, cells: xr.Dataset) -> Painting:
@@ -67,7 +45,10 @@ def _regions(grid: PlotGrid, cells: xr.Dataset) -> Painting:
         Key(_region_name(grid, [names[grid.slots[k]] for k in slots]), grid.region_colours[slots])
         for slots in regions
     ]
-    return _by_row(list(map(regions.index, found)), keys, rows, row_of_cell)
+    painting = _by_row(list(map(regions.index, found)), keys, rows, row_of_cell)
+    if "_kind" in cells and () in regions:
+        return with_fates(painting, cells, painting.codes == regions.index(()))
+    return painting
 
 
 def _region_name(grid: PlotGrid, members: list[str]) -> str:
@@ -91,39 +72,18 @@ def _classes(_: PlotGrid, cells: xr.Dataset) -> Painting:
 
 
 def _growth_rate(_: PlotGrid, cells: xr.Dataset) -> Painting:
-    """Each sign has its own scale, so that white is zero and weak decay still shows."""
-    rates = cells["growth_rate"].values
-    decay, growth = (_usual_range(side[side > 0])[1] for side in (-rates, rates))
-    decay, growth = decay or growth or 1.0, growth or decay or 1.0
-    ticks = [number(tick, 3) for tick in (-decay, -decay / 2, 0, growth / 2, growth)]
-    bar = ColourBar("growth rate", colours.ramp("RdBu_r", _SHADES, 0.05, 0.95), ticks)
-    return _shaded(cells, rates, np.interp(rates, [-decay, 0, growth], [0, 0.5, 1]), bar)
+    return _where_found(shaded_by_sign("growth rate", cells["growth_rate"].values), cells)
 
 
 def _position(_: PlotGrid, cells: xr.Dataset) -> Painting:
-    values = cells["position"].values
-    low, high = _usual_range(values)
-    if high - low <= 1e-9 * abs(high):
-        low, high = low - (abs(low) or 1.0) / 2, low + (abs(low) or 1.0) / 2
-    ticks = [number(tick, 3) for tick in np.linspace(low, high, 5)]
-    bar = ColourBar(str(cells["state"].item()), colours.ramp("viridis", _SHADES, 0.2), ticks)
-    return _shaded(cells, values, np.interp(values, [low, high], [0, 1]), bar)
+    return _where_found(shaded(str(cells["state"].item()), cells["position"].values), cells)
 
 
-def _usual_range(values: Floats) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    if not finite.size:
-        return 0.0, 0.0
-    low, high = np.percentile(finite, [_OUTLIERS, 100 - _OUTLIERS])
-    return float(low), float(high)
-
-
-def _shaded(cells: xr.Dataset, values: Floats, fractions: Floats, bar: ColourBar) -> Painting:
+def _where_found(painting: Painting, cells: xr.Dataset) -> Painting:
+    assert painting.values is not None
     stability = cells["stability"].values
-    codes = np.nan_to_num(fractions * (_SHADES - 1)).round().astype(np.int16)
     return (
-        Painting(codes, [Key("", colour) for colour in bar.colours], bar, values)
-        .covered(np.isnan(values), _UNDETERMINED_KEY)
+        painting.covered(np.isnan(painting.values), UNDETERMINED_KEY)
         .covered(stability == Stability.ABSENT, _ABSENT)
         .covered(stability == Stability.PENDING, PENDING_KEY)
     )
@@ -144,7 +104,8 @@ LAYERS = {
     "count": Layer("Number of equilibria", _count),
     "stability": Layer("Existence and stability", _classes, of_one_equilibrium=True),
     "growth_rate": Layer("Growth rate", _growth_rate, "growth_rate", of_one_equilibrium=True),
-    "position": Layer("State", _position, "position", of_one_equilibrium=True),
+    "position": Layer("State", _position, "position", of_one_equilibrium=True, of_one_state=True),
+    **ATTRACTOR_LAYERS,
 }
 
 
@@ -153,5 +114,6 @@ def layers_of(grid: PlotGrid) -> dict[str, Layer]:
     return {
         name: layer
         for name, layer in LAYERS.items()
-        if layer.variable is None or layer.variable in grid.data
+        if (layer.variable is None or layer.variable in grid.data)
+        and set(layer.of_attractors) <= set(grid.attractors or ())
     }

@@ -2,20 +2,23 @@
 
 import asyncio
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from io import BytesIO, StringIO
 from math import prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import panel as pn
 import xarray as xr
+from numpy.typing import NDArray
 
-from atlas._codes import Stability
+from atlas._codes import AttractorKind, Stability
 from atlas._errors import InputError
 from atlas.apps._scenes.grid import Slice
 from atlas.apps._scenes.layers import LAYERS
+from atlas.apps._scenes.region_map import read_cells
 from atlas.apps._scenes.scene import Scene
 from atlas.apps._viewer.parts import styled
 from atlas.apps._viewer.state import State
@@ -99,7 +102,26 @@ def _map_table(view: View, data: xr.Dataset) -> pd.DataFrame:
         if "state" in values.dims:
             values, variable = values.sel(state=view.state), view.state
         table[f"{variable} of {view.equilibrium}"] = values.transpose(*axes).values.ravel()
+    if LAYERS[view.layer].of_attractors:
+        indices = {
+            axis.name: np.searchsorted(axis.values, data[axis.name]) for axis in view.plane.axes
+        }
+        cells = read_cells(view.plane, view.colouring, indices).transpose(*axes, ...)
+        for name, column in _attractor_columns(cells):
+            table[unused_name(name, table)] = column.ravel()
     return table.rename(columns=as_text)
+
+
+def _attractor_columns(cells: xr.Dataset) -> Iterator[tuple[str, NDArray[Any]]]:
+    words = np.array([kind.name.lower() for kind in AttractorKind])
+    yield "attractor", words[cells["_kind"].values[..., 0] - min(AttractorKind).value]
+    for name, values in cells.drop_vars(["stability", "_kind"]).items():
+        if "state" not in values.coords:
+            yield str(name)[1:], values.values
+            continue
+        for state in np.atleast_1d(values["state"].values):
+            column = values.sel(state=state) if "state" in values.dims else values
+            yield f"{str(name)[1:]} of {state}", column.values
 
 
 def _button(

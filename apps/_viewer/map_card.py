@@ -4,8 +4,8 @@ import panel as pn
 from panel.viewable import Viewer
 
 from atlas.apps._scenes.curves import Curve, find_curves, with_curves
-from atlas.apps._scenes.layers import PENDING_KEY
 from atlas.apps._scenes.naming import assignments
+from atlas.apps._scenes.painting import PENDING_KEY
 from atlas.apps._scenes.region_map import map_scene
 from atlas.apps._scenes.scene import Scene
 from atlas.apps._viewer import markup

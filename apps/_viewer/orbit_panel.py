@@ -93,8 +93,11 @@ class OrbitPanel(Viewer):
         self.series_chart.draw(scene)
         self._draw_portrait()
         self._legend.object = markup.legend(scene)
-        completed = orbit.attrs["outcome"] == "completed"
-        self._outcome.object = "" if completed else markup.problems([orbit.attrs["message"]])
+        if orbit.attrs["outcome"] != "completed":
+            self._outcome.object = markup.problems([orbit.attrs["message"]])
+        else:
+            said = "fate" in orbit.attrs
+            self._outcome.object = markup.text(orbit.attrs["message"], "caption") if said else ""
         for control, value in zip(self._starts, orbit["position"].values[0], strict=True):
             control.show(value=f"{value:.6g}")
         self._duration.show(value=f"{view.duration or float(orbit['time'][-1]):.6g}")

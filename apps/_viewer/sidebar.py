@@ -133,4 +133,4 @@ def _equilibrium_options(view: View) -> dict[str, str]:
 
 
 def _state_options(view: View) -> dict[str, str]:
-    return states_of(view) if view.layer == "position" else {}
+    return states_of(view) if LAYERS[view.layer].of_one_state else {}

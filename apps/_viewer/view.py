@@ -47,7 +47,7 @@ class View:
             x=x,
             y=y,
             layer="regions",
-            equilibrium=[slot for slot in grid.slots if slot.endswith(".1")][-1],
+            equilibrium=grid.default_equilibrium,
             state=states[0],
             curves=True,
             zoom=None,

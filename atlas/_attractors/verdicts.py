@@ -31,7 +31,6 @@ from atlas._stepping.routine import (
     Stage,
     Status,
     assign,
-    cost,
     fused,
     only_if,
 )

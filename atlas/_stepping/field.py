@@ -40,6 +40,8 @@ class Field:
         self.model, self.size = model, len(model.states)
         system = symbolic_system(model)
         self._parameters = rows.several("parameters", len(model.parameters))
+        # Models of one size then have the same rows, and share the programs that do not read them.
+        rows.scratch(-len(model.parameters) % 32)
         self._arguments = rows.scratch(self.size + len(system.past))
         symbols = [*system.parameters, *system.states, *(past.symbol for past in system.past)]
         translate = Translator(dict(zip(symbols, self._parameters + self._arguments, strict=True)))

@@ -28,6 +28,12 @@ def default_starts(
     return np.array(np.broadcast_arrays(*(chosen[state] for state in model.states)), float)
 
 
+def starts_of_points(model: Model, parameters: Mapping[str, ArrayLike], points: int) -> Floats:
+    """A column for each point. Parameters are numbers, or have a value for each."""
+    starts = default_starts(model, parameters)
+    return np.broadcast_to(starts if starts.ndim == 2 else starts[:, None], (len(starts), points))
+
+
 def checked_start(model: Model, parameters: Mapping[str, float], start: Start | None) -> Floats:
     """`start` gives some states by name or all in order; the rest are the model's own."""
     if start is None:

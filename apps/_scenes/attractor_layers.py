@@ -1,0 +1,124 @@
+"""The layers that show attractors. Each is about the first one, the fate of the model's start."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from atlas._codes import AttractorKind as Kind
+from atlas.apps._scenes import colours
+from atlas.apps._scenes.grid import PlotGrid
+from atlas.apps._scenes.painting import (
+    PENDING_KEY,
+    UNDETERMINED_KEY,
+    Layer,
+    Painting,
+    shaded,
+    shaded_by_sign,
+)
+from atlas.apps._scenes.scene import Floats, Key, number
+
+_KEYS = {
+    Kind.EQUILIBRIUM: Key("equilibrium", colours.AT_REST),
+    Kind.CYCLE: Key("cycle", colours.CYCLE),
+    Kind.QUASIPERIODIC: Key("quasiperiodic", colours.TORUS),
+    Kind.CHAOTIC: Key("chaotic", colours.CHAOS),
+    Kind.UNBOUNDED: Key("unbounded", colours.UNBOUNDED),
+    Kind.LEFT_DOMAIN: Key("leaves the domain", colours.LEFT_DOMAIN),
+    Kind.UNDETERMINED: UNDETERMINED_KEY,
+    Kind.PENDING: PENDING_KEY,
+}
+_BOUNDED = (Kind.EQUILIBRIUM, Kind.CYCLE, Kind.QUASIPERIODIC, Kind.CHAOTIC)
+_VALUELESS = _KEYS.keys() - _BOUNDED
+
+
+def with_fates(painting: Painting, cells: xr.Dataset, is_restless: NDArray[np.bool_]) -> Painting:
+    """Says what happens instead in the cells of a region map where nothing is stable."""
+    kinds = cells["_kind"].values
+    # An attractor tells more than a start that escapes.
+    slot = np.isin(kinds, _BOUNDED[1:]).argmax(axis=-1)
+    shown = np.take_along_axis(kinds, slot[..., None], axis=-1)[..., 0]
+    for kind in (*_BOUNDED[1:], Kind.UNBOUNDED, Kind.LEFT_DOMAIN):
+        key = replace(_KEYS[kind], text=f"none stable: {_KEYS[kind].text}")
+        painting = painting.covered(is_restless & (shown == kind), key)
+    return painting
+
+
+def _attractor(grid: PlotGrid, cells: xr.Dataset) -> Painting:
+    kinds, period = cells["_kind"].values, cells["_period"].values
+    is_chaotic = kinds[..., 0] == Kind.CHAOTIC
+    exponents = np.where(is_chaotic, cells["_lyapunov"].values, np.nan)
+    painting = shaded("chaos: Lyapunov exponent", exponents, "YlOrRd")
+    painting = replace(painting, bar=painting.bar if is_chaotic.any() else None, values=None)
+    painting = _with_kinds(painting, cells, [Kind.EQUILIBRIUM])
+    # A flow's periods are counted in its shortest, which a doubling multiplies.
+    is_map, known = grid.model.kind == "map", period[np.isfinite(period)]
+    unit = 1.0 if is_map or not known.size else float(np.percentile(known, 10))
+    loops = np.maximum(np.round(period / unit), 1)
+    for count, colour in enumerate(colours.PERIODS, 1 + is_map):
+        text = f"period {count}" if is_map else f"period ≈ {number(count * unit, 3)}"
+        painting = painting.covered(loops == count, Key(text, colour))
+    painting = painting.covered(loops > count, Key("longer period", colours.LONG_PERIOD))
+    painting = _with_kinds(painting, cells, [Kind.QUASIPERIODIC, *_VALUELESS])
+    return replace(painting, dotted=np.isin(kinds[..., 1:], _BOUNDED).any(axis=-1))
+
+
+def _lyapunov(_: PlotGrid, cells: xr.Dataset) -> Painting:
+    exponents = cells["_lyapunov"].values
+    return _with_kinds(shaded_by_sign("Lyapunov exponent", exponents), cells, _VALUELESS)
+
+
+def _period(_: PlotGrid, cells: xr.Dataset) -> Painting:
+    painting = shaded("period", cells["_period"].values, log=True)
+    return _with_kinds(painting, cells, _KEYS.keys() - {Kind.CYCLE})
+
+
+def _mean(_: PlotGrid, cells: xr.Dataset) -> Painting:
+    return _of_state("mean", cells["_mean"].values, cells)
+
+
+def _swing(_: PlotGrid, cells: xr.Dataset) -> Painting:
+    return _of_state("swing", cells["_maximum"].values - cells["_minimum"].values, cells)
+
+
+def _of_state(measure: str, values: Floats, cells: xr.Dataset) -> Painting:
+    painting = shaded(f"{measure} of {cells['state'].item()}", values)
+    painting = painting.covered(np.isnan(values), Key("only counts", colours.ABSENT))
+    return _with_kinds(painting, cells, _VALUELESS)
+
+
+def _persistence(grid: PlotGrid, cells: xr.Dataset) -> Painting:
+    persists = np.maximum(abs(cells["_minimum"].values), abs(cells["_maximum"].values)) > 0
+    bits = 1 << np.arange(persists.shape[-1])
+    sets, codes = np.unique(persists @ bits, return_inverse=True)
+    palette = (*colours.PALE, *colours.DARK)
+    keys = [
+        Key(
+            ", ".join(compress(grid.model.states, members & bits)) or "none",
+            # By the set itself where there are colours enough, so that slices agree.
+            palette[(members if bits.sum() < len(palette) else rank) % len(palette)],
+        )
+        for rank, members in enumerate(sets)
+    ]
+    painting = Painting(codes.reshape(persists.shape[:-1]).astype(np.int16), keys)
+    return _with_kinds(painting, cells, _VALUELESS)
+
+
+def _with_kinds(painting: Painting, cells: xr.Dataset, kinds: Iterable[Kind]) -> Painting:
+    for kind in sorted(kinds, key=list(_KEYS).index):
+        painting = painting.covered(cells["_kind"].values[..., 0] == kind, _KEYS[kind])
+    return painting
+
+
+_EXTREMES = ("_minimum", "_maximum")
+ATTRACTOR_LAYERS = {
+    "attractor": Layer("Attractor", _attractor, of_attractors=("_period", "_lyapunov")),
+    "lyapunov": Layer("Largest Lyapunov exponent", _lyapunov, of_attractors=("_lyapunov",)),
+    "period": Layer("Period", _period, of_attractors=("_period",)),
+    "mean": Layer("Long-run mean", _mean, of_attractors=("_mean",), of_one_state=True),
+    "swing": Layer("Long-run swing", _swing, of_attractors=_EXTREMES, of_one_state=True),
+    "persistence": Layer("Which states persist", _persistence, of_attractors=_EXTREMES),
+}

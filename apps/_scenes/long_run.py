@@ -1,0 +1,73 @@
+"""What attractors add to a bifurcation diagram: their envelope, and the orbit diagram."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from atlas._attractors.diagram import turning_values
+from atlas._codes import AttractorKind as Kind
+from atlas.apps._scenes.colours import ENVELOPE, INK
+from atlas.apps._scenes.grid import Slice
+from atlas.apps._scenes.scene import Floats, Interval, Key, Line, Marks
+
+_COLUMNS = 500
+# Dots that are closer than this share of the height are one.
+_GRAIN = 1 / 700
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """Along a line of an atlas."""
+
+    x: Floats
+    # By side, attractor, state and place: the extremes of those that move.
+    extremes: Floats
+    # By state, the orbit diagram's dots as two rows.
+    dots: list[Floats]
+
+
+def find_long_run(line: Slice, window: Interval | None) -> LongRun | None:
+    grid, [axis] = line.grid, line.axes
+    if grid.attractors is None or not {"_minimum", "_maximum"} <= set(grid.attractors):
+        return None
+    indices = axis.thinned(window, _COLUMNS)
+    stored = line.select_attractors({axis.name: indices})[["_kind", "_minimum", "_maximum"]]
+    stored = stored.transpose("_attractor", "state", axis.name).compute()
+    moves = (stored["_kind"].values >= Kind.CYCLE) & (stored["_kind"].values <= Kind.CHAOTIC)
+    extremes = np.array([stored["_minimum"].values, stored["_maximum"].values])
+    x = columns = axis.values[indices]
+    if not axis.integer:
+        columns = (np.geomspace if axis.log else np.linspace)(x[0], x[-1], _COLUMNS)
+    # Only where the grid has seen the start's orbit keep moving.
+    columns = columns[np.interp(columns, x, moves[0]) > 0]
+    parameters = {**grid.fixed, **line.held_values, axis.name: columns}
+    dots = [
+        np.array([columns[owners], values])
+        for owners, values in turning_values(grid.model, parameters, len(columns))
+    ]
+    return LongRun(x, np.where(moves[:, None], extremes, np.nan), dots)
+
+
+def long_run_parts(
+    run: LongRun | None, state: int, is_map: bool
+) -> tuple[list[Line], list[Marks], list[Key]]:
+    """The envelope of the start's attractor is a line. Others change their slots, so are dots."""
+    if run is None:
+        return [], [], []
+    first, others = run.extremes[:, 0, state], run.extremes[:, 1:, state]
+    lines, marks, keys = [], [], []
+    if (dots := run.dots[state]).size:
+        x, y = dots
+        levels = np.round(y / (_GRAIN * np.ptp(y) or 1.0))
+        _, kept = np.unique(x + 1j * levels, return_index=True)
+        text = "values on the attractor" if is_map else "peaks on the attractor"
+        marks.append(Marks(x[kept], y[kept], INK + "00", INK + "b0", 1.1, note=text))
+        keys.append(Key(text, INK, "dotted"))
+    if np.isfinite(first).any():
+        lines = [Line(run.x, side, ENVELOPE, 1.2) for side in first]
+        keys.append(Key("its least and greatest", ENVELOPE, "solid"))
+    if (shown := np.isfinite(others)).any():
+        x, text = np.broadcast_to(run.x, others.shape)[shown], "those of another attractor"
+        marks.append(Marks(x, others[shown], ENVELOPE, ENVELOPE, 1.5, note=text))
+        keys.append(Key(text, ENVELOPE, "dotted"))
+    return lines, marks, keys
