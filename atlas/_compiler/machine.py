@@ -154,23 +154,24 @@ def load(
     outputs: tuple[int, ...],
     operand_rows: int,
     lanes: int = LANES,
+    width: int | None = None,
 ) -> int:
     """The address of the machine code, which is compiled unless the cache has it.
 
-    A tile's rows are `lanes` long.
+    A tile's rows are `lanes` long. `width` is that of the vectors, if the caller knows better.
     """
 
     def translate() -> bytes:
         # Wider vectors hide the latency of divisions; without those they only crowd the registers.
         divisions = sum(operation == "div" for operation, _, _ in instructions)
-        width = 32 if divisions > 60 else 16 if divisions else 8
-        emitter = _Emitter(name, 8 if operand_rows or lanes < LANES else width, operand_rows, lanes)
+        usual = 32 if divisions > 60 else 16 if divisions else 8
+        emitter = _Emitter(name, width or (8 if operand_rows else usual), operand_rows, lanes)
         emitter.loop(instructions, outputs)
         emitter.module.triple = _processor()[0]
         return bytes(_new_target().emit_object(llvm.parse_assembly(str(emitter.module))))
 
     with global_compiler_lock:  # LLVM is not thread-safe, and Numba shares it
-        name = f"program_{digest((instructions, outputs, operand_rows, lanes, _processor()))}"
+        name = f"program_{digest((instructions, outputs, operand_rows, lanes, width, _processor()))}"
         if name not in _addresses:
             code = cached(cache_directory("_compiler") / name, translate)
             _engine().add_object_file(llvm.ObjectFileRef.from_data(code))

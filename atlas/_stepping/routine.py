@@ -143,7 +143,13 @@ class Update(Program):
 
     @functools.cached_property
     def address(self) -> int:
-        return machine.load(self._instructions, (), 0, loop.LANES)
+        # Wide vectors hide the latency of a long chain. A broad program has work enough without
+        # them, and compiles in half the time.
+        depths: list[int] = []
+        for _, arguments, _ in self._instructions:
+            depths.append(1 + max((depths[argument] for argument in arguments), default=0))
+        is_broad = len(depths) > max(320, 8 * max(depths))
+        return machine.load(self._instructions, (), 0, loop.LANES, 4 if is_broad else 8)
 
 
 @dataclass(frozen=True)
