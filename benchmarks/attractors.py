@@ -15,18 +15,22 @@ from atlas.pipelines import sweep_attractors
 from benchmarks import baseline_dynamics
 from benchmarks.timing import compute_and_drop, header, row
 
-HENON = {
-    "kind": "map",
-    "equations": {"x": "1 - a*x^2 + y", "y": "b*x"},
-    "parameters": {"a": 1.4, "b": 0.3},
-    "initial": {"x": 0.1, "y": 0.1},
-}
-ROSSLER = {
-    "kind": "ode",
-    "equations": {"x": "-y - z", "y": "x + a*y", "z": "0.2 + z*(x - c)"},
-    "parameters": {"a": 0.2, "c": 5.7},
-    "initial": {"x": 1, "y": 1, "z": 0},
-}
+HENON = parse_model(
+    {
+        "kind": "map",
+        "equations": {"x": "1 - a*x^2 + y", "y": "b*x"},
+        "parameters": {"a": 1.4, "b": 0.3},
+        "initial": {"x": 0.1, "y": 0.1},
+    }
+)
+ROSSLER = parse_model(
+    {
+        "kind": "ode",
+        "equations": {"x": "-y - z", "y": "x + a*y", "z": "0.2 + z*(x - c)"},
+        "parameters": {"a": 0.2, "c": 5.7},
+        "initial": {"x": 1, "y": 1, "z": 0},
+    }
+)
 # The baseline's exponent above which its chaos is clear.
 CLEAR_CHAOS = 0.02
 
@@ -36,7 +40,7 @@ def sweep_of(name: str, refinement: int = 1):
     grid = {axis: np.linspace(low, high, count * refinement) for axis, (low, high, count) in axes}
     if name == "hassell":
         return sweep_attractors(load_model(name), grid | {"b": 3.5}, starts=1)
-    return sweep_attractors(parse_model(HENON if name == "henon" else ROSSLER), grid, starts=1)
+    return sweep_attractors(HENON if name == "henon" else ROSSLER, grid, starts=1)
 
 
 def cpu_seconds(work, repeats: int = 5) -> float:

@@ -30,6 +30,12 @@ def test_the_page_on_totals():
     assert "total_S=5" in run_commands("totals.md")
 
 
+def test_the_page_on_attractors(capsys):
+    assert "chaotic" in run_commands("attractors.md")
+    exec("".join(blocks("attractors.md", "python")), {})
+    assert "cycle 8.0 22.37" in capsys.readouterr().out
+
+
 def test_the_counts_shown_for_claims():
     printed = run_commands("claims.md")
     for line in "".join(blocks("claims.md", "text")[1:]).replace("...", "").splitlines():

@@ -13,6 +13,8 @@ from atlas._errors import InputError
 from atlas.apps._cli.common import ModelArgument, assignments, stderr, stdout
 
 _PICTURES = (".png", ".svg", ".pdf")
+# More would multiply the time that the shipped atlases take.
+_BUILD_STARTS = 1
 
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Threads to use.  [default: one a core]")
@@ -125,11 +127,12 @@ def build(
     workers: WorkersOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Compute every sweep of every shipped model, with a picture of each."""
+    """Compute every sweep of every shipped model, with its attractors and a picture."""
     from atlas import load_model
     from atlas._model.reading import shipped_models
     from atlas.apps._cli.running import run_sweep
     from atlas.apps._figures import save_atlas_figure
+    from atlas.pipelines._attractors import attractors_request
     from atlas.pipelines._equilibria import equilibria_request
     from atlas.pipelines._grid import build_grid
     from atlas.pipelines._workers import checked_workers
@@ -138,8 +141,12 @@ def build(
     for model in map(load_model, shipped_models()):
         for preset in model.sweeps:
             path = directory / f"{model.name}_{preset}.zarr"
-            request = equilibria_request(model, build_grid(model, {}, preset))
-            store, changed = run_sweep(request, str(path), overwrite, threads)
+            grid = build_grid(model, {}, preset)
+            store, changed = run_sweep(
+                equilibria_request(model, grid), str(path), overwrite, threads
+            )
+            attractors = attractors_request(model, grid, _BUILD_STARTS, SWEEP_BUDGET)
+            changed |= run_sweep(attractors, str(path), False, threads)[1]
             picture = path.with_suffix(".png")
             if changed or not picture.exists():
                 save_atlas_figure(store.dataset, picture)

@@ -171,7 +171,9 @@ def load(
         return bytes(_new_target().emit_object(llvm.parse_assembly(str(emitter.module))))
 
     with global_compiler_lock:  # LLVM is not thread-safe, and Numba shares it
-        name = f"program_{digest((instructions, outputs, operand_rows, lanes, width, _processor()))}"
+        name = (
+            f"program_{digest((instructions, outputs, operand_rows, lanes, width, _processor()))}"
+        )
         if name not in _addresses:
             code = cached(cache_directory("_compiler") / name, translate)
             _engine().add_object_file(llvm.ObjectFileRef.from_data(code))

@@ -49,6 +49,8 @@ class Field:
         # These two have an entry for each earlier value.
         self.past_states = [past.state for past in system.past]
         self.delays = [translate(system.delays[past.delay]) for past in system.past]
+        # The state behind each argument.
+        self.owners = [*range(self.size), *self.past_states]
         self.domains = [model.domain[state] for state in model.states]
         # The states that have a fate. A counter only grows.
         self.essential = [i for i, state in enumerate(model.states) if state not in model._counters]
@@ -63,7 +65,7 @@ class Field:
         # A population keeps its own scale, so that it stays above 0 however deep its trough.
         sizes = {
             argument: abs(argument) if self.domains[state][0] == 0 else peaks[state]
-            for argument, state in zip(self._arguments, self._owners, strict=True)
+            for argument, state in zip(self._arguments, self.owners, strict=True)
         }
         self._sides = ramped(self._sides, sizes, width)
         return True
@@ -128,13 +130,9 @@ class Field:
             tangent = [v - share * across for v, share in zip(tangent, shares, strict=False)]
         return position, tangent
 
-    @property
-    def _owners(self) -> list[int]:
-        return [*range(self.size), *self.past_states]
-
     def _at(self, formulas: Sequence[Node], arguments: Sequence[Node]) -> list[Node]:
         if self.model.kind != "map":
-            pairs = zip(arguments, self._owners, strict=True)
+            pairs = zip(arguments, self.owners, strict=True)
             arguments = [_inside(value, *self.domains[state]) for value, state in pairs]
         return substitute(formulas, dict(zip(self._arguments, arguments, strict=True)))
 

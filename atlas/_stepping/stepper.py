@@ -76,24 +76,23 @@ class Stepper(ABC):
         stage = assign(self.position + self.peaks, position + peaks)
         if not tangent:
             return stage
-        owners = [*range(self.field.size), *self.field.past_states]
-        length = _length(
-            [
-                v / (peaks[state] + TINY)
-                for v, state in zip(tangent + self.past_tangent, owners, strict=True)
-            ]
-        )
+        length = _length(self.measured(tangent, peaks))
         is_regular, shrink = (length > TINY) & (length < 1 / TINY), 1 / length
         for state, (row, value) in enumerate(zip(self.tangent, tangent, strict=True)):
             kept = where(abs(value * shrink) < TINY, 0, value * shrink)
-            stage[row] = where(is_regular, kept, self.seed(state) * peaks[state])
+            stage[row] = where(is_regular, kept, self._seed(state) * peaks[state])
         for row in [*self.past_tangent, *carried]:
             stage[row] = where(is_regular, row * shrink, 0)
         extreme = where(length < 1, -_EXTREME_GROWTH, _EXTREME_GROWTH)
         stage[self.growth] = self.growth + where(is_regular, apply("log", length), extreme)
         return stage
 
-    def seed(self, state: int) -> float:
+    def measured(self, tangent: list[Node], peaks: list[Node]) -> list[Node]:
+        """With the earlier values' tangents, each as a share of its state's peak."""
+        parts = zip(tangent + self.past_tangent, self.field.owners, strict=True)
+        return [value / (peaks[state] + TINY) for value, state in parts]
+
+    def _seed(self, state: int) -> float:
         """A direction with no symmetry. A state that has never left 0 has no part in it."""
         return math.sin(1 + 2.4 * state) * (state in self.field.essential)
 

@@ -58,11 +58,15 @@ def test_a_share_is_never_rounded_to_none_or_all(share, text):
 
 
 def test_build_makes_every_sweep_with_its_picture_once(tmp_path, monkeypatch):
-    monkeypatch.setattr("atlas._model.reading.shipped_models", lambda: ["harvested-predator"])
+    model, sweeps = tmp_path / "small.toml", '[sweeps.R-a]\nR = "0.5:8:9"\na = "1:2:3"\n'
+    text = load_model("nicholson-bailey").text.partition("[sweeps")[0]
+    model.write_text(f'{text}{sweeps}[sweeps.a]\na = "1:2:3"\n', encoding="utf-8")
+    monkeypatch.setattr("atlas._model.reading.shipped_models", lambda: [model])
     assert run_atlas("build", tmp_path / "atlases").code == 0
-    for name in load_model("harvested-predator").sweeps:
-        store = tmp_path / "atlases" / f"harvested-predator_{name}.zarr"
+    for name in ("R-a", "a"):
+        store = tmp_path / "atlases" / f"small_{name}.zarr"
         assert "-".join(open_atlas(store).atlas.axes) == name
+        assert (open_atlas(store, group="attractors")["kind"] > 0).all()
         assert store.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
     before = snapshot(tmp_path)
     assert run_atlas("build", tmp_path / "atlases").code == 0

@@ -1,0 +1,208 @@
+"""Judging an orbit at the end of each window: what holds for maps and flows alike."""
+
+import functools
+from abc import ABC, abstractmethod
+
+from atlas._attractors.effort import SWEEP_BUDGET
+from atlas._attractors.exponent import Streak
+from atlas._attractors.outcomes import FINE, Verdict
+from atlas._attractors.window import FlowWindow, MapWindow, smaller
+from atlas._compiler.graph import (
+    NAN,
+    Node,
+    all_of,
+    equal,
+    flag,
+    larger,
+    sqrt,
+    where,
+)
+from atlas._stepping.limits import TINY
+from atlas._stepping.routine import (
+    Assignments,
+    SkipIfZero,
+    Stage,
+    Status,
+    assign,
+    only_if,
+)
+
+# Shares of a state's value: how little it moves in a window that contracts, and in any other.
+_SETTLED = 1e-4
+_STILL = {"map": 1e-11, "ode": 1e-9, "dde": 3 * FINE}
+# The gap at the end of a cycle's window. A tenth of a return's distance, so that the first return
+# is at the least period and not at a multiple.
+_CLOSED = 0.01
+# Growths of the tangent over a window, as logarithms.
+NEUTRAL, _STEADY = 1.0, 0.05
+# The uncertainty that a chaotic exponent may have late in the budget, as a share of it.
+_LOOSEST = 0.3
+
+
+class Judge(ABC):
+    """With its verdict it leaves `period`, `lyapunov` and its error, the extremes and `mean`."""
+
+    # No orbit is chaotic or quasiperiodic before it has used this share of its budget.
+    _PATIENCE: float
+    # The length of a window, as a share of the steps before it.
+    _SHARE: float
+    # The uncertainty of a chaotic exponent early in a sweep's budget, as a share of it.
+    _PRECISION: float
+
+    def __init__(self, window: MapWindow | FlowWindow) -> None:
+        self.window, self._stepper = window, window.stepper
+        self._rows = rows = window.stepper.rows
+        self._streak = Streak(window)
+        self._earlier_drift, self._surges = rows.one("earlier_drift"), rows.one("surges")
+        self._results = [rows.one(name) for name in ("period", "lyapunov", "lyapunov_error")]
+        self._means = rows.several("mean", len(window.states))
+        self._spent = self._stepper.steps / self._stepper.budget
+        self._care = sqrt(self._stepper.budget * (1 / SWEEP_BUDGET))
+        self._drift = window.smooth_rate * window.length
+        self._size, self._earlier_size = map(_largest, (window.sizes, window.earlier_sizes))
+
+    def stages(self) -> list[Stage]:
+        window, rows = self.window, self._rows
+        is_over = window.is_over & rows.running
+        is_last = is_over & (self._spent >= 0.95)
+        is_due = is_over & (window.number >= 1)
+        start = _largest([abs(x) for x in window.essential(self._stepper.start)])
+        verdict = rows.ending(
+            *((is_due & condition, status) for condition, status in self._verdicts()),
+            (is_last & (self._surges >= 5) & (self._size > 1e3 * larger(start, 1)), Verdict.GROWS),
+            (is_last, Status.OUT_OF_STEPS),
+        )
+        [is_sitting] = rows.scratch(1)
+        return [
+            rows.ending(*self._escapes())
+            | self._streak.batching(is_over)
+            | {is_sitting: flag(is_over)},
+            SkipIfZero(is_sitting, 4),
+            verdict,
+            SkipIfZero(rows.status),
+            only_if((is_sitting > 0) & ~rows.running, self._findings()),
+            only_if(is_over, self._renewal()),
+        ]
+
+    def _verdicts(self) -> list[tuple[Node, Verdict]]:
+        window = self.window
+        is_late = self._spent >= self._PATIENCE
+        has_not_moved = all_of(equal(swing, 0) for swing in window.swings)
+        is_still = self._stays_within(_STILL[self._stepper.field.model.kind]) & (window.number >= 8)
+        # A state that was left out of the returns must not have come back since.
+        is_closed = (window.gap < _CLOSED) & window.has_returned
+        for unit, is_fading in zip(window.units, window.fading, strict=False):
+            is_closed &= (unit > 0) | is_fading
+        is_locked = has_not_moved | (is_closed & (window.gap < 1e-8))
+        return [
+            (self._stays_within(_SETTLED) & (window.growth < -NEUTRAL), Verdict.RESTS),
+            (is_still & (window.growth < NEUTRAL), Verdict.RESTS),
+            (is_closed & self._multipliers_agree(), Verdict.CYCLES),
+            (is_locked & (window.growth > 20), Verdict.IS_STRANDED),
+            (is_late & self._is_chaotic(), Verdict.IS_CHAOTIC),
+            (is_late & ~window.has_returned & self._winds(), Verdict.WINDS),
+        ]
+
+    def _stays_within(self, share: float) -> Node:
+        states = zip(self.window.swings, self.window.sizes, self.window.fading, strict=True)
+        return all_of((swing <= share * size) | is_fading for swing, size, is_fading in states)
+
+    def _is_chaotic(self) -> Node:
+        window, streak = self.window, self._streak
+        wanted = smaller(self._PRECISION / self._care + 0.5 * self._spent, _LOOSEST)
+        goes_on = window.growth > 0.5 * streak.rate * window.length
+        is_sure = (streak.batches >= 10) & (streak.growth > 20)
+        for size, earlier, is_out in zip(
+            window.sizes, window.earlier_sizes, window.fading, strict=True
+        ):
+            is_sure &= (size >= 0.2 * earlier) | is_out  # or a population may be dying out
+        return self._is_stretching() & goes_on & is_sure & (streak.error < wanted * streak.rate)
+
+    def _is_stretching(self) -> Node:
+        """An orbit that runs off to infinity, or climbs out of a trough, does not count."""
+        window = self.window
+        sizes = zip(window.sizes, window.earlier_sizes, strict=True)
+        is_level = all_of(size <= 1e3 * earlier for size, earlier in sizes)
+        is_moving = ~self._stays_within(_SETTLED)
+        return (window.growth > NEUTRAL) & (window.number >= 2) & is_level & is_moving
+
+    def _winds(self) -> Node:
+        """No growth in two windows. Between the tori of a conservative model, shear lets the
+        tangent grow like the time, which is allowed once that cannot be a slow transient."""
+        least = _STEADY / self._care
+        most = where(self._spent > 0.25, NEUTRAL, least)
+        is_steady = (self._drift > -least) & (self._drift < most)
+        was_steady = (self._earlier_drift > -8 * least) & (self._earlier_drift < most + 7 * least)
+        return is_steady & was_steady & ~self._stays_within(_SETTLED) & self._keeps_its_range()
+
+    def _shift(self) -> Node:
+        """How far the extremes are from those of the window before, as a share of the swing."""
+        w = self.window
+        shifts = [
+            (abs(w.lows[i] - w.earlier_lows[i]) + abs(w.highs[i] - w.earlier_highs[i]))
+            / (w.swings[i] + _SETTLED * w.sizes[i] + TINY)
+            for i in range(len(w.states))
+        ]
+        return _largest([where(out, 0, shift) for out, shift in zip(w.fading, shifts, strict=True)])
+
+    def _findings(self) -> Assignments:
+        window, status = self.window, self._rows.status
+        cycles, is_chaotic = equal(status, Verdict.CYCLES), equal(status, Verdict.IS_CHAOTIC)
+        rate = window.growth / window.length
+        smooth = where(abs(self._drift) < 1e300, window.smooth_rate, rate)
+        error = larger(abs(smooth - rate), _STEADY / window.length)
+        of_cycle = self._exponent_of_cycle()
+        results = [
+            where(cycles, window.period, NAN),
+            where(cycles, of_cycle[0], where(is_chaotic, self._streak.rate, smooth)),
+            where(cycles, of_cycle[1], where(is_chaotic, self._streak.error, error)),
+        ]
+        stage = assign(self._results, results)
+        is_irregular = is_chaotic | equal(status, Verdict.WINDS)
+        both_lengths = window.length + window.earlier_length
+        for i, row in enumerate(self._means):
+            both = (window.sums[i] + window.earlier_sums[i]) / both_lengths
+            otherwise = where(is_irregular, both, window.coordinates[i])
+            stage[row] = where(cycles, window.means[i], otherwise)
+            low, high = window.lows[i], window.highs[i]
+            stage[low] = where(is_irregular, smaller(low, window.earlier_lows[i]), low)
+            stage[high] = where(is_irregular, larger(high, window.earlier_highs[i]), high)
+            stage |= {part: where(window.fading[i], 0, stage[part]) for part in (row, low, high)}
+        return stage
+
+    def _renewal(self) -> Assignments:
+        window, stepper = self.window, self._stepper
+        # A window is a good part of the orbit's life, so what does not change in it has converged.
+        planned = smaller(larger(self._SHARE * stepper.steps, 64), 0.25 * stepper.budget)
+        left = stepper.budget - stepper.steps
+        planned = where(left < 1.5 * planned, larger(left, 0.5 * planned), planned)
+        planned = self._shortened(planned)
+        return {
+            **window.renewal(planned),
+            **self._streak.breaking(~self._is_stretching()),
+            self._earlier_drift: self._drift,
+            self._surges: where(self._size > 1.1 * self._earlier_size, self._surges + 1, 0),
+        }
+
+    def _escapes(self) -> list[tuple[Node, Status]]:
+        """Those that are not checked with each step."""
+        return []
+
+    def _shortened(self, planned: Node) -> Node:
+        return planned
+
+    @abstractmethod
+    def _multipliers_agree(self) -> Node:
+        """Whether the tangent's growth from the anchor back to it fits a cycle that attracts."""
+
+    @abstractmethod
+    def _exponent_of_cycle(self) -> tuple[Node, Node]:
+        """With its error."""
+
+    @abstractmethod
+    def _keeps_its_range(self) -> Node:
+        """Whether the extremes are as steady as those of a torus."""
+
+
+def _largest(values: list[Node]) -> Node:
+    return functools.reduce(larger, values)
