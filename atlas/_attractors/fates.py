@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from atlas._attractors.outcomes import FINE, Verdict
 from atlas._codes import AttractorKind as Kind
-from atlas._compiler.lanes import Floats
+from atlas._compiler.lanes import Flags, Floats, Integers
 from atlas._model.model import Model
 from atlas._stepping.following import Purpose, follow
 from atlas._stepping.routine import Status
@@ -35,14 +35,27 @@ class Fates:
     time: Floats
     ends: Floats
     peaks: Floats
+    was_cut_short: Flags
+
+    def put(self, orbits: Integers, others: "Fates") -> None:
+        mine, theirs = ({**vars(fates), **fates.values} for fates in (self, others))
+        for name in mine.keys() - {"values"}:
+            mine[name][..., orbits] = theirs[name]
 
 
 def fates_of(
-    model: Model, parameters: Mapping[str, ArrayLike], starts: Floats, budget: int
+    model: Model,
+    parameters: Mapping[str, ArrayLike],
+    starts: Floats,
+    budget: int,
+    is_hasty: bool = False,
 ) -> Fates:
-    """Parameters are numbers, or have a value for each column of `starts`."""
+    """Parameters are numbers, or have a value for each column of `starts`.
+
+    If `is_hasty`, an orbit that seems to close in on an equilibrium is cut short, undetermined.
+    """
     wanted = [*SCALARS, *ALONG_STATES, "time", "position", "peaks"]
-    settings = {"budget": budget, "tolerance": FINE}
+    settings = {"budget": budget, "tolerance": FINE, "is_hasty": is_hasty}
     followed = follow(model, _FATE, parameters, starts, settings, wanted)
     kind = _KINDS[followed["status"].astype(np.intp)]
     values = {name: followed[name] for name in SCALARS}
@@ -57,4 +70,7 @@ def fates_of(
         kind[is_fixed], values["period"][is_fixed] = Kind.EQUILIBRIUM, np.nan
     for name in ("minimum", "maximum"):
         np.copyto(values[name], values["mean"], where=kind == Kind.EQUILIBRIUM)
-    return Fates(kind, values, followed["time"], followed.rows["position"], followed.rows["peaks"])
+    ends, peaks = followed.rows["position"], followed.rows["peaks"]
+    return Fates(
+        kind, values, followed["time"], ends, peaks, followed["status"] == Verdict.CLOSES_IN
+    )

@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from atlas._attractors.effort import POINT_BUDGET, POINT_STARTS
-from atlas._attractors.fates import ALONG_STATES, SCALARS, Fates, fates_of
-from atlas._attractors.known import Known, Parameters, known_at, may_rest, select, settle
+from atlas._attractors.fates import ALONG_STATES, SCALARS, Fates
+from atlas._attractors.known import Known, Parameters, known_at, select, settled_fates
 from atlas._attractors.merging import Attractors
 from atlas._attractors.scatter import further_starts
 from atlas._codes import AttractorKind as Kind
@@ -95,36 +95,36 @@ def find_attractors(
 ) -> Attractors:
     """`first` has the start of each point. Parameters are numbers, or have a value for each."""
     size, points = first.shape
-    fate = fates_of(model, parameters, first, budget)
-    resting = may_rest(fate)
     if starts == 1:
-        settle(fate, resting, first, known_at(model, select(parameters, resting), len(resting)))
+        fate = settled_fates(
+            model,
+            parameters,
+            first,
+            budget,
+            lambda i: known_at(model, select(parameters, i), len(i)),
+        )
         found = Attractors(1, size, points)
         found.add(fate.kind, fate.values, 1.0)
         return found
     known = known_at(model, parameters, points)
-    settle(fate, resting, first, known.select(resting))
+
+    def fates_from(columns: Floats) -> Fates:
+        """They go through the points again and again."""
+        owners = np.arange(columns.shape[1]) % points
+        chosen = select(parameters, owners)
+        return settled_fates(model, chosen, columns, budget, lambda i: known.select(owners[i]))
+
+    fate = fates_from(first)
     found = Attractors(room or starts + len(known.position), size, points)
     found.add(fate.kind, fate.values, 1.0)
     further = further_starts(model, parameters, first, fate, known, starts - 1)
     while batch := list(islice(further, max(_ORBITS_AT_ONCE // points, 1))):
-        others = _settled_fates(model, parameters, np.hstack(batch), known, budget)
+        others = fates_from(np.hstack(batch))
         for part in np.split(np.arange(len(others.kind)), len(batch)):
             found.add(others.kind[part], {n: v[..., part] for n, v in others.values.items()}, 1.0)
     _add_stable(found, known)
     found.values["share"] /= starts
     return found
-
-
-def _settled_fates(
-    model: Model, parameters: Parameters, starts: Floats, known: Known, budget: int
-) -> Fates:
-    """The columns of `starts` go through the points again and again."""
-    owners = np.arange(starts.shape[1]) % known.stability.shape[1]
-    fates = fates_of(model, select(parameters, owners), starts, budget)
-    resting = may_rest(fates)
-    settle(fates, resting, starts, known.select(owners[resting]))
-    return fates
 
 
 def _add_stable(found: Attractors, known: Known) -> None:

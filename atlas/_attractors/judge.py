@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 
 from atlas._attractors.effort import SWEEP_BUDGET
 from atlas._attractors.exponent import Streak
-from atlas._attractors.outcomes import FINE, Verdict
+from atlas._attractors.outcomes import FINE, NEAR, SMALL, Verdict
 from atlas._attractors.window import FlowWindow, MapWindow, smaller
 from atlas._compiler.graph import (
     NAN,
     Node,
     all_of,
+    any_of,
     equal,
     flag,
     larger,
@@ -53,7 +54,8 @@ class Judge(ABC):
         self.window, self._stepper = window, window.stepper
         self._rows = rows = window.stepper.rows
         self._streak = Streak(window)
-        self._earlier_drift, self._surges = rows.one("earlier_drift"), rows.one("surges")
+        self._earlier_unrest, self._surges = rows.one("earlier_unrest"), rows.one("surges")
+        self._earlier_rate, self._is_hasty = rows.one("earlier_rate"), rows.one("is_hasty")
         self._results = [rows.one(name) for name in ("period", "lyapunov", "lyapunov_error")]
         self._means = rows.several("mean", len(window.states))
         self._spent = self._stepper.steps / self._stepper.budget
@@ -87,13 +89,12 @@ class Judge(ABC):
     def _verdicts(self) -> list[tuple[Node, Verdict]]:
         window = self.window
         is_late = self._spent >= self._PATIENCE
-        has_not_moved = all_of(equal(swing, 0) for swing in window.swings)
         is_still = self._stays_within(_STILL[self._stepper.field.model.kind]) & (window.number >= 8)
         # A state that was left out of the returns must not have come back since.
         is_closed = (window.gap < _CLOSED) & window.has_returned
         for unit, is_fading in zip(window.units, window.fading, strict=False):
             is_closed &= (unit > 0) | is_fading
-        is_locked = has_not_moved | (is_closed & (window.gap < 1e-8))
+        is_locked = is_still | (is_closed & (window.gap < 1e-8)) | self._misses_a_population()
         return [
             (self._stays_within(_SETTLED) & (window.growth < -NEUTRAL), Verdict.RESTS),
             (is_still & (window.growth < NEUTRAL), Verdict.RESTS),
@@ -101,7 +102,26 @@ class Judge(ABC):
             (is_locked & (window.growth > 20), Verdict.IS_STRANDED),
             (is_late & self._is_chaotic(), Verdict.IS_CHAOTIC),
             (is_late & ~window.has_returned & self._winds(), Verdict.WINDS),
+            (self._closes_in(), Verdict.CLOSES_IN),
         ]
+
+    def _closes_in(self) -> Node:
+        """Whether the orbit is nearly at rest, and has contracted at one rate for two windows."""
+        window, rate = self.window, self.window.smooth_rate
+        is_linear = (self._drift < -0.1) & (abs(rate - self._earlier_rate) < -0.1 * rate)
+        for i, peak in enumerate(window.essential(self._stepper.peaks)):
+            size, earlier = window.sizes[i], window.earlier_sizes[i]
+            is_linear &= (window.swings[i] <= NEAR * size) | (
+                (size <= NEAR * SMALL * peak) & (size <= earlier)
+            )
+        return is_linear & (self._is_hasty > 0)
+
+    def _misses_a_population(self) -> Node:
+        """Whether the tangent points along a state that has fallen to 0."""
+        window, stepper = self.window, self._stepper
+        tangent, peaks = window.essential(stepper.tangent), window.essential(stepper.peaks)
+        states = zip(window.sizes, tangent, peaks, strict=True)
+        return any_of(equal(size, 0) & (abs(v) > 1e-3 * peak) for size, v, peak in states)
 
     def _stays_within(self, share: float) -> Node:
         states = zip(self.window.swings, self.window.sizes, self.window.fading, strict=True)
@@ -127,13 +147,17 @@ class Judge(ABC):
         return (window.growth > NEUTRAL) & (window.number >= 2) & is_level & is_moving
 
     def _winds(self) -> Node:
-        """No growth in two windows. Between the tori of a conservative model, shear lets the
-        tangent grow like the time, which is allowed once that cannot be a slow transient."""
         least = _STEADY / self._care
-        most = where(self._spent > 0.25, NEUTRAL, least)
-        is_steady = (self._drift > -least) & (self._drift < most)
-        was_steady = (self._earlier_drift > -8 * least) & (self._earlier_drift < most + 7 * least)
-        return is_steady & was_steady & ~self._stays_within(_SETTLED) & self._keeps_its_range()
+        is_steady = (self._unrest() < least) & (self._earlier_unrest < 8 * least)
+        return is_steady & ~self._stays_within(_SETTLED) & self._keeps_its_range()
+
+    def _unrest(self) -> Node:
+        """How far the tangent's growth is from none. Between the tori of a conservative model it
+        grows like the time, which counts too once it cannot be a transient."""
+        window = self.window
+        shear = window.length / (self._stepper.time - 0.5 * window.length)
+        unrest = abs(self._drift)
+        return where(self._spent > 0.2, smaller(unrest, abs(self._drift - shear)), unrest)
 
     def _shift(self) -> Node:
         """How far the extremes are from those of the window before, as a share of the swing."""
@@ -180,7 +204,8 @@ class Judge(ABC):
         return {
             **window.renewal(planned),
             **self._streak.breaking(~self._is_stretching()),
-            self._earlier_drift: self._drift,
+            self._earlier_rate: window.smooth_rate,
+            self._earlier_unrest: self._unrest(),
             self._surges: where(self._size > 1.1 * self._earlier_size, self._surges + 1, 0),
         }
 

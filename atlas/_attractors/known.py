@@ -1,13 +1,14 @@
 """The equilibria of a batch of parameter points, and what they settle about fates."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from atlas._attractors.fates import ALONG_STATES, Fates
+from atlas._attractors.fates import ALONG_STATES, Fates, fates_of
+from atlas._attractors.outcomes import NEAR, SMALL
 from atlas._codes import AttractorKind as Kind
 from atlas._codes import Stability
 from atlas._compiler.lanes import Floats, Integers
@@ -15,10 +16,8 @@ from atlas._engine import Kernel, Layout, load_kernel
 from atlas._errors import InputError
 from atlas._model.model import Model
 
-# Shares of a state's value: how near to an equilibrium an orbit is at rest, and closing in.
-_AT, _NEAR = 2e-3, 0.1
-# For a state that is 0 there, this share of its peak stands for its value.
-_SMALL = 5e-3
+# How near to an equilibrium an orbit is at rest, on the scale of `NEAR`.
+_AT = 2e-3
 
 Parameters = Mapping[str, Any]
 
@@ -63,15 +62,28 @@ def select(parameters: Parameters, points: Integers) -> dict[str, Any]:
     return {name: v[points] if np.ndim(v) else v for name, v in parameters.items()}
 
 
-def may_rest(fates: Fates) -> Integers:
-    """The orbits that `settle` is about."""
-    return np.flatnonzero((fates.kind == Kind.EQUILIBRIUM) | (fates.kind == Kind.UNDETERMINED))
+def settled_fates(
+    model: Model,
+    parameters: Parameters,
+    starts: Floats,
+    budget: int,
+    known_of: Callable[[Integers], Known],
+    is_hasty: bool = True,
+) -> Fates:
+    """Fates that agree with the equilibria, which `known_of` gives for any of the orbits."""
+    fates = fates_of(model, parameters, starts, budget, is_hasty)
+    orbits = np.flatnonzero((fates.kind == Kind.EQUILIBRIUM) | (fates.kind == Kind.UNDETERMINED))
+    _settle(fates, orbits, starts, known_of(orbits))
+    if len(again := np.flatnonzero(fates.was_cut_short & (fates.kind == Kind.UNDETERMINED))):
+        chosen = select(parameters, again), starts[:, again]
+        fates.put(again, settled_fates(model, *chosen, budget, lambda i: known_of(again[i]), False))
+    return fates
 
 
-def settle(fates: Fates, orbits: Integers, starts: Floats, known: Known) -> None:
+def _settle(fates: Fates, orbits: Integers, starts: Floats, known: Known) -> None:
     """Gives those of `orbits` that end on a known equilibrium its exact position and exponent.
 
-    `known` has a point for each of them. An orbit that ran out of steps counts if it is near a
+    `known` has a point for each of them. An orbit that is still moving counts if it is near a
     stable one, and closes in at about the rate of its linearisation.
     """
     if not len(known.position):
@@ -89,9 +101,9 @@ def settle(fates: Fates, orbits: Integers, starts: Floats, known: Known) -> None
             np.copyto(best, value, where=is_nearer)
     measured = fates.values["lyapunov"][orbits]
     closes_in = (
-        (stability == Stability.STABLE) & (measured < 0.8 * growth) & (measured > 5 * growth)
+        (stability == Stability.STABLE) & (measured < 0.8 * growth) & (measured > 1.25 * growth)
     )
-    ends_there = np.where(rests, least < _AT, (least < _NEAR) & closes_in)
+    ends_there = np.where(rests, least < _AT, (least < NEAR) & closes_in)
     if (repels := ends_there & (stability == Stability.UNSTABLE)).any():
         # It holds only an orbit that starts on it or within a face. Any other is passing by.
         is_held = (peaks == 0).any(axis=0) | (
@@ -113,4 +125,4 @@ def settle(fates: Fates, orbits: Integers, starts: Floats, known: Known) -> None
 def _distance(lows: Floats, highs: Floats, there: Floats, peaks: Floats | float) -> Floats:
     """In the state that is farthest off. NaN from an empty slot."""
     farthest = np.maximum(highs - there, there - lows)
-    return np.asarray(np.fmax.reduce(farthest / (abs(there) + _SMALL * peaks + 1e-300), axis=0))
+    return np.asarray(np.fmax.reduce(farthest / (abs(there) + SMALL * peaks + 1e-300), axis=0))

@@ -6,6 +6,9 @@ from atlas._stepping.routine import Status
 
 # The tolerance of a flow's steps while it looks chaotic, and otherwise.
 ROUGH, FINE = 5e-5, 8e-7
+# An orbit may be in the linear neighbourhood of an equilibrium within this share of each state.
+# For a state that is 0 there, the other share of its peak stands for its value.
+NEAR, SMALL = 0.2, 0.05
 
 
 class Verdict(IntEnum):
@@ -16,3 +19,5 @@ class Verdict(IntEnum):
     GROWS = RESTS + 4
     # On an equilibrium or a cycle that repels, where only symmetry or rounding holds it.
     IS_STRANDED = RESTS + 5
+    # As on an equilibrium, which the caller has asked to check for itself.
+    CLOSES_IN = RESTS + 6

@@ -1,6 +1,5 @@
 """The judges of maps and of flows, and the routine that follows an orbit until its verdict."""
 
-
 from atlas._attractors.judge import NEUTRAL, Judge
 from atlas._attractors.outcomes import FINE, ROUGH
 from atlas._attractors.window import FlowWindow, MapWindow, smaller
@@ -16,6 +15,7 @@ from atlas._compiler.graph import (
 )
 from atlas._model.model import Model
 from atlas._stepping.flows import FlowStepper
+from atlas._stepping.limits import TINY
 from atlas._stepping.maps import MapStepper
 from atlas._stepping.routine import (
     Assignments,
@@ -27,6 +27,11 @@ from atlas._stepping.routine import (
 
 # A growth of the tangent over a window that looks like chaos, as a logarithm.
 _STRETCHING = 3.0
+_NOISY_GAP = 1e-3
+# The tangent's part across the flow, as a window near a cycle begins.
+_TILT = 0.05
+# A window of fewer loops may be part of one long cycle.
+_LOOPS_OF_A_TORUS = 48
 _MAP_TICK, _FLOW_TICK, _FLOW_ROUND = 8, 2, 16
 
 
@@ -113,13 +118,33 @@ class FlowJudge(Judge):
         super().__init__(window)
         self._window = window
         self._tolerance, self._has_jumps = stepper.tolerance, stepper.has_jumps
+        self._has_delays = bool(stepper.past)
+        self._tangent, self._peaks = map(window.essential, (stepper.tangent, stepper.peaks))
+        self._across, self._sine = self._across_the_flow(window.essential(stepper.rates))
+
+    def _across_the_flow(self, rates: list[Node]) -> tuple[list[Node], Node]:
+        """That part of the tangent, with each state as a share of its peak, and its length."""
+        tangent, flow = (
+            [value / (peak + TINY) for value, peak in zip(values, self._peaks, strict=True)]
+            for values in (self._tangent, rates)
+        )
+        pairs = list(zip(tangent, flow, strict=True))
+        along = total(v * f for v, f in pairs) / (total(f * f for f in flow) + TINY)
+        across = [v - along * f for v, f in pairs]
+        return across, sqrt(total(part * part for part in across))
 
     def _multipliers_agree(self) -> Node:
-        """The largest is 1, along the flow. That the others contract shows in the closed gap."""
+        """The largest is 1, along the flow. An ode's next shows in the tangent's part across the
+        flow. A dde's shows only in a gap that is closed for the second time, and is no wider."""
         window = self._window
         is_even = abs(window.period - window.first_return) < 1e-3 * window.period
         is_sure = (window.returns >= 3) & (window.number >= 6) & (self._tolerance <= FINE)
-        return (abs(window.growth) < NEUTRAL) & is_even & is_sure
+        if self._has_delays:
+            attracts = window.gap < 3 * window.earlier_gap + _NOISY_GAP
+        else:
+            attracts = self._sine * apply("exp", window.growth) < 1.1 * _TILT
+        is_sure &= window.earlier_gap < 1
+        return (abs(window.growth) < NEUTRAL) & is_even & is_sure & attracts
 
     def _exponent_of_cycle(self) -> tuple[Node, Node]:
         return ZERO, ZERO
@@ -129,7 +154,8 @@ class FlowJudge(Judge):
         more than its nearest return misses, and those of a torus by far less."""
         window = self._window
         miss = window.CLOSE * sqrt(window.least_gap)
-        return window.is_whole & (miss < 1) & (self._shift() < smaller(0.2 * miss, 0.02))
+        is_long = window.is_whole & (window.crossings >= _LOOPS_OF_A_TORUS)
+        return is_long & (self._shift() < smaller(0.2 * miss, 0.02))
 
     def _renewal(self) -> Assignments:
         is_rough = (self.window.growth > _STRETCHING) | (self._streak.growth > 2 * _STRETCHING)
@@ -137,4 +163,13 @@ class FlowJudge(Judge):
         tolerance = smaller(tolerance, where(is_rough, ROUGH, FINE))
         if self._has_jumps:  # whose ramps are some hundred tolerances wide
             tolerance *= 0.03
-        return super()._renewal() | {self._tolerance: tolerance}
+        stage = super()._renewal() | {self._tolerance: tolerance}
+        if not self._has_delays:
+            # Near a cycle the tangent comes to lie along the flow, where it sees nothing else.
+            is_near = (
+                (self._window.gap < 1) & (self._sine > 1e-100) & (self._sine < 0.95) & ~is_rough
+            )
+            stretch = where(is_near, _TILT / self._sine - 1, 0)
+            for row, part, peak in zip(self._tangent, self._across, self._peaks, strict=True):
+                stage[row] += stretch * part * peak
+        return stage

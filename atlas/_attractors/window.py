@@ -181,6 +181,7 @@ class FlowWindow(Window):
         self.returns, self._last_return = rows.one("returns"), rows.one("last_return")
         # At the return that ended the window, and at the nearest crossing.
         self.gap, self.least_gap = rows.one("gap", math.inf), rows.one("least_gap", math.inf)
+        self.crossings, self.earlier_gap = rows.one("crossings"), rows.one("earlier_gap", math.inf)
         self.is_whole = stepper.time >= stepper.until
         self.is_over = self.is_whole | (self.steps >= 3 * self.planned)
         self.period = self._last_return / self.returns
@@ -236,7 +237,10 @@ class FlowWindow(Window):
             self._last_return: when,
             **only_if(when > 0.7 * self.span, {self.gap: gap, flow.until: flow.time + flow.length}),
         }
-        nearest = {self.least_gap: smaller(self.least_gap, abs(gap))}
+        nearest = {
+            self.least_gap: smaller(self.least_gap, abs(gap)),
+            self.crossings: self.crossings + 1,
+        }
         return only_if(crosses, nearest) | only_if(crosses & (gap < 1), returned)
 
     def renewal(self, planned: Node) -> Assignments:
@@ -252,7 +256,8 @@ class FlowWindow(Window):
             self.span: span,
             flow.until: where(span > 0, flow.time + span, math.inf),
             **assign(self._heading, (speed * shrink for speed in speeds)),
-            **assign([self.returns, self.gap, self.least_gap], [0, math.inf, math.inf]),
+            **assign([self.returns, self.crossings], [0, 0]),
+            **assign([self.earlier_gap, self.gap, self.least_gap], [self.gap, math.inf, math.inf]),
         }
 
 

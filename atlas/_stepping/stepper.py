@@ -71,7 +71,10 @@ class Stepper(ABC):
     def tidying(self, carried: Sequence[Node] = ()) -> Assignments:
         """Keeps the numbers in range every few steps. `carried` rows scale with the tangent."""
         position, tangent = self.field.on_totals(self.position, self.tangent)
-        position = [where(abs(x) < TINY, 0, x) for x in position]
+        for state, (low, _) in enumerate(self.field.domains):
+            # A population that underflows within a step can come out a trace below 0.
+            x, least = position[state], -1e-250 if low == 0 else -TINY
+            position[state] = where((x < TINY) & (x > least), 0, x)
         peaks = [larger(peak, abs(x)) for peak, x in zip(self.peaks, position, strict=True)]
         stage = assign(self.position + self.peaks, position + peaks)
         if not tangent:

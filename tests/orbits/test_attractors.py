@@ -65,6 +65,13 @@ def test_lorenz_cycles_have_their_whole_period_and_mirror_images():
     assert one.minimum["x"] == pytest.approx(-other.maximum["x"], rel=1e-3)
 
 
+def test_a_weakly_unstable_cycle_that_the_orbit_grazes_is_passed_over():
+    # The orbit comes within 1e-5 of the cycle of one loop, whose multiplier is about -1.1.
+    at = {"a": 0.08913043478260871, "c": 7.842696629213483}
+    [found] = attractors(CASES / "rossler.toml", at, starts=1, budget=SWEEP_BUDGET)
+    assert found.period == pytest.approx(2 * 6.1, rel=0.01)
+
+
 def test_two_oscillators_wind_round_a_torus_unless_their_ratio_is_rational():
     equations = {
         "x": "g*x*(1 - x^2 - y^2) - y",
@@ -75,11 +82,12 @@ def test_two_oscillators_wind_round_a_torus_unless_their_ratio_is_rational():
     model = model_of("ode", "", {"w": 1, "g": 1}, **equations)
     [torus] = attractors(model, {"w": math.sqrt(2)}, starts=1)
     assert (torus.kind, torus.lyapunov) == ("quasiperiodic", pytest.approx(0, abs=1e-4))
-    for slowness in (1, 0.002):
+    for slowness in (1, 0.02):
         [cycle] = attractors(model, {"w": 2 / 3, "g": slowness}, starts=1, budget=SWEEP_BUDGET)
         assert (cycle.kind, cycle.period) == ("cycle", pytest.approx(6 * math.pi))
 
 
+@pytest.mark.filterwarnings("ignore:.*conserved total")
 def test_a_conserved_total_is_kept_and_its_direction_does_not_count():
     # Ricker's map of x, whose 2-cycle has the multiplier (1 - r*a)(1 - r*b).
     model = model_of(

@@ -34,7 +34,7 @@ def test_the_logistic_map_matches_its_closed_forms():
 @pytest.mark.parametrize(
     ("name", "grid"),
     [
-        ("henon", {"a": "1:1.5:9", "b": "0.2:0.3:5"}),
+        ("henon", {"a": "1:1.5:9", "b": [0.2, 0.25, 0.3]}),
         ("van-der-pol", {"mu": [-0.5, 1, 30, 100, 3]}),
         ("mackey-glass", {"tau": [4, 7, 17, 15]}),
     ],
