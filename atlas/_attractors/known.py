@@ -48,7 +48,7 @@ def known_at(model: Model, parameters: Parameters, count: int) -> Known:
         return Known(
             np.empty((0, count), np.int8), np.empty((0, count)), np.empty((0, size, count))
         )
-    solution = kernel.solve(parameters, Layout({}, size))
+    solution = kernel.solve(parameters, Layout({}, kernel._modes(2)))
 
     def by_slot(variable: str, inner: int) -> NDArray[Any]:
         values = solution[variable]

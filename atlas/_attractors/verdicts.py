@@ -8,6 +8,7 @@ from atlas._compiler.graph import (
     Node,
     apply,
     equal,
+    flag,
     is_finite,
     sqrt,
     total,
@@ -28,8 +29,9 @@ from atlas._stepping.routine import (
 # A growth of the tangent over a window that looks like chaos, as a logarithm.
 _STRETCHING = 3.0
 _NOISY_GAP = 1e-3
-# The tangent's part across the flow, as a window near a cycle begins.
-_TILT = 0.05
+# The tangent's part across the flow, as a window near a cycle begins. An orbit that is still
+# there after so many windows is not repelled.
+_TILT, _MOST_TILTS = 0.05, 2
 # A window of fewer loops may be part of one long cycle.
 _LOOPS_OF_A_TORUS = 48
 _MAP_TICK, _FLOW_TICK, _FLOW_ROUND = 8, 2, 16
@@ -118,7 +120,7 @@ class FlowJudge(Judge):
         super().__init__(window)
         self._window = window
         self._tolerance, self._has_jumps = stepper.tolerance, stepper.has_jumps
-        self._has_delays = bool(stepper.past)
+        self._has_delays, self._tilts = bool(stepper.past), stepper.rows.one("tilts")
         self._tangent, self._peaks = map(window.essential, (stepper.tangent, stepper.peaks))
         self._across, self._sine = self._across_the_flow(window.essential(stepper.rates))
 
@@ -143,6 +145,7 @@ class FlowJudge(Judge):
             attracts = window.gap < 3 * window.earlier_gap + _NOISY_GAP
         else:
             attracts = self._sine * apply("exp", window.growth) < 1.1 * _TILT
+            attracts |= self._tilts > _MOST_TILTS
         is_sure &= window.earlier_gap < 1
         return (abs(window.growth) < NEUTRAL) & is_even & is_sure & attracts
 
@@ -166,10 +169,12 @@ class FlowJudge(Judge):
         stage = super()._renewal() | {self._tolerance: tolerance}
         if not self._has_delays:
             # Near a cycle the tangent comes to lie along the flow, where it sees nothing else.
-            is_near = (
-                (self._window.gap < 1) & (self._sine > 1e-100) & (self._sine < 0.95) & ~is_rough
-            )
-            stretch = where(is_near, _TILT / self._sine - 1, 0)
+            is_near = self._window.gap < 1
+            # Through a deep trough a tilt becomes a huge shift in phase, and tells nothing.
+            is_sheared = (self._tilts > 0) & (abs(self.window.growth) > NEUTRAL)
+            tilts = stage[self._tilts] = self._tilts + where(is_sheared, _MOST_TILTS, flag(is_near))
+            is_due = is_near & (tilts <= _MOST_TILTS) & (self._sine > 1e-100)
+            stretch = where(is_due, _TILT / self._sine - 1, 0)
             for row, part, peak in zip(self._tangent, self._across, self._peaks, strict=True):
                 stage[row] += stretch * part * peak
         return stage
