@@ -197,9 +197,8 @@ class FlowWindow(Window):
         for state in self.states:
             old, new = flow.position[state], flow.new[state]
             early, late = flow.length * flow.rates[state], flow.length * flow.new_rates[state]
-            # The vertex of a parabola from either end, the nearer weighing more.
             turn = early / (early - late)
-            vertex = old + turn * (new - old + 0.5 * (1 - turn) * (early - late))
+            vertex = horner(flow.polynomials[state], turn)
             extremes.append(where((turn > 0) & (turn < 1), vertex, new))
             areas.append(flow.length * (0.5 * (old + new) + (early - late) * (1 / 12)))
         return only_if(flow.accepted, self._noting(extremes, areas))
