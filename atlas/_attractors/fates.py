@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from atlas._attractors.outcomes import FINE, Verdict
+from atlas._attractors.outcomes import FINE, Outcome
 from atlas._codes import AttractorKind as Kind
 from atlas._compiler.lanes import Flags, Floats, Integers
 from atlas._model.model import Model
@@ -17,10 +17,10 @@ SCALARS = ("period", "lyapunov", "lyapunov_error")
 ALONG_STATES = ("minimum", "maximum", "mean")
 
 _FATE = Purpose("atlas._attractors.verdicts", "fate")
-_KINDS = np.full(max(Verdict) + 1, Kind.UNDETERMINED, np.int8)
-_KINDS[[Verdict.RESTS, Verdict.CYCLES]] = Kind.EQUILIBRIUM, Kind.CYCLE
-_KINDS[[Verdict.WINDS, Verdict.IS_CHAOTIC]] = Kind.QUASIPERIODIC, Kind.CHAOTIC
-_KINDS[[Verdict.GROWS, Status.HUGE, Status.STALLED]] = Kind.UNBOUNDED
+_KINDS = np.full(max(Outcome) + 1, Kind.UNDETERMINED, np.int8)
+_KINDS[[Outcome.RESTS, Outcome.CYCLES]] = Kind.EQUILIBRIUM, Kind.CYCLE
+_KINDS[[Outcome.WINDS, Outcome.IS_CHAOTIC]] = Kind.QUASIPERIODIC, Kind.CHAOTIC
+_KINDS[[Outcome.GROWS, Status.HUGE, Status.STALLED]] = Kind.UNBOUNDED
 _KINDS[[Status.OUTSIDE, Status.UNDEFINED]] = Kind.LEFT_DOMAIN
 
 
@@ -72,5 +72,5 @@ def fates_of(
         np.copyto(values[name], values["mean"], where=kind == Kind.EQUILIBRIUM)
     ends, peaks = followed.rows["position"], followed.rows["peaks"]
     return Fates(
-        kind, values, followed["time"], ends, peaks, followed["status"] == Verdict.CLOSES_IN
+        kind, values, followed["time"], ends, peaks, followed["status"] == Outcome.CLOSES_IN
     )

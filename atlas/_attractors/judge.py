@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 from atlas._attractors.effort import SWEEP_BUDGET
 from atlas._attractors.exponent import Streak
-from atlas._attractors.outcomes import FINE, NEAR, SMALL, Verdict
+from atlas._attractors.outcomes import FINE, NEAR, SMALL, Outcome
 from atlas._attractors.window import FlowWindow, MapWindow, smaller
 from atlas._compiler.graph import (
     NAN,
@@ -71,7 +71,7 @@ class Judge(ABC):
         start = _largest([abs(x) for x in window.essential(self._stepper.start)])
         verdict = rows.ending(
             *((is_due & condition, status) for condition, status in self._verdicts()),
-            (is_last & (self._surges >= 5) & (self._size > 1e3 * larger(start, 1)), Verdict.GROWS),
+            (is_last & (self._surges >= 5) & (self._size > 1e3 * larger(start, 1)), Outcome.GROWS),
             (is_last, Status.OUT_OF_STEPS),
         )
         [is_sitting] = rows.scratch(1)
@@ -86,7 +86,7 @@ class Judge(ABC):
             only_if(is_over, self._renewal()),
         ]
 
-    def _verdicts(self) -> list[tuple[Node, Verdict]]:
+    def _verdicts(self) -> list[tuple[Node, Outcome]]:
         window = self.window
         is_late = self._spent >= self._PATIENCE
         is_still = self._stays_within(_STILL[self._stepper.field.model.kind]) & (window.number >= 8)
@@ -96,13 +96,13 @@ class Judge(ABC):
             is_closed &= (unit > 0) | is_fading
         is_locked = is_still | (is_closed & (window.gap < 1e-8)) | self._misses_a_population()
         return [
-            (self._stays_within(_SETTLED) & (window.growth < -NEUTRAL), Verdict.RESTS),
-            (is_still & (window.growth < NEUTRAL), Verdict.RESTS),
-            (is_closed & self._multipliers_agree(), Verdict.CYCLES),
-            (is_locked & (window.growth > 20), Verdict.IS_STRANDED),
-            (is_late & self._is_chaotic(), Verdict.IS_CHAOTIC),
-            (is_late & ~window.has_returned & self._winds(), Verdict.WINDS),
-            (self._closes_in(), Verdict.CLOSES_IN),
+            (self._stays_within(_SETTLED) & (window.growth < -NEUTRAL), Outcome.RESTS),
+            (is_still & (window.growth < NEUTRAL), Outcome.RESTS),
+            (is_closed & self._multipliers_agree(), Outcome.CYCLES),
+            (is_locked & (window.growth > 20), Outcome.IS_STRANDED),
+            (is_late & self._is_chaotic(), Outcome.IS_CHAOTIC),
+            (is_late & ~window.has_returned & self._winds(), Outcome.WINDS),
+            (self._closes_in(), Outcome.CLOSES_IN),
         ]
 
     def _closes_in(self) -> Node:
@@ -171,7 +171,7 @@ class Judge(ABC):
 
     def _findings(self) -> Assignments:
         window, status = self.window, self._rows.status
-        cycles, is_chaotic = equal(status, Verdict.CYCLES), equal(status, Verdict.IS_CHAOTIC)
+        cycles, is_chaotic = equal(status, Outcome.CYCLES), equal(status, Outcome.IS_CHAOTIC)
         rate = window.growth / window.length
         smooth = where(abs(self._drift) < 1e300, window.smooth_rate, rate)
         error = larger(abs(smooth - rate), _STEADY / window.length)
@@ -182,7 +182,7 @@ class Judge(ABC):
             where(cycles, of_cycle[1], where(is_chaotic, self._streak.error, error)),
         ]
         stage = assign(self._results, results)
-        is_irregular = is_chaotic | equal(status, Verdict.WINDS)
+        is_irregular = is_chaotic | equal(status, Outcome.WINDS)
         both_lengths = window.length + window.earlier_length
         for i, row in enumerate(self._means):
             both = (window.sums[i] + window.earlier_sums[i]) / both_lengths

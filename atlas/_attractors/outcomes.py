@@ -11,7 +11,7 @@ ROUGH, FINE = 5e-5, 8e-7
 NEAR, SMALL = 0.2, 0.05
 
 
-class Verdict(IntEnum):
+class Outcome(IntEnum):
     RESTS = max(Status) + 1
     CYCLES = RESTS + 1
     WINDS = RESTS + 2

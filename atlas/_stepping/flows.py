@@ -19,7 +19,7 @@ from atlas._compiler.graph import (
 )
 from atlas._model.model import Model
 from atlas._stepping.limits import TINY
-from atlas._stepping.methods import Problem, dormand_prince, extrapolated_euler
+from atlas._stepping.methods import Stride, dormand_prince, extrapolated_euler
 from atlas._stepping.routine import Assignments, Stage, Status, assign, fused, only_if
 from atlas._stepping.stepper import Stepper
 
@@ -67,11 +67,11 @@ class FlowStepper(Stepper):
         self._is_last = remaining <= self._proposal
         self.length = where(self._is_last, remaining, self._proposal)
         values = self.position + self.tangent
-        problem = Problem(rows, values, self.rates, self.length, self._evaluate)
+        stride = Stride(rows, values, self.rates, self.length, self._evaluate)
         self._attempt = attempt = (
-            extrapolated_euler(problem, self.field.jacobian(self.position), size)
+            extrapolated_euler(stride, self.field.jacobian(self.position), size)
             if is_stiff
-            else dormand_prince(problem)
+            else dormand_prince(stride)
         )
         self._ends = rows.scratch(len(values))
         self.new, self.new_rates = self._ends[:size], attempt.rates[:size]

@@ -148,11 +148,11 @@ def _transfer(rows: Mapping[int, Any], count: int) -> loop.Transfer:
     return loop.Transfer(_integers(list(rows)), values)
 
 
-def _memory(plan: MemoryPlan, lanes: int, length: int) -> loop.Memory:
+def _memory(plan: MemoryPlan, lanes: int, length: int) -> loop.Lookback:
     pasts = len(plan.times)
     entries = np.zeros((lanes, length * bool(pasts), len(plan.entry) - 1))
     shape = pasts, len(plan.targets[0]) if pasts else 0
-    return loop.Memory(
+    return loop.Lookback(
         loop.Rings(_integers(plan.entry), entries, _zeros(LANES)),
         _integers(plan.times),
         _integers(plan.targets).reshape(shape),

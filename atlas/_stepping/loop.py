@@ -25,7 +25,7 @@ class Rings(NamedTuple):
     counts: Integers
 
 
-class Memory(NamedTuple):
+class Lookback(NamedTuple):
     """The past of the orbit in each lane. An entry begins with the time from which it holds."""
 
     rings: Rings
@@ -54,7 +54,7 @@ def _append(rings: Rings, ring: int, tile: Floats, lane: int) -> None:
 
 
 @inner
-def _recall(memory: Memory, tile: Floats, lane: int) -> None:
+def _recall(memory: Lookback, tile: Floats, lane: int) -> None:
     entries, count = memory.rings.entries, memory.rings.counts[lane]
     wrap = entries.shape[1] - 1  # the length is a power of two
     oldest = max(count - wrap - 1, 0)
@@ -74,7 +74,7 @@ def _recall(memory: Memory, tile: Floats, lane: int) -> None:
 
 @inner
 def _load(
-    tile: Floats, lane: int, blank: Transfer, given: Transfer, orbit: int, memory: Memory
+    tile: Floats, lane: int, blank: Transfer, given: Transfer, orbit: int, memory: Lookback
 ) -> None:
     for index in range(len(blank.rows)):
         tile[blank.rows[index], lane] = blank.values[index, 0]
@@ -86,7 +86,7 @@ def _load(
 
 
 @inner
-def _move(tile: Floats, source: int, lane: int, memory: Memory) -> None:
+def _move(tile: Floats, source: int, lane: int, memory: Lookback) -> None:
     for row in range(len(tile)):
         tile[row, lane] = tile[row, source]
     entries, counts = memory.rings.entries, memory.rings.counts
@@ -105,7 +105,7 @@ def follow_all(
     blank: Transfer,
     given: Transfer,
     wanted: Transfer,
-    memory: Memory,
+    memory: Lookback,
     tapes: Rings,
 ) -> None:
     """Repeats `code`. An orbit begins as the one column of `blank` and its own of `given`,

@@ -12,7 +12,7 @@ Matrix = dict[tuple[int, int], Node]
 
 
 @dataclass(frozen=True)
-class Problem:
+class Stride:
     """The values are the states and then the tangent."""
 
     rows: Rows
@@ -53,20 +53,20 @@ _BULGE_WEIGHTS = (
 )
 
 
-def dormand_prince(problem: Problem) -> Attempt:
+def dormand_prince(stride: Stride) -> Attempt:
     """The explicit Runge–Kutta pair of orders 5 and 4. Its last stage is the next one's first."""
-    slopes, stages = [problem.rates], []
+    slopes, stages = [stride.rates], []
 
     def rises(weights: Sequence[float]) -> list[Node]:
         return [
-            problem.length * total(w * slope for w, slope in zip(weights, column, strict=False))
+            stride.length * total(w * slope for w, slope in zip(weights, column, strict=False))
             for column in zip(*slopes, strict=True)
         ]
 
     for share, weights in zip(_SHARES, _WEIGHTS, strict=True):
-        values = _sums(problem.values, rises(weights))
-        slopes.append(problem.rows.scratch(len(values)))
-        stages += problem.evaluate(slopes[-1], values, share)
+        values = _sums(stride.values, rises(weights))
+        slopes.append(stride.rows.scratch(len(values)))
+        stages += stride.evaluate(slopes[-1], values, share)
 
     def stiffness(scales: Sequence[Node]) -> Node:
         # The last two stages are at one time, so they differ by the Jacobian times their distance.
@@ -76,7 +76,7 @@ def dormand_prince(problem: Problem) -> Attempt:
             total(abs(part) * (1 / scale) for part, scale in zip(parts, scales, strict=False))
             for parts in (change, apart)
         )
-        return problem.length * above / below
+        return stride.length * above / below
 
     errors, bulges = rises(_ERROR_WEIGHTS), rises(_BULGE_WEIGHTS)
     return Attempt(stages, values, slopes[-1], errors, bulges, stiffness)
@@ -85,19 +85,19 @@ def dormand_prince(problem: Problem) -> Attempt:
 _DIVISIONS = (1, 2, 3, 4, 5, 6)
 
 
-def extrapolated_euler(problem: Problem, jacobian: Matrix, size: int) -> Attempt:
+def extrapolated_euler(stride: Stride, jacobian: Matrix, size: int) -> Attempt:
     """Linearly implicit Euler steps in ever finer divisions, extrapolated to order 6.
 
     Its order does not rest on the matrix, so the states' Jacobian serves the tangent too.
     """
-    rows, count = problem.rows, len(problem.values)
+    rows, count = stride.rows, len(stride.values)
     first, slopes, last, way, rise, error, end = (rows.scratch(count) for _ in range(7))
     [part] = rows.scratch(1)
     kept = dict(zip(jacobian, rows.scratch(len(jacobian)), strict=True))
     factorising, solve = _factorised(rows, {key: part * kept[key] for key in kept}, size)
     solved = [value for block in range(0, count, size) for value in solve(slopes[block:][:size])]
     substep = assign(last + way, solved + _sums(way, (part * slope for slope in solved)))
-    evaluation = problem.evaluate(slopes, _sums(problem.values, way), math.nan)
+    evaluation = stride.evaluate(slopes, _sums(stride.values, way), math.nan)
     weight, difference = rows.scratch(2)
     gathering = {
         **assign(rise, _sums(rise, (weight * value for value in way))),
@@ -114,17 +114,15 @@ def extrapolated_euler(problem: Problem, jacobian: Matrix, size: int) -> Attempt
     restart = assign(slopes + way, first + [ZERO] * count)
     for division in _DIVISIONS:
         best, second = (_weight(division, used) for used in (_DIVISIONS, _DIVISIONS[1:]))
-        shares = assign(
-            [part, weight, difference], [problem.length / division, best, best - second]
-        )
+        shares = assign([part, weight, difference], [stride.length / division, best, best - second])
         stages += [shares, restart, factorising, substep]
         stages += [*evaluation, substep] * (division - 1) + [gathering]
 
     def stiffness(_scales: Sequence[Node]) -> Node:
         loops = [abs(entry * kept[j, i]) for (i, j), entry in kept.items() if (j, i) in kept]
-        return problem.length * sqrt(functools.reduce(larger, loops, ZERO))
+        return stride.length * sqrt(functools.reduce(larger, loops, ZERO))
 
-    return Attempt(stages, _sums(problem.values, rise), end, error, [ZERO] * count, stiffness)
+    return Attempt(stages, _sums(stride.values, rise), end, error, [ZERO] * count, stiffness)
 
 
 def _weight(division: int, used: Sequence[int]) -> float:

@@ -154,7 +154,7 @@ class Update(Program):
 
 @dataclass(frozen=True)
 class MemoryPlan:
-    """The rows behind a `loop.Memory`."""
+    """The rows behind a `loop.Lookback`."""
 
     # The state of each earlier value.
     states: list[int]
