@@ -5,7 +5,7 @@ from enum import IntEnum
 from atlas._stepping.routine import Status
 
 # The tolerance of a flow's steps while it looks chaotic, and otherwise.
-ROUGH, FINE = 5e-5, 8e-7
+ROUGH, FINE = 5e-5, 5e-7
 # An orbit may be in the linear neighbourhood of an equilibrium within this share of each state.
 # For a state that is 0 there, the other share of its peak stands for its value.
 NEAR, SMALL = 0.2, 0.05

@@ -31,7 +31,7 @@ _STRETCHING = 3.0
 _NOISY_GAP = 1e-3
 # The tangent's part across the flow, as a window near a cycle begins. An orbit that is still
 # there after so many windows is not repelled.
-_TILT, _MOST_TILTS = 0.05, 3
+_TILT, _MOST_TILTS = 0.05, 7
 # A window of fewer loops may be part of one long cycle.
 _LOOPS_OF_A_TORUS = 48
 _MAP_TICK, _FLOW_TICK, _FLOW_ROUND = 8, 2, 16
@@ -145,7 +145,7 @@ class FlowJudge(Judge):
             attracts = window.gap < 3 * window.earlier_gap + _NOISY_GAP
         else:
             # The first tilt is in no particular direction, and shrinks for that reason too.
-            most = where(self._tilts > 1, 1.0, 0.05) * _TILT
+            most = where(self._tilts > 1, 1.1, 0.05) * _TILT
             attracts = self._sine * apply("exp", window.growth) < most
             attracts |= self._tilts > _MOST_TILTS
         is_sure &= window.earlier_gap < 1
