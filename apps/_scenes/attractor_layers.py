@@ -63,7 +63,8 @@ def _attractor(grid: PlotGrid, cells: xr.Dataset) -> Painting:
         painting = painting.covered(loops == count, Key(text, colour))
     painting = painting.covered(loops > count, Key("longer period", colours.LONG_PERIOD))
     painting = _with_kinds(painting, cells, [Kind.QUASIPERIODIC, *_VALUELESS])
-    return replace(painting, dotted=np.isin(kinds[..., 1:], _BOUNDED).any(axis=-1))
+    has_more = np.isin(kinds[..., 1:], _BOUNDED).any(axis=-1)
+    return replace(painting, dotted=np.asarray(has_more))
 
 
 def _lyapunov(_: PlotGrid, cells: xr.Dataset) -> Painting:

@@ -41,7 +41,7 @@ def turning_values(
             model, select(parameters, some), starts[:, some], until[some], steps, FINE
         )
         for point, track in zip(some, tracks, strict=True):
-            for state in np.flatnonzero(np.isfinite(fates.values["mean"][:, point])):
+            for state in np.flatnonzero(np.isfinite(fates.values["mean"][:, point])).tolist():
                 values = _values(track, state, since[point])[-_MOST_VALUES:]
                 found[state].append(np.array([np.full(len(values), point), values]))
     return [(owners.astype(np.int64), values) for owners, values in map(np.hstack, found)]

@@ -64,17 +64,11 @@ def attractors(
     first = checked_start(model, values, start)[:, None]
     found = find_attractors(model, values, first, **checked_effort(starts, budget))
     table = {name: column[..., 0].tolist() for name, column in found.values.items()}
-    return [
-        Attractor(
-            kind=Kind(table["kind"][slot]).name.lower(),
-            **{name: table[name][slot] for name in (*SCALARS, "share")},
-            **{
-                name: dict(zip(model.states, table[name][slot], strict=True))
-                for name in ALONG_STATES
-            },
-        )
-        for slot in range(found.counts[0])
-    ]
+    table["kind"] = [Kind(code).name.lower() for code in table["kind"]]
+    for name in ALONG_STATES:
+        table[name] = [dict(zip(model.states, row, strict=True)) for row in table[name]]
+    slots = range(found.counts[0])
+    return [Attractor(**{name: column[slot] for name, column in table.items()}) for slot in slots]
 
 
 def checked_effort(starts: int, budget: int) -> dict[str, int]:

@@ -106,9 +106,8 @@ def _settle(fates: Fates, orbits: Integers, starts: Floats, known: Known) -> Non
     ends_there = np.where(rests, least < _AT, (least < NEAR) & closes_in)
     if (repels := ends_there & (stability == Stability.UNSTABLE)).any():
         # It holds only an orbit that starts on it or within a face. Any other is passing by.
-        is_held = (peaks == 0).any(axis=0) | (
-            _distance(*[starts[:, orbits]] * 2, position, 0) < 1e-12
-        )
+        first = starts[:, orbits]
+        is_held = (peaks == 0).any(axis=0) | (_distance(first, first, position, 0) < 1e-12)
         fates.kind[orbits[repels & ~is_held]] = Kind.UNDETERMINED
         ends_there &= ~repels | is_held
     settled = orbits[ends_there]

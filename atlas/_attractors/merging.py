@@ -41,8 +41,8 @@ class Attractors:
         has_values = is_new & (kind <= Kind.CHAOTIC)
         for slot in range(min(used + 1, room)):
             is_next = self.counts == slot
-            for name, value in ("kind", kind), ("share", share):
-                np.copyto(self.values[name][slot], value, where=is_new & is_next)
+            np.copyto(self.values["kind"][slot], kind, where=is_new & is_next)
+            np.copyto(self.values["share"][slot], share, where=is_new & is_next)
             for name, value in values.items():
                 np.copyto(self.values[name][slot], value, where=has_values & is_next)
         if (is_full := is_new & (self.counts >= room)).any():
