@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from atlas._attractors.finding import Attractor, attractors
     from atlas._codes import Stability
     from atlas._engine import Equilibrium
+    from atlas._formulas.deriving import formulas
     from atlas._model.model import Model
     from atlas._model.reading import load_model, parse_model
     from atlas._orbits.simulation import simulate
@@ -25,6 +26,7 @@ __all__ = [
     "Stability",
     "attractors",
     "equilibria",
+    "formulas",
     "load_model",
     "parse_model",
     "simulate",
@@ -38,6 +40,7 @@ _HOMES = {
     "Stability": "atlas._codes",
     "attractors": "atlas._attractors.finding",
     "equilibria": "atlas._point",
+    "formulas": "atlas._formulas.deriving",
     "load_model": "atlas._model.reading",
     "parse_model": "atlas._model.reading",
     "simulate": "atlas._orbits.simulation",

@@ -13,6 +13,7 @@ from atlas.apps._cli import (
     attractors,
     boundaries,
     claims,
+    formulas,
     importing,
     models,
     orbits,
@@ -38,6 +39,7 @@ app.command()(models.models)
 app.command()(models.new)
 app.command("import")(importing.import_)
 app.command()(models.show)
+app.command()(formulas.formulas)
 app.command()(point.point)
 app.command()(sweeping.sweep)
 app.command()(sweeping.build)

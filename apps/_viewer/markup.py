@@ -5,6 +5,8 @@ from html import escape
 from math import isnan
 
 from atlas._engine import Equilibrium
+from atlas._formulas.page import Line, latex_rows, sections
+from atlas._formulas.results import Formulas
 from atlas._model.model import Model
 from atlas._model.typeset import latex_equations
 from atlas.apps._character import character
@@ -63,6 +65,20 @@ def equations(model: Model) -> str:
     """For a KaTeX pane."""
     return "".join(
         text(rf"\(\displaystyle {line}\)", "equation") for line in latex_equations(model)
+    )
+
+
+def formulas(found: Formulas) -> str:
+    """For a KaTeX pane, which is to leave the words alone."""
+
+    def row(line: Line) -> str:
+        rows = (text(rf"\(\displaystyle {r}\)", "equation") for r in latex_rows(line, found.model))
+        content = "".join(rows) or f"<code>{escape(line.words)}</code>"
+        return f"<dt><code>{escape(line.label)}</code></dt><dd>{content}</dd>"
+
+    return "".join(
+        f'<h2 class="section"><code>{escape(title)}</code></h2><dl>{"".join(map(row, lines))}</dl>'
+        for title, lines in sections(found)
     )
 
 

@@ -12,6 +12,7 @@ from atlas.apps._viewer.address import parse_query, write_query
 from atlas.apps._viewer.catalog import Catalog, Source, check_atlases
 from atlas.apps._viewer.cut_card import CutCard
 from atlas.apps._viewer.downloads import slice_buttons
+from atlas.apps._viewer.formula_card import FormulaCard
 from atlas.apps._viewer.inspector import Inspector
 from atlas.apps._viewer.map_card import MapCard
 from atlas.apps._viewer.parts import failures, html, progress, row, select, styled
@@ -50,6 +51,7 @@ class Page(Viewer):
         self.map = MapCard(state)
         self.inspector = Inspector(state, after=self.map.reading)
         self.cut = CutCard(state, after=self.inspector.solving)
+        self.formulas = FormulaCard(state)
         self._chooser = select("Atlas", "atlas", state.open)
         self._title = html()
         header = row(
@@ -57,12 +59,15 @@ class Page(Viewer):
             self._chooser.widget,
             self._title,
             progress(state.opening),
+            self.formulas.switch,
             *slice_buttons(state),
             classes=("header",),
         )
         notice = html()
         state.param.watch(lambda e: notice.param.update(object=markup.problems([e.new])), "notice")
-        plots = pn.Column(self.map, self.cut, **styled("plots", sizing_mode="stretch_both"))
+        plots = pn.Column(
+            self.map, self.cut, self.formulas, **styled("plots", sizing_mode="stretch_both")
+        )
         self._body = pn.Row(
             Sidebar(state),
             plots,

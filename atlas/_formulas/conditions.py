@@ -1,0 +1,221 @@
+"""Conditions on signs, less what the facts make always true."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import sympy
+
+from atlas._formulas.facts import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, Facts, Signs, times
+from atlas._formulas.shortening import factored, product, shortest, size, substituted
+from atlas._model.symbolic import Expr
+from atlas._planning.algebra import TooLargeError
+from atlas._planning.faces import is_undefined
+
+
+@dataclass(frozen=True)
+class Sign:
+    """The expression has a real value, with one of these signs."""
+
+    expression: Expr
+    allowed: Signs
+
+
+@dataclass(frozen=True)
+class Joined:
+    """All parts hold, or else any of them."""
+
+    parts: tuple["Condition", ...]
+    is_all: bool
+
+
+Condition = Sign | Joined
+ALWAYS, NEVER = Joined((), is_all=True), Joined((), is_all=False)
+
+# Beyond this many parts, they are not held against each other.
+_MOST_PARTS = 16
+# Names and numbers that it is worth to be rid of a square root.
+_WORTH_A_ROOT = 8
+
+
+def all_of(parts: Iterable[Condition]) -> Condition:
+    return _joined(parts, is_all=True)
+
+
+def any_of(parts: Iterable[Condition]) -> Condition:
+    return _joined(parts, is_all=False)
+
+
+def _joined(parts: Iterable[Condition], is_all: bool) -> Condition:
+    flat: list[Condition] = []
+    for part in parts:
+        if part == (NEVER if is_all else ALWAYS):
+            return part
+        flat += part.parts if isinstance(part, Joined) and part.is_all == is_all else [part]
+    unique = tuple(dict.fromkeys(flat))
+    return unique[0] if len(unique) == 1 else Joined(unique, is_all)
+
+
+def positive(*expressions: Expr) -> Condition:
+    return all_of(Sign(sympy.S(expression), POSITIVE) for expression in expressions)
+
+
+def conjuncts(condition: Condition) -> tuple[Condition, ...]:
+    return condition.parts if isinstance(condition, Joined) and condition.is_all else (condition,)
+
+
+def signs_in(condition: Condition) -> Iterator[Sign]:
+    if isinstance(condition, Sign):
+        yield condition
+    else:
+        for part in condition.parts:
+            yield from signs_in(part)
+
+
+def length(condition: Condition) -> int:
+    return sum(size(sign.expression) for sign in signs_in(condition))
+
+
+def _mapped(condition: Condition, change: Callable[[Sign], Condition]) -> Condition:
+    if isinstance(condition, Sign):
+        return change(condition)
+    return _joined((_mapped(part, change) for part in condition.parts), condition.is_all)
+
+
+def restated(condition: Condition, values: Mapping[Expr, Expr]) -> Condition:
+    return _mapped(condition, lambda sign: Sign(substituted(sign.expression, values), sign.allowed))
+
+
+def given(facts: Facts, *conditions: Condition) -> Facts:
+    """The facts where these hold."""
+    parts = conjuncts(all_of(conditions))
+    return facts.knowing((p.expression, p.allowed) for p in parts if isinstance(p, Sign))
+
+
+def simplified(condition: Condition, facts: Facts, *, borders: bool = True) -> Condition:
+    """The same condition wherever the facts hold.
+
+    Without `borders` it may differ where a factor that cannot change its sign is 0.
+    """
+    if isinstance(condition, Sign):
+        return _decided(condition, facts, borders)
+    whole = _joined(
+        (simplified(p, facts, borders=borders) for p in condition.parts), condition.is_all
+    )
+    if isinstance(whole, Sign) or len(whole.parts) > _MOST_PARTS:
+        return whole
+    if not whole.is_all:
+        return _without_special_cases(whole, facts)
+    # The longest go first, so that the short ones remain to stand for them.
+    parts = sorted(whole.parts, key=length, reverse=True)
+    for index, part in enumerate(parts):
+        others = [*parts[:index], *parts[index + 1 :]]
+        shorter = simplified(part, given(facts, *others), borders=borders)
+        parts[index] = shorter if length(shorter) <= length(part) else part
+    for index, part in enumerate(parts):
+        if _is_implied(part, all_of([*parts[:index], *parts[index + 1 :]]), facts):
+            parts[index] = ALWAYS
+    return all_of(parts)
+
+
+def _without_special_cases(choices: Joined, facts: Facts) -> Condition:
+    """A choice is not needed if another holds wherever it does."""
+    kept = list(choices.parts)
+    for part in sorted(choices.parts, key=length, reverse=True):
+        there = given(facts, part)
+        if any(other != part and simplified(other, there) == ALWAYS for other in kept):
+            kept.remove(part)
+    return any_of(kept)
+
+
+def _is_implied(part: Condition, others: Condition, facts: Facts) -> bool:
+    """Whether it only excludes a 0 that the others exclude too, as a*b > c does for a."""
+    if not isinstance(part, Sign) or facts.signs(part.expression) - part.allowed != ZERO:
+        return False
+    terms = sympy.Add.make_args(part.expression)
+    if any(facts.signs(term) - part.allowed != ZERO for term in terms):
+        return False
+    zero = facts.knowing((term, ZERO) for term in terms)
+
+    def fails(sign: Sign) -> Condition:
+        return ALWAYS if zero.signs(sign.expression) & sign.allowed else NEVER
+
+    return _mapped(others, fails) == NEVER
+
+
+def _decided(sign: Sign, facts: Facts, borders: bool) -> Condition:
+    """Factors of one sign leave the comparison, and say only where they are 0."""
+    if is_undefined(sign.expression):
+        raise TooLargeError
+    sign = Sign(facts.refined(shortest(sign.expression)), sign.allowed)
+    if not (possible := facts.signs(sign.expression)) & sign.allowed:
+        return NEVER
+    if possible <= sign.allowed and not sign.expression.has(sympy.Pow):
+        return ALWAYS
+    (number, _), *factors = factored(sign.expression)
+    if number == 0:
+        return ALWAYS if 0 in sign.allowed else NEVER
+    allowed, open_, zeros, poles = times(sign.allowed, [int(sympy.sign(number))]), [], [], []
+    for factor, power in factors:
+        signs = facts.signs(factor)
+        if signs == ZERO:
+            return ALWAYS if 0 in allowed and power > 0 else NEVER
+        if signs >= NONZERO and power % 2 and (power > 0 or sign.allowed != ZERO):
+            open_.append((factor, 1 if power > 0 else -1))
+            continue
+        if power % 2 and signs - ZERO == NEGATIVE:
+            allowed = times(allowed, NEGATIVE)
+        if 0 in signs and borders:
+            (zeros if power > 0 else poles).append(_not_zero(factor, facts))
+    core = _core(open_, allowed, facts, borders)
+    if open_ and sign.expression.is_Add and size(sign.expression) < length(core):
+        return sign
+    if 0 in allowed:
+        return all_of([any_of([core, *(Sign(z.expression, ZERO) for z in zeros)]), *poles])
+    return all_of([core, *zeros, *poles])
+
+
+def _not_zero(factor: Expr, facts: Facts) -> Sign:
+    is_root = factor.is_Pow and factor.base != 0 and 0 not in facts.signs(factor.exp)
+    if is_root and -1 not in facts.signs(factor.base):
+        factor = factor.base
+    elif (simpler := facts.like(factor)) is not None:
+        factor = product(((sympy.S.One, 1), *factored(simpler)[1:]))
+    return Sign(factor, facts.signs(factor) - ZERO)
+
+
+def _core(
+    factors: list[tuple[Expr, int]], allowed: Signs, facts: Facts, borders: bool
+) -> Condition:
+    if not factors:
+        return ALWAYS if 1 in allowed else NEVER
+    if len(factors) == 1 and factors[0][1] < 0:
+        factors, allowed = [(factors[0][0], 1)], allowed - ZERO
+    expression = product(((sympy.S.One, 1), *factors))
+    if allowed == ANY or not allowed:
+        return ALWAYS if allowed else NEVER
+    if expression.func is sympy.log:
+        inner = expression.args[0]
+        return simplified(all_of([Sign(inner - 1, allowed), positive(inner)]), facts)
+    if (simpler := facts.like(expression)) is not None:
+        return _decided(Sign(simpler, allowed), facts, borders)
+    if (squared := _without_root(Sign(expression, allowed), facts)) is not None:
+        squared = simplified(squared, facts, borders=borders)
+        if length(squared) <= size(expression) + _WORTH_A_ROOT:
+            return squared
+    return Sign(expression, allowed)
+
+
+def _without_root(sign: Sign, facts: Facts) -> Condition | None:
+    """For u + v·√w, where w is not negative and the sign of v is known."""
+    roots = [p for p in sign.expression.atoms(sympy.Pow) if p.exp == sympy.S.Half]
+    if len(roots) != 1 or len(sign.allowed - ZERO) != 1 or not sign.expression.is_Add:
+        return None
+    (root,), (side,), stand_in = roots, sign.allowed - ZERO, sympy.Dummy()
+    terms, allowed = side * sign.expression.xreplace({root: stand_in}), times(sign.allowed, [side])
+    u, v = terms.xreplace({stand_in: 0}), terms.diff(stand_in)
+    if v.has(stand_in) or facts.signs(v) >= NONZERO:
+        return None
+    excess = v**2 * root.base - u**2
+    if -1 in facts.signs(v):
+        return all_of([Sign(u, allowed), Sign(-excess, allowed)])
+    return any_of([Sign(u, allowed), Sign(excess, allowed)])

@@ -1,0 +1,155 @@
+"""When all roots of a linearisation are stable, and its characteristic equation."""
+
+import functools
+
+import sympy
+
+from atlas._formulas.conditions import Condition, Sign, all_of, any_of, positive
+from atlas._formulas.facts import NOT_NEGATIVE, Facts
+from atlas._formulas.linearising import Linear
+from atlas._formulas.matrices import Matrix, coefficients, determinant, part
+from atlas._formulas.shortening import shortest
+from atlas._model.symbolic import Expr
+from atlas._planning.algebra import TooLargeError
+
+ROOT = sympy.Symbol("root")
+
+_HIGHEST_DEGREE = 4
+
+
+def criterion(block: Linear, facts: Facts) -> Condition | None:
+    """None if no criterion is known for a block of this kind and size."""
+    if not block.is_defined:
+        return None
+    if (len(block.now) > 1 or block.delayed) and _is_cooperative(block, facts):
+        decay = _characteristic_matrix(block, sympy.Integer(block.is_map))
+        return positive(*(determinant(part(decay, range(n + 1))) for n in range(len(decay))))
+    if block.delayed:
+        return _with_one_delay(block) or _with_fixed_lags(block)
+    if len(block.now) > _HIGHEST_DEGREE:
+        return None
+    return _of_polynomial(coefficients(block.now), block.is_map)
+
+
+def across_continuum(blocks: list[Linear], dimension: int) -> list[Condition] | None:
+    """The criteria less so many neutral roots; None unless those show in the formulas."""
+    found = []
+    for block in blocks:
+        if block.delayed or not block.is_defined or len(block.now) > _HIGHEST_DEGREE + dimension:
+            return None
+        shifted = _characteristic_matrix(block, sympy.Integer(block.is_map))
+        terms = list(map(shortest, coefficients([[-entry for entry in row] for row in shifted])))
+        while dimension and terms[-1] == 0:
+            terms, dimension = terms[:-1], dimension - 1
+        if len(terms) - 1 > _HIGHEST_DEGREE:
+            return None
+        unshifted = sum(c * (ROOT - int(block.is_map)) ** n for n, c in enumerate(terms[::-1]))
+        found.append(_of_polynomial(_in_powers(unshifted), block.is_map))
+    return None if dimension else found
+
+
+def characteristic(linear: Linear) -> Expr:
+    """What vanishes at each `ROOT`, as a product over the blocks."""
+    return sympy.Mul(*(determinant(_characteristic_matrix(b, ROOT)) for b in linear.blocks()))
+
+
+def _characteristic_matrix(block: Linear, root: Expr) -> Matrix:
+    def entry(i: int, j: int) -> Expr:
+        earlier = (
+            matrix[i][j] * (root**-delay if block.is_map else sympy.exp(-root * delay))
+            for delay, matrix in block.delayed.items()
+        )
+        return root * int(i == j) - block.now[i][j] - sympy.Add(*earlier)
+
+    return [[entry(i, j) for j in range(len(block.now))] for i in range(len(block.now))]
+
+
+def _is_cooperative(block: Linear, facts: Facts) -> bool:
+    """Then the leading root is real whatever the delays, and the leading minors decide."""
+    rows = enumerate(block.now)
+    entries = [e for i, row in rows for j, e in enumerate(row) if i != j or block.is_map]
+    entries += [entry for matrix in block.delayed.values() for row in matrix for entry in row]
+    return all(facts.signs(entry) <= NOT_NEGATIVE for entry in entries)
+
+
+def _of_polynomial(terms: list[Expr], is_map: bool) -> Condition:
+    symbols, tests = _tests(len(terms) - 1, is_map)
+    values = dict(zip(symbols, map(shortest, terms[1:]), strict=True))
+    return positive(*(test.xreplace(values) for test in tests))
+
+
+@functools.cache
+def _tests(degree: int, is_map: bool) -> tuple[list[Expr], list[Expr]]:
+    """Routh–Hurwitz in the form of Liénard and Chipart; for a map, Jury's criterion.
+
+    That is the former after z = (1 + s)/(1 − s), which takes the disc to the left half-plane.
+    """
+    symbols = [sympy.Dummy() for _ in range(degree)]
+    a = [sympy.S.One, *symbols]
+    if is_map:
+        moved = sum(c * (1 + ROOT) ** (degree - n) * (1 - ROOT) ** n for n, c in enumerate(a))
+        a = sympy.Poly(moved, ROOT).all_coeffs()
+    tests = [a[n] for n in range(degree + 1) if n != 2 or degree == 2]
+    if degree == 3:
+        tests.append(a[1] * a[2] - a[0] * a[3])
+    if degree == 4:
+        tests.append(a[3] * (a[1] * a[2] - a[0] * a[3]) - a[1] ** 2 * a[4])
+    return symbols, [
+        sympy.factor(test).as_content_primitive()[1] for test in tests
+    ] if is_map else tests
+
+
+def _in_powers(polynomial: Expr) -> list[Expr]:
+    """The coefficients of `ROOT`, from the highest power down, without multiplying them out."""
+    found = []
+    while polynomial != 0:
+        if len(found) > _HIGHEST_DEGREE:
+            raise TooLargeError
+        found.append(sympy.S(polynomial.xreplace({ROOT: sympy.S.Zero})))
+        polynomial = polynomial.diff(ROOT) / len(found)
+    return found[::-1]
+
+
+def _with_fixed_lags(block: Linear) -> Condition | None:
+    """Short lags that are numbers leave a polynomial."""
+    if not block.is_map or not all(lag.is_Integer for lag in block.delayed):
+        return None
+    if len(block.now) > _HIGHEST_DEGREE or max(block.delayed) > _HIGHEST_DEGREE:
+        return None
+    powers = sympy.collect(sympy.expand_mul(characteristic(block)), ROOT, evaluate=False)
+    terms = {power.as_coeff_exponent(ROOT)[1]: value for power, value in powers.items()}
+    if max(terms) - min(terms) > _HIGHEST_DEGREE or any(c.has(ROOT) for c in terms.values()):
+        return None
+    return _of_polynomial(
+        [terms.get(n, sympy.S.Zero) for n in range(max(terms), min(terms) - 1, -1)], True
+    )
+
+
+def _with_one_delay(block: Linear) -> Condition | None:
+    """Hayes's criterion for one state; and for one or two that change only by their past."""
+    if len(block.delayed) > 1 or len(block.now) > 2:
+        return None
+    ((delay, matrix),) = block.delayed.items()
+    rows = enumerate(block.now)
+    is_pure = all(e == int(block.is_map and i == j) for i, row in rows for j, e in enumerate(row))
+
+    def within(modulus: Expr, angle: Expr) -> Condition:
+        """For an eigenvalue of the matrix, `angle` beyond the imaginary axis (Levin and May)."""
+        if block.is_map:
+            return positive(2 * sympy.sin(angle / (2 * delay + 1)) - modulus)
+        return positive(angle - delay * modulus)
+
+    if is_pure and len(matrix) == 1:
+        return all_of([positive(-matrix[0][0]), within(-matrix[0][0], sympy.pi / 2)])
+    if is_pure:
+        _, damping, stiffness = map(shortest, coefficients(matrix))
+        spread = shortest(damping**2 - 4 * stiffness)
+        real = within((damping + sympy.sqrt(spread)) / 2, sympy.pi / 2)
+        pair = within(sympy.sqrt(stiffness), sympy.asin(damping / (2 * sympy.sqrt(stiffness))))
+        either = [all_of([Sign(spread, NOT_NEGATIVE), real]), all_of([positive(-spread), pair])]
+        return all_of([positive(damping, stiffness), any_of(either)])
+    if block.is_map or len(matrix) > 1:
+        return None
+    a, b = block.now[0][0], matrix[0][0]
+    short = positive(a - b, sympy.acos(-a / b) - delay * sympy.sqrt(b**2 - a**2))
+    return all_of([positive(-a - b), any_of([Sign(b - a, NOT_NEGATIVE), short])])

@@ -1,0 +1,126 @@
+"""From a model to its formulas as text."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from atlas._engine import Family, load_kernel
+from atlas._errors import InputError
+from atlas._formulas.conditions import Condition
+from atlas._formulas.criteria import ROOT
+from atlas._formulas.family import Derived, attempt
+from atlas._formulas.linearising import jacobian
+from atlas._formulas.matrices import Matrix
+from atlas._formulas.members import Case
+from atlas._formulas.results import FamilyFormulas, Formulas, Rows
+from atlas._formulas.shortening import shortest
+from atlas._formulas.spelling import Speller
+from atlas._formulas.syntax import parsed, root_name, spelt
+from atlas._model.model import Model
+from atlas._model.reading import ModelLike, as_model
+from atlas._model.symbolic import Expr, System, symbolic_system
+from atlas._model.tree import Expression, Name
+from atlas._planning.algebra import TooLargeError
+from atlas._planning.analysis import Analysis
+from atlas._planning.faces import without_inner_poles
+from atlas._planning.vacancies import SHARED
+
+# Characters in one formula.
+LONGEST = 3000
+MOST_FAMILIES = 64
+
+
+def formulas(model: ModelLike) -> Formulas:
+    """The Jacobian, and for each family its states, when it exists and is stable, and its R0.
+
+    `model` is a model, or its name or path. Print the result, or let Jupyter typeset it.
+    """
+    model = as_model(model)
+    families = load_kernel(model).families
+    with np.errstate(all="ignore"):
+        analysis = Analysis(model)
+        found = [_family(model, analysis, family) for family in families[:MOST_FAMILIES]]
+    found += [_blank(model, family) for family in families[MOST_FAMILIES:]]
+    system = without_inner_poles(symbolic_system(model))
+    writer, linear = _Writer(model, system, model.states), jacobian(system)
+    delayed = {writer.formula(delay): writer.rows(m) for delay, m in linear.delayed.items()}
+    named = {delay: rows for delay, rows in delayed.items() if delay}
+    return Formulas(model, writer.rows(linear.now), named, tuple(found))
+
+
+class _Writer:
+    """Gives None for what is missing, too long, or beyond the language."""
+
+    def __init__(self, model: Model, system: System, states: Iterable[str]) -> None:
+        symbols = [ROOT, *system.parameters, *system.states]
+        names = [root_name(model), *model.parameters, *states]
+        self._model = model
+        self.trees: dict[Expr, Expression] = dict(zip(symbols, map(Name, names), strict=True))
+
+    def text(self, spell: Callable[[Speller], Expression | None]) -> str | None:
+        try:
+            tree = spell(Speller(self.trees))
+            text = None if tree is None else spelt(tree, self._model)
+            if text is None or len(text) > LONGEST:
+                return None
+            parsed(text, self._model)
+        except (TooLargeError, InputError):
+            return None
+        return text
+
+    def formula(self, expression: Expr | None) -> str | None:
+        return None if expression is None else self.text(lambda s: s.formula(expression))
+
+    def condition(self, find: Callable[[], Condition | None]) -> str | None:
+        return self.text(lambda speller: (found := find()) and speller.condition(found))
+
+    def equation(self, case: Case) -> str | None:
+        """What vanishes; a polynomial goes from its highest power down."""
+        if not case.polynomial:
+            return self.formula(*case.equations)
+        terms = [c * case.unknowns[0] ** n for n, c in enumerate(case.polynomial) if c != 0]
+        return self.text(lambda speller: speller.terms(terms[::-1]))
+
+    def rows(self, matrix: Matrix) -> Rows:
+        return [[self.formula(shortest(entry)) for entry in row] for row in matrix]
+
+
+def _blank(model: Model, family: Family) -> FamilyFormulas:
+    """What is known without any work: that the absent states are 0."""
+    unknown = model.states if family.name == SHARED else (*family.present, *model._counters)
+    state = {name: None if name in unknown else "0" for name in model.states}
+    return FamilyFormulas(family.name, family.description, state)
+
+
+def _family(model: Model, analysis: Analysis, family: Family) -> FamilyFormulas:
+    states = [state for state in model.states if state not in model._counters]
+    zeros = frozenset(index for index, state in enumerate(states) if state not in family.present)
+    blank = _blank(model, family)
+    if family.name == SHARED or (posed := analysis.pose(zeros)) is None:
+        return blank
+    derived, writer = (
+        Derived(analysis, zeros, posed, family),
+        _Writer(model, analysis.system, states),
+    )
+    names = dict(zip(analysis.system.states, states, strict=True))
+    if derived.is_special:
+        blank = replace(blank, description=family.description or family.method)
+    if case := derived.case:
+        speller = Speller(dict(writer.trees))
+        writer.trees |= {w: speller.formula(shortest(m)) for w, m in case.meanings.items()}
+    if case and len(case.unknowns) <= 1:
+        found = {names[x]: writer.formula(formula) for x, formula in case.states.items()}
+        blank = replace(blank, state={**blank.state, **found})
+        if case.unknowns and [e.has(*case.unknowns) for e in case.equations] == [True]:
+            unknown, equation = writer.formula(*case.unknowns), writer.equation(case)
+            blank = replace(blank, unknown=unknown, equation=equation)
+    if (number := attempt(lambda: derived.reproduction)) and (R0 := writer.formula(number.number)):
+        terms = {names[x]: writer.formula(shortest(term)) for x, term in number.new_cases.items()}
+        blank = replace(blank, R0=R0, new_cases=terms)
+    return replace(
+        blank,
+        exists=writer.condition(lambda: derived.exists),
+        stable=writer.condition(lambda: derived.stable),
+        characteristic=writer.formula(attempt(lambda: derived.characteristic)),
+    )

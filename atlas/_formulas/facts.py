@@ -1,0 +1,163 @@
+"""The signs that an expression can have, given the bounds and what is established already."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+
+import sympy
+
+from atlas._formulas.shortening import expanded, modulus, shortest, size
+from atlas._model.symbolic import Expr
+from atlas._planning.signs import Bounds
+
+Signs = frozenset[int]
+
+ANY, ZERO, NONZERO = Signs({-1, 0, 1}), Signs({0}), Signs({-1, 1})
+POSITIVE, NOT_NEGATIVE = Signs({1}), Signs({0, 1})
+NEGATIVE, NOT_POSITIVE = Signs({-1}), Signs({-1, 0})
+
+_ODD = (sympy.tanh, sympy.sinh, sympy.atan, sympy.asin)
+# The size of a sum that is still held against each established one.
+_COMPARED = 60
+
+
+def times(one: Iterable[int], other: Iterable[int]) -> Signs:
+    return Signs(a * b for a, b in itertools.product(one, other))
+
+
+def _plus(one: Signs, other: Signs) -> Signs:
+    pairs = list(itertools.product(one, other))
+    return ANY if any(a * b < 0 for a, b in pairs) else Signs(a or b for a, b in pairs)
+
+
+def _between(low: float, high: float) -> Signs:
+    possible = {-1: low < 0, 0: low <= 0 <= high, 1: high > 0}
+    return Signs(sign for sign in ANY if possible[sign])
+
+
+class Facts:
+    """Every answer holds wherever the expression has a real value."""
+
+    def __init__(self, bounds: Bounds, known: Mapping[Expr, Signs] | None = None) -> None:
+        self.bounds, self._known = bounds, known or {}
+        self._is_comparing = False
+        self.signs = functools.cache(self._signs)
+        self._evident = functools.cache(self._by_parts)
+
+    def knowing(self, more: Iterable[tuple[Expr, Signs]]) -> "Facts":
+        known = dict(self._known)
+        for expression, signs in more:
+            known[expression] = known.get(expression, ANY) & signs
+        return self if known == self._known else Facts(self.bounds, known)
+
+    def refined(self, expression: Expr) -> Expr:
+        """Without the absolute values whose signs are known."""
+        if not expression.has(modulus):
+            return expression
+        for part in sorted(expression.atoms(modulus), key=size, reverse=True):
+            if not (signs := self.signs(part.args[0])) >= NONZERO:
+                expression = expression.xreplace({part: (-1 if -1 in signs else 1) * part.args[0]})
+        return shortest(expression)
+
+    def _signs(self, expression: Expr) -> Signs:
+        signs = self._evident(expression)
+        if signs != ANY or not (expression.is_Add or expression.is_Symbol):
+            return signs
+        if (terms := expanded(expression)) is None:
+            return signs
+        if (simpler := self.like(terms)) is not None:
+            return self.signs(simpler)
+        signs = self._evident(terms) & (self._within_bounds(terms) if terms.is_Add else ANY)
+        if self._is_comparing or size(expression) > _COMPARED:
+            return signs
+        # One comparison at a time, or two sums could each be explained by the other for ever.
+        self._is_comparing = True
+        for other, known in self._known.items():
+            if signs == ANY and other.is_Add and not known >= NONZERO:
+                if other.free_symbols.isdisjoint(terms.free_symbols):
+                    continue
+                signs = self._beside(terms, other)
+        self._is_comparing = False
+        return signs
+
+    def like(self, expression: Expr) -> Expr | None:
+        """Something simpler with the sign of exp(u) − 1 or of a^u − 1, if it is one of those."""
+        number, rest = expression.as_coeff_Add()
+        if not number:
+            return None
+        if (growth := rest / -number).func is sympy.exp:
+            return -number * growth.args[0]
+        if growth.is_Pow and not growth.exp.is_Integer and -1 not in self.signs(growth.base):
+            return sympy.Mul(-number, growth.exp, growth.base - 1)
+        return None
+
+    def _by_parts(self, expression: Expr) -> Signs:
+        known = self._known.get(expression, ANY)
+        if expression.is_Symbol:
+            return known & _between(*self.bounds.get(expression, (-math.inf, math.inf)))
+        if expression.is_number:
+            is_real = expression.is_comparable
+            return Signs({int(sympy.sign(expression.evalf()))}) if is_real else ANY
+        if expression.is_Add:
+            known &= times(self._known.get(-expression, ANY), NEGATIVE)
+            return known & functools.reduce(_plus, map(self._evident, expression.args))
+        if expression.is_Mul:
+            return known & functools.reduce(times, map(self.signs, expression.args))
+        return known & self._of_function(expression)
+
+    def _of_function(self, expression: Expr) -> Signs:
+        function, first = expression.func, expression.args[0]
+        if expression.is_Pow:
+            signs, power = self.signs(first), expression.exp
+            if power.is_negative:
+                signs -= ZERO
+            if power.is_Integer:
+                return signs if power % 2 else Signs(map(abs, signs))
+            if power.is_Rational:
+                return signs - NEGATIVE
+            return ANY if -1 in signs else signs | POSITIVE
+        if function in (sympy.exp, sympy.cosh) or expression.is_positive:
+            return POSITIVE
+        if function in (sympy.Abs, modulus):
+            return Signs(map(abs, self.signs(first)))
+        if function is sympy.log:
+            return self.signs(first - 1)
+        return self.signs(first) if function in _ODD else ANY
+
+    def _within_bounds(self, terms: Expr) -> Signs:
+        """What is linear in a bounded symbol lies between its values at the bounds."""
+        for symbol in sorted(terms.free_symbols, key=str):
+            low, high = self.bounds.get(symbol, (-math.inf, math.inf))
+            if not any(end and math.isfinite(end) for end in (low, high)):
+                continue
+            slope = terms.coeff(symbol)
+            rest = terms.as_independent(symbol, as_Add=True)[0]
+            if (
+                size(terms) > _COMPARED
+                or slope.has(symbol)
+                or expanded(slope * symbol + rest) != terms
+            ):
+                continue
+            at_ends = [
+                self.signs(rest + slope * sympy.Rational(repr(end)))
+                if math.isfinite(end)
+                else times(self.signs(slope), [1 if end > 0 else -1]) - ZERO
+                for end in (low, high)
+            ]
+            either = at_ends[0] | at_ends[1]
+            return ANY if either >= NONZERO else either
+        return ANY
+
+    def _beside(self, terms: Expr, other: Expr) -> Signs:
+        """As a multiple of an established sum, chosen to cancel a term, and a rest."""
+        theirs = expanded(other)
+        if theirs is None or not theirs.is_Add or len(theirs.args) > 2 * len(terms.args):
+            return ANY
+        ratios = (mine / theirs.args[-1] for mine in sympy.Add.make_args(terms))
+        for ratio in (r for r in ratios if sympy.denom(r).is_Integer):
+            if (rest := expanded(terms - ratio * theirs)) is not None:
+                multiple = times(self._evident(ratio), self._known[other])
+                if (signs := _plus(multiple, self._evident(rest))) != ANY:
+                    return signs
+        return ANY

@@ -1,0 +1,253 @@
+"""The formulas of one family, still in SymPy."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import sympy
+
+from atlas._formulas.conditions import (
+    ALWAYS,
+    NEVER,
+    Condition,
+    Sign,
+    all_of,
+    any_of,
+    conjuncts,
+    given,
+    length,
+    restated,
+    simplified,
+)
+from atlas._formulas.criteria import across_continuum, characteristic, criterion
+from atlas._formulas.facts import NONZERO, ZERO, Facts
+from atlas._formulas.linearising import Linear, on_face, within_totals
+from atlas._formulas.members import (
+    Case,
+    Member,
+    in_domain,
+    is_settled,
+    may_break,
+    members,
+    unsolved,
+    worked_out,
+)
+from atlas._formulas.reproduction import Reproduction, reproduction
+from atlas._formulas.shortening import shortest, size, substituted
+from atlas._model.symbolic import Expr
+from atlas._planning.algebra import TooLargeError
+from atlas._planning.analysis import Analysis, Posed
+from atlas._planning.faces import Zeros
+from atlas._planning.surfaces import JUMPS, KINKS, applications, switches
+from atlas._plans.plan import Family
+
+Result = TypeVar("Result")
+
+# Names and numbers in a condition that is preferred to a shorter one in the states.
+_SHORT = 120
+# Likewise in a state that is preferred to its unknown and equation.
+_SHORT_ROOT = 40
+
+
+def attempt(work: Callable[[], Result]) -> Result | None:
+    try:
+        return work()
+    except TooLargeError:
+        return None
+
+
+class Derived:
+    """Each part is None, or raises TooLargeError, where there is no formula."""
+
+    def __init__(self, analysis: Analysis, zeros: Zeros, posed: Posed, family: Family) -> None:
+        self._system, self._zeros, self._posed = analysis.system, zeros, posed
+        self._problem, self._dimension = posed.written, family.dimension
+        self._is_continuum = family.found_by == "continuum"
+        self._bounds = Facts(analysis.bounds)
+        # Where the states' own bounds are to be said, they must not pass for facts.
+        self._of_parameters = Facts({p: analysis.bounds[p] for p in self._system.parameters})
+        self._domain = simplified(in_domain(self._problem), self._of_parameters)
+        self._facts = given(self._bounds, self._domain)
+        self._cases = attempt(self._worked_out)
+        self._members = attempt(self._in_closed_form)
+
+    @property
+    def is_special(self) -> bool:
+        """Whether the family is empty but at special parameter values."""
+        cases = self._posed.derivations
+        return all(case.empty for case in cases) and any(case.steps for case in cases)
+
+    def _switches(self, names: tuple[str, ...]) -> bool:
+        parts = (part for e in self._problem.equations for part in applications(e, names))
+        return any(part.has(*self._problem.states) for part in parts)
+
+    @functools.cached_property
+    def _may_slide(self) -> bool:
+        """A sliding equilibrium solves none of the equations as they are written."""
+        moving = (s.surface for side in self._system.steady for s in switches(side))
+        jumps = any(surface.has(*self._problem.states) for surface in moving)
+        return not self._system.is_map and (jumps or self._switches(("floor", "ceil", "mod")))
+
+    def _worked_out(self) -> list[Case] | None:
+        """None where the planner's cases do not tell the whole truth in formulas."""
+        derivations = self._posed.derivations
+        held = [derivation for derivation in derivations if not derivation.empty]
+        if self._is_continuum or self._switches((*JUMPS, *KINKS, "floor", "ceil", "mod")):
+            return None
+        if any(derivation.free for derivation in held):
+            return None
+        if self.is_special:
+            return None
+        if not all(is_settled(d, self._bounds) for d in derivations if d.empty):
+            return None
+        return [worked_out(self._problem, derivation) for derivation in held]
+
+    def _in_closed_form(self) -> list[Member] | None:
+        if self._cases is None:
+            return None
+        found = [members(self._problem, case, self._bounds) for case in self._cases]
+        return None if None in found else [member for some in found for member in some or ()]
+
+    @functools.cached_property
+    def case(self) -> Case | None:
+        """The states, and what is left to solve."""
+        usual = [member for member in self._members or () if not member.is_special]
+        if len(usual) == 1 and self._cases:
+            states = usual[0].states
+            if not self._cases[0].unknowns or max(map(size, states.values())) <= _SHORT_ROOT:
+                return Case(states)
+        if self._cases and len(self._cases) == 1:
+            return self._cases[0]
+        return None if self._may_slide else unsolved(self._problem)
+
+    @functools.cached_property
+    def exists(self) -> Condition | None:
+        if self._members is not None:
+            whole = simplified(any_of(member.exists for member in self._members), self._bounds)
+            if length(whole) <= _SHORT // 2 or len(self._members) == 1:
+                return whole
+        if (case := self.case) is None:
+            return None
+        if case.polynomial and self._always_has_root(case):
+            return ALWAYS
+        if self._cases and len(case.unknowns) == 1 and not case.meanings:
+            inside = attempt(lambda: self._around_unknown(case))
+            for rival in (inside, self._domain):
+                if rival and length(rival) <= _SHORT_ROOT and self._needs_states(rival):
+                    return rival
+        rivals = [case, unsolved(self._problem)][not case.unknowns :]
+        equations = min((all_of(Sign(e, ZERO) for e in c.equations) for c in rivals), key=length)
+        whole = all_of([equations, self._domain])
+        return whole if self._needs_states(whole) else None
+
+    def _always_has_root(self, case: Case) -> bool:
+        """A polynomial of odd degree has one, if no domain can exclude it."""
+        is_free = in_domain(self._problem) == case.valid == ALWAYS
+        leads = 0 not in self._bounds.signs(case.polynomial[-1])
+        whole = not any(p.exp.is_negative for f in case.states.values() for p in f.atoms(sympy.Pow))
+        return is_free and leads and whole and len(case.polynomial) % 2 == 0
+
+    def _around_unknown(self, case: Case) -> Condition | None:
+        """What a root of the equation must meet."""
+        if may_break(case, self._bounds):
+            return None
+        inside = all_of([case.valid, restated(in_domain(self._problem), case.states)])
+        return simplified(inside, self._of_parameters)
+
+    def _needs_states(self, condition: Condition) -> bool:
+        """Whether it fails by itself where there is no member, whose states have no value."""
+        if isinstance(condition, Sign):
+            chooses = any(applications(condition.expression, JUMPS))
+            return bool(condition.expression.has(*self._problem.states)) and not chooses
+        return (any if condition.is_all else all)(map(self._needs_states, condition.parts))
+
+    @functools.cached_property
+    def _linear(self) -> Linear:
+        linear = on_face(self._system, self._zeros, self._problem, self._facts)
+        return within_totals(linear, self._posed.dependents)
+
+    @property
+    def stable(self) -> Condition | None:
+        if self.exists == NEVER:
+            return NEVER
+        if self._may_slide or not self._linear.now or (in_states := self._criteria()) is None:
+            return None
+        if self._members is not None:
+            each = attempt(
+                lambda: [self._stable(member, in_states) for member in self._members or ()]
+            )
+            if each is not None:
+                whole = simplified(any_of(each), self._bounds)
+                if length(whole) <= max(_SHORT // len(each or [1]), length(in_states)):
+                    return whole
+        if self._needs_states(in_states):
+            return in_states
+        return None if self.exists is None else all_of([self.exists, in_states])
+
+    def _criteria(self) -> Condition | None:
+        """In the states. One block that is never stable makes up for others without a criterion."""
+        blocks = self._linear.blocks()
+        if self._dimension:
+            found = across_continuum(blocks, self._dimension)
+            return None if found is None else simplified(all_of(found), self._facts, borders=False)
+
+        def of(block: Linear) -> Condition | None:
+            condition = criterion(block, self._facts)
+            return condition and self._with_sure_states(condition)
+
+        each = [attempt(functools.partial(of, block)) for block in blocks]
+        if NEVER in each or None in each:
+            return NEVER if NEVER in each else None
+        return simplified(all_of(filter(None, each)), self._facts, borders=False)
+
+    def _with_sure_states(self, condition: Condition) -> Condition:
+        """A state whose formula has one sign goes in where that decides, as S does in an SIR."""
+        condition = simplified(condition, self._facts, borders=False)
+        states = self.case.states if self.case and not self.case.meanings else {}
+        sure = {x: f for x, f in states.items() if not self._facts.signs(f) >= NONZERO and f != x}
+
+        def shorter(part: Condition) -> Condition:
+            other = attempt(lambda: simplified(restated(part, sure), self._facts, borders=False))
+            return other if other is not None and length(other) < length(part) else part
+
+        return all_of(map(shorter, conjuncts(condition))) if sure else condition
+
+    def _stable(self, member: Member, in_states: Condition) -> Condition:
+        has_root = any(f.has(sympy.S.Half) for f in member.states.values())
+        if length(in_states) > (_SHORT_ROOT if has_root else 2 * _SHORT):
+            raise TooLargeError
+        for side in self._system.steady:
+            surfaces = (s.surface for s in switches(side, (*JUMPS, *KINKS)))
+            if any(shortest(substituted(s, member.states)) == 0 for s in surfaces):
+                raise TooLargeError
+        there = given(self._bounds, member.exists)
+        own = simplified(restated(in_states, member.states), there, borders=False)
+        return simplified(all_of([member.exists, own]), self._bounds)
+
+    @property
+    def characteristic(self) -> Expr | None:
+        """With lags or delays only."""
+        if not self._system.delays or self._may_slide or not self._linear.is_defined:
+            return None
+        in_states = characteristic(self._linear)
+        if self.case is None or self.case.unknowns:
+            return in_states
+        return min(self._linear_at(self.case.states), in_states, key=lambda e: max(size(e), 40))
+
+    def _linear_at(self, states: Mapping[Expr, Expr]) -> Expr:
+        now, *delayed = (
+            [[shortest(substituted(entry, states)) for entry in row] for row in matrix]
+            for matrix in (self._linear.now, *self._linear.delayed.values())
+        )
+        delays = dict(zip(self._linear.delayed, delayed, strict=True))
+        return characteristic(Linear(now, delays, self._linear.is_map))
+
+    @property
+    def reproduction(self) -> Reproduction | None:
+        if not self._zeros or self._may_slide or self.is_special or self.exists == NEVER:
+            return None
+        defaults = map(sympy.Float, self._problem.model.defaults.values())
+        usual = dict(zip(self._system.parameters, defaults, strict=True))
+        usual |= dict.fromkeys(self._problem.states, sympy.Float(0.25))
+        states = self.case.states if self.case and not self.case.unknowns else {}
+        return reproduction(self._system, self._zeros, states, self._facts, usual)

@@ -1,0 +1,110 @@
+"""The linearisation at a family's members, in the states that are present."""
+
+import functools
+from dataclasses import dataclass
+
+import sympy
+
+from atlas._formulas.facts import POSITIVE, Facts
+from atlas._formulas.matrices import Matrix, blocks, part, slope
+from atlas._formulas.shortening import shortest, size
+from atlas._model.symbolic import Expr, System
+from atlas._planning.conservation import Dependents
+from atlas._planning.faces import Zeros, is_undefined, per_capita
+from atlas._planning.problem import Problem
+from atlas._planning.surfaces import JUMPS, KINKS, switches
+
+
+@dataclass(frozen=True)
+class Linear:
+    """The matrix by the present values, and one for each delay. NaN is a slope with no value."""
+
+    now: Matrix
+    delayed: dict[Expr, Matrix]
+    is_map: bool
+
+    @property
+    def is_defined(self) -> bool:
+        matrices = (self.now, *self.delayed.values())
+        return not any(is_undefined(e) for matrix in matrices for row in matrix for e in row)
+
+    def among(self, group: list[int]) -> "Linear":
+        delayed = {delay: part(matrix, group) for delay, matrix in self.delayed.items()}
+        felt = {d: m for d, m in delayed.items() if any(e != 0 for row in m for e in row)}
+        return Linear(part(self.now, group), felt, self.is_map)
+
+    def blocks(self) -> list["Linear"]:
+        return [self.among(group) for group in blocks([self.now, *self.delayed.values()])]
+
+
+def jacobian(system: System) -> Linear:
+    """Earlier values equal the present ones, as at any equilibrium."""
+    at_rest = {past.symbol: system.states[past.state] for past in system.past}
+
+    def by(symbols: list[Expr]) -> Matrix:
+        return [
+            [sympy.S(slope(side, symbol).xreplace(at_rest)) for symbol in symbols]
+            for side in system.right_sides
+        ]
+
+    def earlier(delay: int) -> list[Expr]:
+        felt = {past.state: past.symbol for past in system.past if past.delay == delay}
+        return [felt.get(state, sympy.Dummy()) for state in range(len(system.states))]
+
+    delayed = {delay: by(earlier(index)) for index, delay in enumerate(system.delays)}
+    return Linear(by(list(system.states)), delayed, system.is_map)
+
+
+def on_face(system: System, zeros: Zeros, problem: Problem, facts: Facts) -> Linear:
+    """With the absent states at 0, and shortened by what holds at an equilibrium."""
+    whole, at_zero = jacobian(system), functools.partial(without_absent, system, zeros, facts)
+    now, *delayed = (
+        [[at_zero(entry) for entry in row] for row in matrix]
+        for matrix in (whole.now, *whole.delayed.values())
+    )
+    at_rest = {past.symbol: system.states[past.state] for past in system.past}
+    for index, (state, side) in enumerate(zip(system.states, system.right_sides, strict=True)):
+        surfaces = (switch.surface for switch in switches(side, (*JUMPS, *KINKS)))
+        if any(at_zero(surface.xreplace(at_rest)) == 0 for surface in surfaces):
+            now[index] = [sympy.nan if e != 0 else e for e in whole.now[index]]
+        elif state in problem.nonzero and system.is_map and side.is_Mul:
+            # The factor of growth is 1, so the row may be divided by it.
+            for row in (matrix[index] for matrix in (now, *delayed)):
+                growth = at_zero((side / state).xreplace(at_rest))
+                row[:] = [_simpler(entry, at_zero(entry / growth)) for entry in row]
+            rate = (slope(side / state, state) * state / side).xreplace(at_rest)
+            now[index][index] = _simpler(now[index][index], at_zero(1 + state * rate))
+        elif state in problem.nonzero:
+            # Where the growth per head is 0, only its slope is left of the product rule.
+            rate = slope(per_capita(side, state), state).xreplace(at_rest)
+            own = at_zero(int(system.is_map) + state * rate)
+            now[index][index] = _simpler(now[index][index], own)
+    return Linear(now, dict(zip(whole.delayed, delayed, strict=True)), system.is_map)
+
+
+def _simpler(entry: Expr, rival: Expr) -> Expr:
+    return min(rival, entry, key=lambda value: (is_undefined(value), size(value)))
+
+
+def without_absent(system: System, zeros: Zeros, facts: Facts, expression: Expr) -> Expr:
+    value = sympy.S(expression.xreplace({system.states[index]: sympy.S.Zero for index in zeros}))
+    if is_undefined(value):
+        return sympy.nan
+    powers = (p for p in value.atoms(sympy.Pow) if p.base == 0 and facts.signs(p.exp) == POSITIVE)
+    return shortest(sympy.S(value.xreplace(dict.fromkeys(powers, sympy.S.Zero))))
+
+
+def within_totals(linear: Linear, dependents: Dependents) -> Linear:
+    """The states that follow from the totals leave their rows, and act through the others."""
+    kept = [state for state in range(len(linear.now)) if state not in dependents.slopes]
+
+    def entry(row: list[Expr], j: int) -> Expr:
+        through = (row[x] * slopes[j] for x, slopes in dependents.slopes.items() if slopes[j] != 0)
+        total = sympy.Add(row[j], *through)
+        return total if is_undefined(total) else shortest(total)
+
+    now, *delayed = (
+        [[entry(matrix[i], j) for j in kept] for i in kept]
+        for matrix in (linear.now, *linear.delayed.values())
+    )
+    return Linear(now, dict(zip(linear.delayed, delayed, strict=True)), linear.is_map)

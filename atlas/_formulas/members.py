@@ -1,0 +1,207 @@
+"""A family's members in the parameters, or in one unknown, and where they exist."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import sympy
+
+from atlas._compiler.translate import nonnegative
+from atlas._formulas.conditions import (
+    ALWAYS,
+    NEVER,
+    Condition,
+    Sign,
+    all_of,
+    any_of,
+    given,
+    restated,
+    simplified,
+)
+from atlas._formulas.facts import NONZERO, NOT_NEGATIVE, POSITIVE, ZERO, Facts
+from atlas._formulas.matrices import solved
+from atlas._formulas.shortening import factored, product, shortest, size, substituted
+from atlas._model.symbolic import Expr
+from atlas._planning.algebra import TooLargeError
+from atlas._planning.faces import is_undefined
+from atlas._planning.problem import Problem
+from atlas._planning.steps import (
+    AssumeNonnegative,
+    Derivation,
+    Require,
+    SolveEquations,
+    SolveLinear,
+    SolvePolynomial,
+)
+
+# Names and numbers in a quadratic and its states, if the roots are to be written out.
+_LARGEST_QUADRATIC = 30
+
+
+@dataclass(frozen=True)
+class Case:
+    """The `states` are in the parameters and the `unknowns`, in which the `equations` vanish.
+
+    An unknown that is no state has its meaning in `meanings`. The states count only where
+    `valid` holds. `polynomial` has the coefficients of a single equation, lowest first.
+    """
+
+    states: Mapping[Expr, Expr]
+    unknowns: Sequence[Expr] = ()
+    equations: Sequence[Expr] = ()
+    polynomial: Sequence[Expr] = ()
+    meanings: Mapping[Expr, Expr] = field(default_factory=dict)
+    valid: Condition = ALWAYS
+
+
+class Member(NamedTuple):
+    """An equilibrium in the parameters alone. A special one needs a coefficient to be 0."""
+
+    states: Mapping[Expr, Expr]
+    exists: Condition
+    is_special: bool = False
+
+
+def unsolved(problem: Problem) -> Case:
+    equations = [e for e in map(_without_divisors, problem.equations) if e != 0]
+    return Case({x: x for x in problem.states}, problem.states, equations)
+
+
+def worked_out(problem: Problem, derivation: Derivation) -> Case:
+    """The planner's steps and formulas, written into each other."""
+    formulas, values = dict(derivation.formulas), dict[Expr, Expr]()
+    valid: list[Condition] = []
+
+    def value(expression: Expr) -> Expr:
+        for symbol in expression.free_symbols & set(formulas):
+            if symbol not in values:
+                values[symbol] = value(formulas[symbol])
+        result = substituted(sympy.S(expression), values)
+        valid.extend(Sign(part.args[0], NOT_NEGATIVE) for part in result.atoms(nonnegative))
+        result = shortest(result.replace(nonnegative, lambda argument: argument))
+        if is_undefined(result):
+            raise TooLargeError
+        return result
+
+    unknowns: list[Expr] = []
+    equations: list[Expr] = []
+    polynomial: list[Expr] = []
+    for step in derivation.steps:
+        match step:
+            case SolvePolynomial(state, (constant, linear)):
+                formulas[state] = -constant / linear
+            case SolvePolynomial(state, coefficients):
+                polynomial = _without_common_factors(list(map(value, coefficients)))
+                unknowns.append(state)
+                equations.append(sympy.Add(*(c * state**n for n, c in enumerate(polynomial))))
+            case SolveEquations(states, remaining):
+                unknowns += states
+                equations += (_without_divisors(value(equation)) for equation in remaining)
+            case SolveLinear(states, rows):
+                if (solution := solved([list(map(value, row)) for row in rows])) is None:
+                    raise TooLargeError
+                formulas |= {x: row[0] for x, row in zip(states, solution, strict=True)}
+            case Require(zero):
+                valid.append(Sign(value(zero), ZERO))
+    found = {state: value(state) for state in problem.states}
+    meanings = {symbol: meaning for symbol, meaning in derivation.meanings if symbol in unknowns}
+    if not set(unknowns) <= {*problem.states, *meanings}:
+        raise TooLargeError
+    single = polynomial if len(unknowns) == 1 else []
+    return Case(found, unknowns, equations, single, meanings, all_of(valid))
+
+
+def is_settled(derivation: Derivation, facts: Facts) -> bool:
+    """Whether the bounds make sure of the signs for which a case was found to be empty."""
+    assumed = (step.value for step in derivation.steps if isinstance(step, AssumeNonnegative))
+    return all(facts.signs(value) <= NOT_NEGATIVE for value in assumed)
+
+
+def in_domain(problem: Problem) -> Condition:
+    """What makes a root of the family's equations a member, in its states."""
+    parts: list[Condition] = [Sign(e, NOT_NEGATIVE) for e in problem.inequalities]
+    for state in problem.states:
+        for sign, end in zip((1, -1), problem.bounds[state], strict=True):
+            if math.isfinite(end):
+                is_open = end == 0 and state in problem.nonzero
+                gap = sign * (state - sympy.Rational(repr(end)))
+                parts.append(Sign(gap, POSITIVE if is_open else NOT_NEGATIVE))
+    for group in problem.smaller:
+        states = [problem.states[index] for index in group]
+        amounts = all(problem.bounds[state][0] >= 0 for state in states)
+        parts.append(any_of(Sign(state, POSITIVE if amounts else NONZERO) for state in states))
+    return all_of(parts)
+
+
+def members(problem: Problem, case: Case, facts: Facts) -> list[Member] | None:
+    """Those that exist anywhere; None unless the case is in closed form or a quadratic."""
+    if not case.unknowns:
+        candidates = [Member(case.states, ALWAYS)]
+    elif len(case.polynomial) == 3 and case.valid == ALWAYS and not may_break(case, facts):
+        candidates = list(_of_quadratic(case, facts))
+    else:
+        return None
+    found = []
+    for states, supposed, is_special in candidates:
+        valid = simplified(all_of([supposed, case.valid]), facts)
+        states = {x: given(facts, valid).refined(formula) for x, formula in states.items()}
+        real = [c for formula in states.values() for c in _has_value(formula)]
+        exists = simplified(all_of([valid, *real, restated(in_domain(problem), states)]), facts)
+        found += [Member(states, exists, is_special)] * (exists != NEVER)
+    return found
+
+
+def may_break(case: Case, facts: Facts) -> bool:
+    """Whether a state in the unknown can read 0/0 at a parameter's bound, and yet have a value."""
+    formulas = (formula for formula in case.states.values() if formula.has(*case.unknowns))
+    below = (factor for f in formulas for factor, power in factored(f)[1:] if power < 0)
+    return any(f.is_Symbol and f not in case.unknowns and 0 in facts.signs(f) for f in below)
+
+
+def _of_quadratic(case: Case, facts: Facts) -> Iterator[Member]:
+    """Both roots, and the one that is left where the leading coefficient is 0."""
+
+    def at(root: Expr, values: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
+        root = shortest(substituted(root, values))
+        values = {**values, case.unknowns[0]: root}
+        return {x: shortest(substituted(formula, values)) for x, formula in case.states.items()}
+
+    c, b, a = case.polynomial
+    if sum(map(size, [a, b, c, *case.states.values()])) > _LARGEST_QUADRATIC:
+        raise TooLargeError
+    spread = shortest(b**2 - 4 * a * c)
+    for sign in (1, -1):
+        real = all_of([Sign(spread, NOT_NEGATIVE), Sign(a, NONZERO)])
+        yield Member(at((sign * sympy.sqrt(spread) - b) / (2 * a), {}), real)
+    for factor, power in factored(a)[1:] if b != 0 else ():
+        if power > 0 and 0 in facts.signs(factor):
+            states = at(-c / b, {factor: sympy.S.Zero} if factor.is_Symbol else {})
+            if not any(map(is_undefined, states.values())):
+                yield Member(states, Sign(factor, ZERO), is_special=True)
+
+
+def _has_value(formula: Expr) -> Iterator[Condition]:
+    for part in sympy.postorder_traversal(formula):
+        if part.func is sympy.log:
+            yield Sign(part.args[0], POSITIVE)
+        elif part.is_Pow and not part.exp.is_Integer:
+            yield Sign(part.base, NOT_NEGATIVE)
+        elif part.is_Pow and part.exp < 0:
+            yield Sign(part.base, NONZERO)
+
+
+def _without_divisors(equation: Expr) -> Expr:
+    """An equation needs no factor below its line."""
+    factors = sympy.Mul.make_args(shortest(equation))
+    return sympy.Mul(*(f for f in factors if not (f.is_Pow and f.exp.is_negative)))
+
+
+def _without_common_factors(coefficients: list[Expr]) -> list[Expr]:
+    """Also over one denominator, and with the highest one written positive."""
+    powers = [dict(factored(c)[1:]) for c in coefficients if c != 0]
+    common = {f: min(found.get(f, 0) for found in powers) for found in powers for f in found}
+    scale = sympy.Mul(*(factor**-power for factor, power in common.items()))
+    scale /= sympy.gcd_list([factored(c)[0][0] for c in coefficients])
+    scale *= sympy.sign(factored(coefficients[-1])[0][0])
+    return [shortest(product(factored(c * scale))) for c in coefficients]

@@ -1,0 +1,145 @@
+"""R0 of the absent states, by the next-generation matrix."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import sympy
+
+from atlas._formulas.facts import Facts
+from atlas._formulas.linearising import without_absent
+from atlas._formulas.matrices import Matrix, blocks, part, slope, solved
+from atlas._formulas.shortening import shortest, substituted
+from atlas._model.symbolic import Expr, System
+from atlas._planning.faces import Zeros, is_undefined
+
+
+class Reproduction(NamedTuple):
+    """`new_cases` has the terms of each absent state's equation that count as such."""
+
+    number: Expr
+    new_cases: dict[Expr, Expr]
+
+
+class _Term(NamedTuple):
+    """`row` and `slopes` go by the absent states."""
+
+    row: int
+    value: Expr
+    slopes: list[Expr]
+
+
+def reproduction(
+    system: System,
+    zeros: Zeros,
+    states: Mapping[Expr, Expr],
+    facts: Facts,
+    usual: Mapping[Expr, Expr],
+) -> Reproduction | None:
+    """`states` are written in. Whether a term is a gain is seen at the `usual` values."""
+    absent = [system.states[index] for index in sorted(zeros)]
+    if any(facts.bounds[state][0] < 0 for state in absent):
+        return None
+    at_zero = functools.partial(without_absent, system, zeros, facts)
+    terms = [
+        _Term(row, value, [at_zero(slope(value, state)) for state in absent])
+        for row, index in enumerate(sorted(zeros))
+        for value in _summands(system.steady[index], system, at_zero)
+    ]
+    if not terms or any(is_undefined(s) for term in terms for s in term.slopes):
+        return None
+    numbers, chosen = [], []
+    for group in blocks([_matrix(terms, len(absent))]):
+        own = [t for t in terms if t.row in group and any(t.slopes[j] != 0 for j in group)]
+        for new in _choices(own, group, set(system.states), usual):
+            others = [term for term in own if term not in new]
+            gains, changes = (part(_matrix(some, len(absent)), group) for some in (new, others))
+            if radius := _radius(gains, changes, states, usual):
+                numbers.append(radius)
+                chosen += new
+                break
+        else:
+            if any(_is_gain(term, group, usual) for term in own):
+                return None
+    if not numbers:
+        return None
+    rows = sorted({term.row for term in chosen})
+    new_cases = {absent[row]: sympy.Add(*(t.value for t in chosen if t.row == row)) for row in rows}
+    return Reproduction(sympy.Max(*dict.fromkeys(numbers), evaluate=False), new_cases)
+
+
+def _summands(term: Expr, system: System, at_zero: Callable[[Expr], Expr]) -> Iterator[Expr]:
+    """Multiplied out over sums that hold states, as long as each piece vanishes on the face."""
+    factors = sympy.Mul.make_args(term)
+    for index, factor in enumerate(factors):
+        if factor.is_Add and factor.has(*system.states):
+            pieces = [sympy.Mul(*factors[:index], p, *factors[index + 1 :]) for p in factor.args]
+            if all(at_zero(piece) == 0 for piece in pieces):
+                for piece in pieces:
+                    yield from _summands(piece, system, at_zero)
+                return
+    yield term
+
+
+def _matrix(terms: list[_Term], count: int) -> Matrix:
+    return [
+        [sympy.Add(*(t.slopes[j] for t in terms if t.row == i)) for j in range(count)]
+        for i in range(count)
+    ]
+
+
+def _is_gain(term: _Term, group: list[int], usual: Mapping[Expr, Expr]) -> bool:
+    return bool(sympy.Add(*(term.slopes[j] for j in group)).xreplace(usual).is_positive)
+
+
+def _choices(
+    terms: list[_Term], group: list[int], states: set[Expr], usual: Mapping[Expr, Expr]
+) -> Iterator[list[_Term]]:
+    """The gains that need a present state; else those that are no other state's loss; else all."""
+    gains = [term for term in terms if _is_gain(term, group, usual)]
+    losses = [term for term in terms if term not in gains]
+
+    def is_transfer(gain: _Term) -> bool:
+        sources = [j for j in group if j != gain.row and gain.slopes[j] != 0]
+        lost = [loss.slopes[j] for loss in losses for j in sources if loss.row == j]
+        return any(rate.free_symbols & gain.value.free_symbols for rate in lost)
+
+    yield [term for term in gains if any(s.free_symbols & states for s in term.slopes)]
+    yield [term for term in gains if not is_transfer(term)]
+    yield gains
+
+
+def _radius(
+    gains: Matrix, changes: Matrix, states: Mapping[Expr, Expr], usual: Mapping[Expr, Expr]
+) -> Expr | None:
+    """The spectral radius of F·V⁻¹, for F the `gains` and −V the other `changes`."""
+    count = len(gains)
+    born = [i for i in range(count) if any(entry != 0 for entry in gains[i])]
+    rows = [
+        [*(-e for e in changes[i]), *(sympy.Integer(i == j) for j in born)] for i in range(count)
+    ]
+    if not born or (stays := solved(rows)) is None:
+        return None
+    # Without new cases the absent states must die out, or R0 is no threshold.
+    if any(entry.xreplace(states).xreplace(usual).is_negative for row in stays for entry in row):
+        return None
+    generation = [
+        [
+            shortest(substituted(sum(gains[i][k] * stays[k][j] for k in range(count)), states))
+            for j in range(len(born))
+        ]
+        for i in born
+    ]
+    trace = shortest(sum(generation[i][i] for i in range(len(born))))
+    pairs = list(itertools.combinations(range(len(born)), 2))
+    minors = [
+        shortest(generation[i][k] * generation[j][m] - generation[i][m] * generation[j][k])
+        for (i, j), (k, m) in itertools.product(pairs, pairs)
+    ]
+    if not any(minors):
+        return trace
+    if len(born) > 2:
+        return None
+    ((a, b), (c, d)) = generation
+    return shortest((trace + sympy.sqrt(shortest((a - d) ** 2 + 4 * b * c))) / 2)

@@ -1,0 +1,63 @@
+"""The formulas of a model, as `atlas.formulas` returns them."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from atlas._formulas.page import as_latex, as_text
+from atlas._model.model import Model
+
+Rows = list[list[str | None]]
+
+
+@dataclass(frozen=True)
+class FamilyFormulas:
+    """Each formula is text in the model's own syntax, or None if there is none of readable size.
+
+    Attributes:
+        state: In the parameters, and in the `unknown` if there is one. A counter has None.
+        equation: What is 0 at the `unknown`.
+        exists: A condition that holds just where the family has a member.
+        stable: Likewise for a stable member.
+        R0: The reproduction number of the absent states.
+        new_cases: The terms of each absent state's equation that R0 counts as new cases.
+        characteristic: With lags or delays, what is 0 at each eigenvalue.
+    """
+
+    name: str
+    description: str
+    state: Mapping[str, str | None]
+    unknown: str | None = None
+    equation: str | None = None
+    exists: str | None = None
+    stable: str | None = None
+    R0: str | None = None
+    new_cases: Mapping[str, str | None] = field(default_factory=dict)
+    characteristic: str | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Formulas:
+    """`jacobian` is by the present values; `delayed` has one more for each lag or delay."""
+
+    model: Model
+    jacobian: Rows
+    delayed: Mapping[str, Rows]
+    families: tuple[FamilyFormulas, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `atlas formulas --json` prints."""
+        families = [asdict(family) for family in self.families]
+        return {"jacobian": self.jacobian, "delayed": dict(self.delayed), "families": families}
+
+    def to_latex(self) -> str:
+        """What `atlas formulas --latex` prints: displays for a document that loads amsmath."""
+        return "\n".join(f"\\begin{{align*}}\n{rows}\n\\end{{align*}}" for rows in as_latex(self))
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_latex_(self) -> str:
+        """What Jupyter shows."""
+        rows = r" \\[2ex] ".join(as_latex(self))
+        return rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$"

@@ -1,0 +1,47 @@
+"""A formula's text, its tree, and the ways to show it."""
+
+import contextlib
+import re
+
+from atlas._errors import InputError
+from atlas._model.imports.printing import Printer
+from atlas._model.model import Model
+from atlas._model.parser import Parser
+from atlas._model.scope import Scope, names_of, scope_of
+from atlas._model.tree import Expression
+from atlas._model.vocabulary import is_condition
+
+# Conditions that hold everywhere, and nowhere.
+ALWAYS, NEVER = "0 < 1", "0 > 1"
+
+
+def root_name(model: Model) -> str:
+    """The variable of a characteristic equation, which yields to the model's own names."""
+    declared = scope_of(model).names
+    usual = ["z", "zeta"] if model.kind == "map" else ["lambda", "z", "zeta"]
+    taken = {parameter.symbol for parameter in model.parameters.values()}
+    names = (*usual, *(f"z_{n}" for n in range(len(model.parameters) + len(model.states) + 99)))
+    return next(name for name in names if not declared.find(name) and name not in taken)
+
+
+def parsed(text: str, model: Model) -> Expression:
+    """Of a formula or a condition."""
+    scope = Scope(names_of(model.parameters, [*model.states, *model._signatures, root_name(model)]))
+    with contextlib.suppress(InputError):
+        return Parser(text, scope).parse()
+    return Parser(text, scope).parse_condition()
+
+
+def spelt(tree: Expression, model: Model) -> str:
+    printer = Printer(scope_of(model).names, {}, constants=(), time="", is_map=False)
+    return printer.condition(tree) if is_condition(tree) else printer.text(tree)
+
+
+def in_symbols(text: str, model: Model) -> str:
+    """With the parameters' symbols, if the text can be typed so."""
+    symbols = {name: entry.symbol for name, entry in model.parameters.items() if entry.symbol}
+    shown = re.sub(r"\w+", lambda word: symbols.get(word[0], word[0]), text.replace("*", "·"))
+    with contextlib.suppress(InputError):
+        if parsed(shown, model) == parsed(text, model):
+            return shown
+    return text.replace("*", "·")
