@@ -101,9 +101,9 @@ class Facts:
             return Signs({int(sympy.sign(expression.evalf()))}) if is_real else ANY
         if expression.is_Add:
             known &= times(self._known.get(-expression, ANY), NEGATIVE)
-            return known & functools.reduce(_plus, map(self._evident, expression.args))
+            return functools.reduce(_plus, map(self._evident, expression.args)) & known
         if expression.is_Mul:
-            return known & functools.reduce(times, map(self.signs, expression.args))
+            return functools.reduce(times, map(self.signs, expression.args)) & known
         return known & self._of_function(expression)
 
     def _of_function(self, expression: Expr) -> Signs:
