@@ -105,9 +105,16 @@ def _middle(x: Interval) -> Interval:
 
 
 def _centre(x: Interval) -> Interval:
-    """A point of x to expand round: the nearest to 0 if x spans magnitudes, else its middle."""
+    """A point of x to expand round: the nearest to 0 if x spans magnitudes, else its middle.
+
+    A tiny x takes its middle too, or rounding would never hide the blur of a multiple root at 0.
+    """
     near, far = _sizes(x)
-    point = where(near <= 1e-3 * far, smaller(larger(x.low, 0), x.high), 0.5 * (x.low + x.high))
+    point = where(
+        (near <= 1e-3 * far) & (far > 1e-6),
+        smaller(larger(x.low, 0), x.high),
+        0.5 * (x.low + x.high),
+    )
     return Interval(point, point)
 
 
