@@ -7,6 +7,8 @@ python -m benchmarks.boundaries [SIDE]
 import sys
 import tempfile
 import time
+import timeit
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -44,9 +46,8 @@ def main(side: int = 500) -> None:
 
 
 def _cpu_seconds(plane: xr.Dataset, codim2: bool) -> float:
-    start = time.process_time()
-    boundaries(plane, codim2=codim2)
-    return time.process_time() - start
+    run = partial(boundaries, plane, codim2=codim2)
+    return min(timeit.repeat(run, timer=time.process_time, number=1, repeat=3))
 
 
 if __name__ == "__main__":

@@ -61,7 +61,12 @@ def _determinant(probe: Probe) -> tuple[Array, float]:
 
 
 def _coefficient(probe: Probe) -> tuple[Array, Array]:
-    return unrounded_coefficient(probe.points, probe.frequency, probe.absent, probe.size)
+    """It needs no common borders, so the end that two segments share is worked out once."""
+    _, once, again = np.unique(probe.unknowns, return_index=True, return_inverse=True, axis=0)
+    value, rounding = unrounded_coefficient(
+        probe.points[once], probe.frequency[once], probe.absent[once], probe.size[once]
+    )
+    return value[again], rounding[again]
 
 
 def _resonance(order: int) -> TestFunction:

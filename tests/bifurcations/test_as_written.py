@@ -19,7 +19,7 @@ def case(name):
     return load_model(CASES / f"{name}.toml")
 
 
-def ode(equations, parameters, **tables):
+def written(equations, parameters, **tables):
     tables |= {"equations": equations, "parameters": parameters}
     return parse_model({"format": 1, "kind": "ode", **tables})
 
@@ -30,6 +30,26 @@ def test_a_total_can_be_swept():
     )
     assert kind == "transcritical"
     assert points.prod(axis=1) == pytest.approx(1, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("kind", "sides", "expected"),
+    [
+        (
+            "map",
+            {"S": "S - b*S*I + I/2", "I": "I + b*S*I - I/2"},
+            [("transcritical", 0.5), ("flip", 2.5)],
+        ),
+        (
+            "dde",
+            {"S": "I - b*S(t - 2)*I", "I": "b*S(t - 2)*I - I"},
+            [("transcritical", 1), ("hopf", 1 + np.pi / 4)],
+        ),
+    ],
+)
+def test_totals_make_the_logistic_map_and_the_delayed_logistic_equation(kind, sides, expected):
+    model = written(sides, {"b": 1}, kind=kind, domain=[0, 1], totals={"S + I": 1})
+    assert_events(events(model, b="0.1:3:5"), "b", expected)
 
 
 def test_a_counter_has_no_value():
@@ -52,7 +72,7 @@ def test_normal_forms_and_points_of_codimension_two_are_those_within_the_level_s
     """Bogdanov and Takens's normal form, with a third state that makes up a total."""
     sides = {"x": "y", "y": "a + b*x + x*(1 - y - z) - x*y"}
     sides["z"] = f"-y - ({sides['y']})"
-    model = ode(sides, {"a": 0, "b": 0}, totals={"x + y + z": 1})
+    model = written(sides, {"a": 0, "b": 0}, totals={"x + y + z": 1})
     *found, last = boundaries(sweep(model, {"a": "-0.9:1.2:9", "b": "-0.9:1.2:9"}), codim2=True)
     assert (last.type, last.parameters) == ("bogdanov-takens", pytest.approx({"a": 0, "b": 0}))
     assert last.state == pytest.approx({"x": 0, "y": 0, "z": 1})
@@ -69,7 +89,7 @@ def test_a_total_that_holds_only_on_its_level_set():
 
 
 def test_an_equilibrium_reaches_the_bound_of_a_definition():
-    model = ode(
+    model = written(
         {"x": "a - x^2 - 0.2*w"}, {"a": 1}, definitions={"w": "x^2"}, domain={"w": [0.25, 4]}
     )
     found = events(model, a="-1:6:4")
