@@ -1,6 +1,10 @@
 """What the pictures say of the logistic map with a follower, whose fates are known."""
 
+from dataclasses import replace
+from io import BytesIO
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from atlas import InputError
@@ -8,6 +12,8 @@ from atlas.apps import plot
 from atlas.apps._scenes.diagram import diagram_scene, find_cut
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.region_map import Colouring, map_scene
+from atlas.apps._viewer.downloads import slice_csv
+from atlas.apps._viewer.view import View
 from atlas.pipelines import sweep, sweep_attractors
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
@@ -69,3 +75,10 @@ def test_the_command_takes_a_layer(store, tmp_path):
     assert "Did you mean" in run_atlas(*command, "attracter").stderr
     with pytest.raises(InputError, match="with --attractors"):
         plot(sweep(MODEL, GRID), layer="period")
+
+
+def test_the_viewers_table_has_the_layers_numbers(store):
+    view = replace(View.first("a", PlotGrid(open_atlas(store))), layer="swing")
+    table = pd.read_csv(BytesIO(slice_csv(view))).query("r == 3.2")
+    assert table["attractor"].tolist() == ["cycle", "cycle"]
+    assert table["maximum of x"].tolist() == pytest.approx([0.79945549] * 2)
