@@ -5,7 +5,7 @@ from html import escape
 from math import isnan
 
 from atlas._engine import Equilibrium
-from atlas._formulas.page import Line, latex_rows, sections
+from atlas._formulas.page import PageLine, latex_rows, sections
 from atlas._formulas.results import Formulas
 from atlas._model.model import Model
 from atlas._model.typeset import latex_equations
@@ -71,7 +71,7 @@ def equations(model: Model) -> str:
 def formulas(found: Formulas) -> str:
     """For a KaTeX pane, which is to leave the words alone."""
 
-    def row(line: Line) -> str:
+    def row(line: PageLine) -> str:
         rows = (text(rf"\(\displaystyle {r}\)", "equation") for r in latex_rows(line, found.model))
         content = "".join(rows) or f"<code>{escape(line.words)}</code>"
         return f"<dt><code>{escape(line.label)}</code></dt><dd>{content}</dd>"

@@ -13,7 +13,7 @@ from atlas._planning.faces import is_undefined
 
 
 @dataclass(frozen=True)
-class Sign:
+class Signed:
     """The expression has a real value, with one of these signs."""
 
     expression: Expr
@@ -28,7 +28,7 @@ class Joined:
     is_all: bool
 
 
-Condition = Sign | Joined
+Condition = Signed | Joined
 ALWAYS, NEVER = Joined((), is_all=True), Joined((), is_all=False)
 
 # Beyond this many parts, they are not held against each other.
@@ -56,15 +56,15 @@ def _joined(parts: Iterable[Condition], is_all: bool) -> Condition:
 
 
 def positive(*expressions: Expr) -> Condition:
-    return all_of(Sign(sympy.S(expression), POSITIVE) for expression in expressions)
+    return all_of(Signed(sympy.S(expression), POSITIVE) for expression in expressions)
 
 
 def conjuncts(condition: Condition) -> tuple[Condition, ...]:
     return condition.parts if isinstance(condition, Joined) and condition.is_all else (condition,)
 
 
-def signs_in(condition: Condition) -> Iterator[Sign]:
-    if isinstance(condition, Sign):
+def signs_in(condition: Condition) -> Iterator[Signed]:
+    if isinstance(condition, Signed):
         yield condition
     else:
         for part in condition.parts:
@@ -75,20 +75,22 @@ def length(condition: Condition) -> int:
     return sum(size(sign.expression) for sign in signs_in(condition))
 
 
-def _mapped(condition: Condition, change: Callable[[Sign], Condition]) -> Condition:
-    if isinstance(condition, Sign):
+def _mapped(condition: Condition, change: Callable[[Signed], Condition]) -> Condition:
+    if isinstance(condition, Signed):
         return change(condition)
     return _joined((_mapped(part, change) for part in condition.parts), condition.is_all)
 
 
 def restated(condition: Condition, values: Mapping[Expr, Expr]) -> Condition:
-    return _mapped(condition, lambda sign: Sign(substituted(sign.expression, values), sign.allowed))
+    return _mapped(
+        condition, lambda sign: Signed(substituted(sign.expression, values), sign.allowed)
+    )
 
 
 def given(facts: Facts, *conditions: Condition) -> Facts:
     """The facts where these hold."""
     parts = conjuncts(all_of(conditions))
-    return facts.knowing((p.expression, p.allowed) for p in parts if isinstance(p, Sign))
+    return facts.knowing((p.expression, p.allowed) for p in parts if isinstance(p, Signed))
 
 
 def simplified(condition: Condition, facts: Facts, *, borders: bool = True) -> Condition:
@@ -96,12 +98,12 @@ def simplified(condition: Condition, facts: Facts, *, borders: bool = True) -> C
 
     Without `borders` it may differ where a factor that cannot change its sign is 0.
     """
-    if isinstance(condition, Sign):
+    if isinstance(condition, Signed):
         return _decided(condition, facts, borders)
     whole = _joined(
         (simplified(p, facts, borders=borders) for p in condition.parts), condition.is_all
     )
-    if isinstance(whole, Sign) or len(whole.parts) > _MOST_PARTS:
+    if isinstance(whole, Signed) or len(whole.parts) > _MOST_PARTS:
         return whole
     if not whole.is_all:
         return _without_special_cases(whole, facts)
@@ -129,24 +131,24 @@ def _without_special_cases(choices: Joined, facts: Facts) -> Condition:
 
 def _is_implied(part: Condition, others: Condition, facts: Facts) -> bool:
     """Whether it only excludes a 0 that the others exclude too, as a*b > c does for a."""
-    if not isinstance(part, Sign) or facts.signs(part.expression) - part.allowed != ZERO:
+    if not isinstance(part, Signed) or facts.signs(part.expression) - part.allowed != ZERO:
         return False
     terms = sympy.Add.make_args(part.expression)
     if any(facts.signs(term) - part.allowed != ZERO for term in terms):
         return False
     zero = facts.knowing((term, ZERO) for term in terms)
 
-    def fails(sign: Sign) -> Condition:
+    def fails(sign: Signed) -> Condition:
         return ALWAYS if zero.signs(sign.expression) & sign.allowed else NEVER
 
     return _mapped(others, fails) == NEVER
 
 
-def _decided(sign: Sign, facts: Facts, borders: bool) -> Condition:
+def _decided(sign: Signed, facts: Facts, borders: bool) -> Condition:
     """Factors of one sign leave the comparison, and say only where they are 0."""
     if is_undefined(sign.expression):
         raise TooLargeError
-    sign = Sign(facts.refined(shortest(sign.expression)), sign.allowed)
+    sign = Signed(facts.refined(shortest(sign.expression)), sign.allowed)
     if not (possible := facts.signs(sign.expression)) & sign.allowed:
         return NEVER
     if possible <= sign.allowed and not sign.expression.has(sympy.Pow):
@@ -170,17 +172,17 @@ def _decided(sign: Sign, facts: Facts, borders: bool) -> Condition:
     if open_ and sign.expression.is_Add and size(sign.expression) < length(core):
         return sign
     if 0 in allowed:
-        return all_of([any_of([core, *(Sign(z.expression, ZERO) for z in zeros)]), *poles])
+        return all_of([any_of([core, *(Signed(z.expression, ZERO) for z in zeros)]), *poles])
     return all_of([core, *zeros, *poles])
 
 
-def _not_zero(factor: Expr, facts: Facts) -> Sign:
+def _not_zero(factor: Expr, facts: Facts) -> Signed:
     is_root = factor.is_Pow and factor.base != 0 and 0 not in facts.signs(factor.exp)
     if is_root and -1 not in facts.signs(factor.base):
         factor = factor.base
     elif (simpler := facts.like(factor)) is not None:
         factor = product(((sympy.S.One, 1), *factored(simpler)[1:]))
-    return Sign(factor, facts.signs(factor) - ZERO)
+    return Signed(factor, facts.signs(factor) - ZERO)
 
 
 def _core(
@@ -195,17 +197,17 @@ def _core(
         return ALWAYS if allowed else NEVER
     if expression.func is sympy.log:
         inner = expression.args[0]
-        return simplified(all_of([Sign(inner - 1, allowed), positive(inner)]), facts)
+        return simplified(all_of([Signed(inner - 1, allowed), positive(inner)]), facts)
     if (simpler := facts.like(expression)) is not None:
-        return _decided(Sign(simpler, allowed), facts, borders)
-    if (squared := _without_root(Sign(expression, allowed), facts)) is not None:
+        return _decided(Signed(simpler, allowed), facts, borders)
+    if (squared := _without_root(Signed(expression, allowed), facts)) is not None:
         squared = simplified(squared, facts, borders=borders)
         if length(squared) <= size(expression) + _WORTH_A_ROOT:
             return squared
-    return Sign(expression, allowed)
+    return Signed(expression, allowed)
 
 
-def _without_root(sign: Sign, facts: Facts) -> Condition | None:
+def _without_root(sign: Signed, facts: Facts) -> Condition | None:
     """For u + v·√w, where w is not negative and the sign of v is known."""
     roots = [p for p in sign.expression.atoms(sympy.Pow) if p.exp == sympy.S.Half]
     if len(roots) != 1 or len(sign.allowed - ZERO) != 1 or not sign.expression.is_Add:
@@ -217,5 +219,5 @@ def _without_root(sign: Sign, facts: Facts) -> Condition | None:
         return None
     excess = v**2 * root.base - u**2
     if -1 in facts.signs(v):
-        return all_of([Sign(u, allowed), Sign(-excess, allowed)])
-    return any_of([Sign(u, allowed), Sign(excess, allowed)])
+        return all_of([Signed(u, allowed), Signed(-excess, allowed)])
+    return any_of([Signed(u, allowed), Signed(excess, allowed)])

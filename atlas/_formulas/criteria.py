@@ -4,7 +4,7 @@ import functools
 
 import sympy
 
-from atlas._formulas.conditions import Condition, Sign, all_of, any_of, positive
+from atlas._formulas.conditions import Condition, Signed, all_of, any_of, positive
 from atlas._formulas.facts import NOT_NEGATIVE, Facts
 from atlas._formulas.linearising import Linear
 from atlas._formulas.matrices import Matrix, coefficients, determinant, part
@@ -146,10 +146,10 @@ def _with_one_delay(block: Linear) -> Condition | None:
         spread = shortest(damping**2 - 4 * stiffness)
         real = within((damping + sympy.sqrt(spread)) / 2, sympy.pi / 2)
         pair = within(sympy.sqrt(stiffness), sympy.asin(damping / (2 * sympy.sqrt(stiffness))))
-        either = [all_of([Sign(spread, NOT_NEGATIVE), real]), all_of([positive(-spread), pair])]
+        either = [all_of([Signed(spread, NOT_NEGATIVE), real]), all_of([positive(-spread), pair])]
         return all_of([positive(damping, stiffness), any_of(either)])
     if block.is_map or len(matrix) > 1:
         return None
     a, b = block.now[0][0], matrix[0][0]
     short = positive(a - b, sympy.acos(-a / b) - delay * sympy.sqrt(b**2 - a**2))
-    return all_of([positive(-a - b), any_of([Sign(b - a, NOT_NEGATIVE), short])])
+    return all_of([positive(-a - b), any_of([Signed(b - a, NOT_NEGATIVE), short])])

@@ -1,5 +1,6 @@
 """From a model to its formulas as text."""
 
+import functools
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -23,12 +24,12 @@ from atlas._model.symbolic import Expr, System, symbolic_system
 from atlas._model.tree import Expression, Name
 from atlas._planning.algebra import TooLargeError
 from atlas._planning.analysis import Analysis
-from atlas._planning.faces import without_inner_poles
+from atlas._planning.faces import is_undefined, without_inner_poles
 from atlas._planning.vacancies import SHARED
 
 # Characters in one formula.
-LONGEST = 3000
-MOST_FAMILIES = 64
+_LONGEST = 3000
+_MOST_FAMILIES = 64
 
 
 def formulas(model: ModelLike) -> Formulas:
@@ -40,8 +41,11 @@ def formulas(model: ModelLike) -> Formulas:
     families = load_kernel(model).families
     with np.errstate(all="ignore"):
         analysis = Analysis(model)
-        found = [_family(model, analysis, family) for family in families[:MOST_FAMILIES]]
-    found += [_blank(model, family) for family in families[MOST_FAMILIES:]]
+        found = [
+            attempt(functools.partial(_family, model, analysis, family)) or _blank(model, family)
+            for family in families[:_MOST_FAMILIES]
+        ]
+    found += [_blank(model, family) for family in families[_MOST_FAMILIES:]]
     system = without_inner_poles(symbolic_system(model))
     writer, linear = _Writer(model, system, model.states), jacobian(system)
     delayed = {writer.formula(delay): writer.rows(m) for delay, m in linear.delayed.items()}
@@ -62,15 +66,17 @@ class _Writer:
         try:
             tree = spell(Speller(self.trees))
             text = None if tree is None else spelt(tree, self._model)
-            if text is None or len(text) > LONGEST:
+            if text is None or len(text) > _LONGEST:
                 return None
             parsed(text, self._model)
-        except (TooLargeError, InputError):
+        except (TooLargeError, InputError, OverflowError, RecursionError):
             return None
         return text
 
     def formula(self, expression: Expr | None) -> str | None:
-        return None if expression is None else self.text(lambda s: s.formula(expression))
+        if expression is None or is_undefined(expression):
+            return None
+        return self.text(lambda speller: speller.formula(expression))
 
     def condition(self, find: Callable[[], Condition | None]) -> str | None:
         return self.text(lambda speller: (found := find()) and speller.condition(found))

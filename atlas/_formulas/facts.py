@@ -53,9 +53,9 @@ class Facts:
 
     def refined(self, expression: Expr) -> Expr:
         """Without the absolute values whose signs are known."""
-        if not expression.has(modulus):
+        if not expression.has(modulus, sympy.Abs):
             return expression
-        for part in sorted(expression.atoms(modulus), key=size, reverse=True):
+        for part in sorted(expression.atoms(modulus, sympy.Abs), key=size, reverse=True):
             if not (signs := self.signs(part.args[0])) >= NONZERO:
                 expression = expression.xreplace({part: (-1 if -1 in signs else 1) * part.args[0]})
         return shortest(expression)

@@ -1,7 +1,7 @@
 """The formulas of one family, still in SymPy."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TypeVar
 
 import sympy
@@ -10,7 +10,7 @@ from atlas._formulas.conditions import (
     ALWAYS,
     NEVER,
     Condition,
-    Sign,
+    Signed,
     all_of,
     any_of,
     conjuncts,
@@ -52,7 +52,7 @@ _SHORT_ROOT = 40
 def attempt(work: Callable[[], Result]) -> Result | None:
     try:
         return work()
-    except TooLargeError:
+    except (TooLargeError, RecursionError):
         return None
 
 
@@ -94,7 +94,7 @@ class Derived:
         held = [derivation for derivation in derivations if not derivation.empty]
         if self._is_continuum or self._switches((*JUMPS, *KINKS, "floor", "ceil", "mod")):
             return None
-        if any(derivation.free for derivation in held):
+        if any(derivation.free or derivation.regime != 1 for derivation in held):
             return None
         if self.is_special:
             return None
@@ -136,7 +136,7 @@ class Derived:
                 if rival and length(rival) <= _SHORT_ROOT and self._needs_states(rival):
                     return rival
         rivals = [case, unsolved(self._problem)][not case.unknowns :]
-        equations = min((all_of(Sign(e, ZERO) for e in c.equations) for c in rivals), key=length)
+        equations = min((all_of(Signed(e, ZERO) for e in c.equations) for c in rivals), key=length)
         whole = all_of([equations, self._domain])
         return whole if self._needs_states(whole) else None
 
@@ -156,9 +156,10 @@ class Derived:
 
     def _needs_states(self, condition: Condition) -> bool:
         """Whether it fails by itself where there is no member, whose states have no value."""
-        if isinstance(condition, Sign):
+        if isinstance(condition, Signed):
             chooses = any(applications(condition.expression, JUMPS))
-            return bool(condition.expression.has(*self._problem.states)) and not chooses
+            moving = [*self._problem.states, *(self.case.meanings if self.case else ())]
+            return bool(condition.expression.has(*moving)) and not chooses
         return (any if condition.is_all else all)(map(self._needs_states, condition.parts))
 
     @functools.cached_property
@@ -232,15 +233,9 @@ class Derived:
         in_states = characteristic(self._linear)
         if self.case is None or self.case.unknowns:
             return in_states
-        return min(self._linear_at(self.case.states), in_states, key=lambda e: max(size(e), 40))
-
-    def _linear_at(self, states: Mapping[Expr, Expr]) -> Expr:
-        now, *delayed = (
-            [[shortest(substituted(entry, states)) for entry in row] for row in matrix]
-            for matrix in (self._linear.now, *self._linear.delayed.values())
-        )
-        delays = dict(zip(self._linear.delayed, delayed, strict=True))
-        return characteristic(Linear(now, delays, self._linear.is_map))
+        states = self.case.states
+        written_in = characteristic(self._linear.each(lambda e: shortest(substituted(e, states))))
+        return written_in if size(written_in) <= max(_SHORT_ROOT, size(in_states)) else in_states
 
     @property
     def reproduction(self) -> Reproduction | None:

@@ -1,6 +1,7 @@
 """The linearisation at a family's members, in the states that are present."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy
@@ -24,9 +25,19 @@ class Linear:
     is_map: bool
 
     @property
+    def matrices(self) -> list[Matrix]:
+        return [self.now, *self.delayed.values()]
+
+    @property
     def is_defined(self) -> bool:
-        matrices = (self.now, *self.delayed.values())
-        return not any(is_undefined(e) for matrix in matrices for row in matrix for e in row)
+        return not any(is_undefined(e) for matrix in self.matrices for row in matrix for e in row)
+
+    def changed(self, change: Callable[[Matrix], Matrix]) -> "Linear":
+        delayed = {delay: change(matrix) for delay, matrix in self.delayed.items()}
+        return Linear(change(self.now), delayed, self.is_map)
+
+    def each(self, change: Callable[[Expr], Expr]) -> "Linear":
+        return self.changed(lambda matrix: [list(map(change, row)) for row in matrix])
 
     def among(self, group: list[int]) -> "Linear":
         delayed = {delay: part(matrix, group) for delay, matrix in self.delayed.items()}
@@ -34,7 +45,7 @@ class Linear:
         return Linear(part(self.now, group), felt, self.is_map)
 
     def blocks(self) -> list["Linear"]:
-        return [self.among(group) for group in blocks([self.now, *self.delayed.values()])]
+        return [self.among(group) for group in blocks(self.matrices)]
 
 
 def jacobian(system: System) -> Linear:
@@ -58,18 +69,17 @@ def jacobian(system: System) -> Linear:
 def on_face(system: System, zeros: Zeros, problem: Problem, facts: Facts) -> Linear:
     """With the absent states at 0, and shortened by what holds at an equilibrium."""
     whole, at_zero = jacobian(system), functools.partial(without_absent, system, zeros, facts)
-    now, *delayed = (
-        [[at_zero(entry) for entry in row] for row in matrix]
-        for matrix in (whole.now, *whole.delayed.values())
-    )
+    face = whole.each(at_zero)
+    now = face.now
     at_rest = {past.symbol: system.states[past.state] for past in system.past}
     for index, (state, side) in enumerate(zip(system.states, system.right_sides, strict=True)):
         surfaces = (switch.surface for switch in switches(side, (*JUMPS, *KINKS)))
         if any(at_zero(surface.xreplace(at_rest)) == 0 for surface in surfaces):
-            now[index] = [sympy.nan if e != 0 else e for e in whole.now[index]]
+            for matrix, plain in zip(face.matrices, whole.matrices, strict=True):
+                matrix[index] = [sympy.nan if entry != 0 else entry for entry in plain[index]]
         elif state in problem.nonzero and system.is_map and side.is_Mul:
             # The factor of growth is 1, so the row may be divided by it.
-            for row in (matrix[index] for matrix in (now, *delayed)):
+            for row in (matrix[index] for matrix in face.matrices):
                 growth = at_zero((side / state).xreplace(at_rest))
                 row[:] = [_simpler(entry, at_zero(entry / growth)) for entry in row]
             rate = (slope(side / state, state) * state / side).xreplace(at_rest)
@@ -79,7 +89,7 @@ def on_face(system: System, zeros: Zeros, problem: Problem, facts: Facts) -> Lin
             rate = slope(per_capita(side, state), state).xreplace(at_rest)
             own = at_zero(int(system.is_map) + state * rate)
             now[index][index] = _simpler(now[index][index], own)
-    return Linear(now, dict(zip(whole.delayed, delayed, strict=True)), system.is_map)
+    return face
 
 
 def _simpler(entry: Expr, rival: Expr) -> Expr:
@@ -103,8 +113,4 @@ def within_totals(linear: Linear, dependents: Dependents) -> Linear:
         total = sympy.Add(row[j], *through)
         return total if is_undefined(total) else shortest(total)
 
-    now, *delayed = (
-        [[entry(matrix[i], j) for j in kept] for i in kept]
-        for matrix in (linear.now, *linear.delayed.values())
-    )
-    return Linear(now, dict(zip(linear.delayed, delayed, strict=True)), linear.is_map)
+    return linear.changed(lambda matrix: [[entry(matrix[i], j) for j in kept] for i in kept])

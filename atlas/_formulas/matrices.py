@@ -38,6 +38,10 @@ def slope(expression: Expr, symbol: Expr) -> Expr:
         by_power = expression * sympy.log(first) * slope(last, symbol) if last.has(symbol) else 0
         by_base = last * first ** (last - 1) * slope(first, symbol) if first.has(symbol) else 0
         return by_base + by_power
+    if expression.func is sympy.re:  # SymPy's doubt about a power
+        return slope(first, symbol)
+    if expression.func in (sympy.cot, sympy.coth):
+        return expression.fdiff() * slope(first, symbol)
     match name := name_of(expression.func):
         case "if":
             return symbolic("if", first, slope(parts[1], symbol), slope(last, symbol))

@@ -12,7 +12,7 @@ from atlas._formulas.conditions import (
     ALWAYS,
     NEVER,
     Condition,
-    Sign,
+    Signed,
     all_of,
     any_of,
     given,
@@ -78,7 +78,7 @@ def worked_out(problem: Problem, derivation: Derivation) -> Case:
             if symbol not in values:
                 values[symbol] = value(formulas[symbol])
         result = substituted(sympy.S(expression), values)
-        valid.extend(Sign(part.args[0], NOT_NEGATIVE) for part in result.atoms(nonnegative))
+        valid.extend(Signed(part.args[0], NOT_NEGATIVE) for part in result.atoms(nonnegative))
         result = shortest(result.replace(nonnegative, lambda argument: argument))
         if is_undefined(result):
             raise TooLargeError
@@ -103,7 +103,7 @@ def worked_out(problem: Problem, derivation: Derivation) -> Case:
                     raise TooLargeError
                 formulas |= {x: row[0] for x, row in zip(states, solution, strict=True)}
             case Require(zero):
-                valid.append(Sign(value(zero), ZERO))
+                valid.append(Signed(value(zero), ZERO))
     found = {state: value(state) for state in problem.states}
     meanings = {symbol: meaning for symbol, meaning in derivation.meanings if symbol in unknowns}
     if not set(unknowns) <= {*problem.states, *meanings}:
@@ -120,17 +120,18 @@ def is_settled(derivation: Derivation, facts: Facts) -> bool:
 
 def in_domain(problem: Problem) -> Condition:
     """What makes a root of the family's equations a member, in its states."""
-    parts: list[Condition] = [Sign(e, NOT_NEGATIVE) for e in problem.inequalities]
+    parts: list[Condition] = [Signed(e, NOT_NEGATIVE) for e in problem.inequalities]
+    parts += [Signed(equation, ZERO) for equation in problem.leftover if shortest(equation) != 0]
     for state in problem.states:
         for sign, end in zip((1, -1), problem.bounds[state], strict=True):
             if math.isfinite(end):
                 is_open = end == 0 and state in problem.nonzero
                 gap = sign * (state - sympy.Rational(repr(end)))
-                parts.append(Sign(gap, POSITIVE if is_open else NOT_NEGATIVE))
+                parts.append(Signed(gap, POSITIVE if is_open else NOT_NEGATIVE))
     for group in problem.smaller:
         states = [problem.states[index] for index in group]
         amounts = all(problem.bounds[state][0] >= 0 for state in states)
-        parts.append(any_of(Sign(state, POSITIVE if amounts else NONZERO) for state in states))
+        parts.append(any_of(Signed(state, POSITIVE if amounts else NONZERO) for state in states))
     return all_of(parts)
 
 
@@ -172,23 +173,23 @@ def _of_quadratic(case: Case, facts: Facts) -> Iterator[Member]:
         raise TooLargeError
     spread = shortest(b**2 - 4 * a * c)
     for sign in (1, -1):
-        real = all_of([Sign(spread, NOT_NEGATIVE), Sign(a, NONZERO)])
+        real = all_of([Signed(spread, NOT_NEGATIVE), Signed(a, NONZERO)])
         yield Member(at((sign * sympy.sqrt(spread) - b) / (2 * a), {}), real)
     for factor, power in factored(a)[1:] if b != 0 else ():
         if power > 0 and 0 in facts.signs(factor):
             states = at(-c / b, {factor: sympy.S.Zero} if factor.is_Symbol else {})
             if not any(map(is_undefined, states.values())):
-                yield Member(states, Sign(factor, ZERO), is_special=True)
+                yield Member(states, Signed(factor, ZERO), is_special=True)
 
 
 def _has_value(formula: Expr) -> Iterator[Condition]:
     for part in sympy.postorder_traversal(formula):
         if part.func is sympy.log:
-            yield Sign(part.args[0], POSITIVE)
+            yield Signed(part.args[0], POSITIVE)
         elif part.is_Pow and not part.exp.is_Integer:
-            yield Sign(part.base, NOT_NEGATIVE)
+            yield Signed(part.base, NOT_NEGATIVE)
         elif part.is_Pow and part.exp < 0:
-            yield Sign(part.base, NONZERO)
+            yield Signed(part.base, NONZERO)
 
 
 def _without_divisors(equation: Expr) -> Expr:

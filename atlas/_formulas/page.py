@@ -24,7 +24,7 @@ _PRINTABLE = re.compile("[ -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ý–—]")
 _WIDEST_ROW = 90
 
 
-class Line(NamedTuple):
+class PageLine(NamedTuple):
     """It has a `formula` or a `matrix` or else `words`. A formula may be the value of a `name`."""
 
     label: str
@@ -36,7 +36,7 @@ class Line(NamedTuple):
 
 class Section(NamedTuple):
     title: str
-    lines: list[Line]
+    lines: list[PageLine]
 
 
 def sections(formulas: Formulas) -> Iterator[Section]:
@@ -52,43 +52,43 @@ def sections(formulas: Formulas) -> Iterator[Section]:
         yield Section(title, list(_family_lines(family, model, bool(formulas.delayed))))
 
 
-def _matrix_lines(rows: Rows, model: Model) -> Iterator[Line]:
+def _matrix_lines(rows: Rows, model: Model) -> Iterator[PageLine]:
     widths = [max(len(entry or LEFT_OUT) for entry in column) for column in zip(*rows, strict=True)]
     if sum(widths) <= _WIDEST_ROW and all(map(all, rows)):
-        yield Line("", matrix=rows)
+        yield PageLine("", matrix=rows)
         return
     for state, row in zip(model.states, rows, strict=True):
         for other, entry in zip(model.states, row, strict=True):
             if entry != "0":
-                yield Line(f"{state} by {other}", formula=entry)
+                yield PageLine(f"{state} by {other}", formula=entry)
 
 
-def _family_lines(family: FamilyFormulas, model: Model, has_memory: bool) -> Iterator[Line]:
+def _family_lines(family: FamilyFormulas, model: Model, has_memory: bool) -> Iterator[PageLine]:
     if family.exists == NEVER:
-        yield Line("exists", words="never")
+        yield PageLine("exists", words="never")
         return
     missing = [x for x, value in family.state.items() if not value and x not in model._counters]
     solved = [(x, value) for x, value in family.state.items() if value and value != x]
     for index, (state, value) in enumerate(solved):
-        yield Line("" if index else "state", state, value)
+        yield PageLine("" if index else "state", state, value)
     if missing:
-        yield Line("" if solved else "state", words=f"{', '.join(missing)} {LEFT_OUT}")
+        yield PageLine("" if solved else "state", words=f"{', '.join(missing)} {LEFT_OUT}")
     if family.unknown:
-        yield Line("unknown", formula=family.unknown)
-        yield Line("solves", formula=_vanishing(family.equation))
+        yield PageLine("unknown", formula=family.unknown)
+        yield PageLine("solves", formula=_vanishing(family.equation))
     for fact, condition in (("exists", family.exists), ("stable", family.stable)):
         if condition in (ALWAYS, NEVER):
-            yield Line(fact, words="always" if condition == ALWAYS else "never")
+            yield PageLine(fact, words="always" if condition == ALWAYS else "never")
         elif fact == "stable" and condition and condition == family.exists:
-            yield Line(fact, words="wherever it exists")
+            yield PageLine(fact, words="wherever it exists")
         else:
-            yield Line(f"{fact} if" if condition else fact, formula=condition)
+            yield PageLine(f"{fact} if" if condition else fact, formula=condition)
     if has_memory:
-        yield Line("eigenvalues", formula=_vanishing(family.characteristic))
+        yield PageLine("eigenvalues", formula=_vanishing(family.characteristic))
     if family.R0:
-        yield Line("R0", formula=family.R0)
+        yield PageLine("R0", formula=family.R0)
     for state, terms in family.new_cases.items():
-        yield Line(f"new cases in {state}", formula=terms)
+        yield PageLine(f"new cases in {state}", formula=terms)
 
 
 def _vanishing(formula: str | None) -> str | None:
@@ -108,7 +108,7 @@ def as_text(formulas: Formulas) -> str:
     return "\n\n".join(paragraphs)
 
 
-def _text_rows(line: Line, model: Model) -> list[str]:
+def _text_rows(line: PageLine, model: Model) -> list[str]:
     if line.matrix:
         cells = [[in_symbols(entry or "", model) for entry in row] for row in line.matrix]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -118,7 +118,7 @@ def _text_rows(line: Line, model: Model) -> list[str]:
     return [f"{line.name} = " * bool(line.name) + in_symbols(line.formula, model)]
 
 
-def latex_rows(line: Line, model: Model) -> list[str]:
+def latex_rows(line: PageLine, model: Model) -> list[str]:
     """A row for each part of a long condition; none if the line has only words."""
     if line.matrix:
         cells = [[latex_at_rest(parsed(e or "", model), model) for e in r] for r in line.matrix]

@@ -104,8 +104,20 @@ def _factored_sum(total: Expr) -> list[tuple[Expr, int]]:
         likely = [algebra.split_monomial(poly)[1] for poly in [*below, *met] if len(poly) > 1]
         sides = [(above, 1), *((poly, -power) for poly, power in below.items())]
         found = [(f, power) for poly, power in sides for f in _split(algebra, poly, likely)]
+        return _written(algebra, found, likely)
     except TooLargeError:
         return [(total, 1)]
+
+
+def _written(
+    algebra: Algebra, found: list[tuple[Poly, int]], likely: list[Poly]
+) -> list[tuple[Expr, int]]:
+    """Each factor grouped, or as a product of its gains less one of its losses."""
+
+    def side(poly: Poly, sign: int) -> Expr:
+        terms = algebra.ring.dtype({m: c for m, c in poly.items() if sign * c > 0})
+        return sympy.Mul(*(_grouped(algebra, f) for f in _split(algebra, terms, likely)))
+
     factors = []
     for poly, power in found:
         # One way round for each factor, so that it cancels with its like from elsewhere.
@@ -113,7 +125,10 @@ def _factored_sum(total: Expr) -> list[tuple[Expr, int]]:
         if _balance(poly) < 0 or (is_tied and algebra.expression(poly).could_extract_minus_sign()):
             factors.append((sympy.S.NegativeOne, power))
             poly = -poly
-        factors.append((_grouped(algebra, poly), power))
+        forms = [_grouped(algebra, poly)]
+        if 3 < len(poly) <= _FEW_TERMS // 2 and _balance(poly) < len(poly):
+            forms.append(side(poly, 1) + side(poly, -1))
+        factors.append((min(forms, key=size), power))
     return factors
 
 
@@ -184,8 +199,9 @@ def _with_short_atoms(expression: Expr) -> Expr:
         return first**power
     if power.is_Rational and power.q == 2 and (squares := _squares_in(first)) != 1:
         rest = shortest(sympy.factor_terms(first) / squares**2)
-        sizes = (modulus(f) ** n for f, n in factored(squares)[1:])
-        return sympy.Mul(*sizes) ** power.p * rest**power
+        if size(rest) < size(first) and _squares_in(rest) == 1:
+            sizes = (modulus(f) ** n for f, n in factored(squares)[1:])
+            return sympy.Mul(*sizes) ** power.p * rest**power
     whole, rest = sympy.expand_mul(power).as_coeff_Add()
     if whole.is_Integer and whole:
         return sympy.Mul(first**whole, _with_short_atoms(first**rest))

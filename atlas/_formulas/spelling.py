@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import sympy
 
-from atlas._formulas.conditions import ALWAYS, NEVER, Condition, Sign
+from atlas._formulas.conditions import ALWAYS, NEVER, Condition, Signed
 from atlas._formulas.facts import NEGATIVE, times
 from atlas._formulas.shortening import shortest, size
 from atlas._model.imports.formulas import ONE, call, product_of, quotient, sum_of
@@ -28,18 +28,18 @@ class Speller:
     def condition(self, condition: Condition) -> Expression:
         if condition in (ALWAYS, NEVER):
             return call("<" if condition == ALWAYS else ">", self.formula(sympy.S.Zero), ONE)
-        if isinstance(condition, Sign):
+        if isinstance(condition, Signed):
             return self._comparison(condition)
         parts = sorted(condition.parts, key=self._leading)
         return call("and" if condition.is_all else "or", *map(self.condition, parts))
 
     def _leading(self, condition: Condition) -> tuple[bool, int]:
         """What only keeps a symbol from 0 goes last."""
-        if isinstance(condition, Sign) and condition.expression.is_Symbol:
+        if isinstance(condition, Signed) and condition.expression.is_Symbol:
             return True, self._ranks[condition.expression]
         return False, 0
 
-    def _comparison(self, sign: Sign) -> Expression:
+    def _comparison(self, sign: Signed) -> Expression:
         """Terms go to the side where they are positive, and a lone number to the right."""
         terms, allowed = sympy.Add.make_args(sign.expression), sign.allowed
         left = sympy.Add(*(term for term in terms if not _is_negative(term)))
