@@ -28,7 +28,6 @@ def import_(
 ) -> None:
     """Write the model file of an SBML or XPPAUT file."""
     from atlas._files import output_file
-    from atlas._model.imports.composing import IMPORTED
     from atlas._model.reading import import_file, is_foreign
     from atlas._model.values import parse_number
 
@@ -43,12 +42,7 @@ def import_(
         sys.stdout.write(model.text)
         return
     with output_file(output) as draft:
-        if output.is_file() and not IMPORTED.startswith(_beginning(output, len(IMPORTED))):
-            raise InputError(f"'{output}' exists, and is no earlier import. Choose another name.")
+        if output.is_file() and output.read_text("utf-8", "replace") != model.text:
+            raise InputError(f"'{output}' holds something else. Delete it, or choose another name.")
         draft.write_text(model.text, encoding="utf-8")
     stderr.print(f"Wrote {output}. Try: atlas point {shlex.quote(str(output))}")
-
-
-def _beginning(path: Path, length: int) -> str:
-    with path.open(encoding="utf-8", errors="replace") as file:
-        return file.read(length)

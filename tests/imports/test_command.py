@@ -65,6 +65,8 @@ def test_only_an_earlier_import_is_replaced(source):
     assert (written.read_text(), source.read_text()) == ("# mine", LOGISTIC[source.name])
     written.unlink()
     assert [run_atlas("import", source, "-o", written).code for _ in range(2)] == [0, 0]
+    written.write_text(edited := written.read_text() + "# my own note\n")
+    assert (run_atlas("import", source, "-o", written).code, written.read_text()) == (2, edited)
 
 
 def test_libsbml_is_loaded_only_for_sbml(tmp_path):

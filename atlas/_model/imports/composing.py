@@ -17,7 +17,6 @@ from atlas._model.tree import Call, Expression, Name, Number
 from atlas._model.writing import model_text
 
 FREEZE = "atlas import FILE --at-time T"
-IMPORTED = "# Imported from"
 _ANY = (-math.inf, math.inf)
 
 
@@ -166,7 +165,9 @@ class Composer:
             for line in textwrap.wrap(read_text(note), 96, subsequent_indent="  ")
         )
         return (
-            f"{IMPORTED} {read_text(source)}.\n" + "".join(f"# {line}\n" for line in lines) + "\n"
+            f"# Imported from {read_text(source)}.\n"
+            + "".join(f"# {line}\n" for line in lines)
+            + "\n"
         )
 
 
