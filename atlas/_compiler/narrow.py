@@ -12,6 +12,7 @@ from atlas._compiler.enclosures import meet, over_state
 from atlas._compiler.graph import NAN, Node, apply, constant, where
 from atlas._compiler.steepness import grows_steeply
 from atlas._compiler.translate import Expr, Translator
+from atlas._sympy_functions import sympy_function
 
 
 class NarrowTranslator(Translator):
@@ -101,7 +102,9 @@ def _number(expression: Expr) -> Node:
 
 
 def _is_positive(factor: Expr) -> bool:
-    return bool(factor.func in (sympy.exp, sympy.cosh) or factor.is_positive)
+    if factor.is_number:
+        return bool(factor.is_positive)
+    return factor.func in (sympy.exp, sympy.cosh, sympy_function("exprel"))
 
 
 def _base(factor: Expr) -> Expr:

@@ -1,7 +1,6 @@
 """Choosing how a family is found: exactly, by the cheapest affordable proof, or by search."""
 
 import functools
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -21,6 +20,8 @@ from atlas._roots.prover import Prover
 
 # The interval operations that a proof may take at trial points, and then at any grid point.
 _BUDGETS = ((200_000, BUDGET), (4_000_000, 2 * BUDGET), (30_000_000, 4 * BUDGET))
+# One step of a proof grows with the cube of their number.
+_MOST_UNKNOWNS = 12
 
 
 class Choice(NamedTuple):
@@ -66,10 +67,15 @@ def _choose_routes(
         return build_routes(problem, [_knowing(case, implied) for case in way])
 
     for trial, budget in _BUDGETS:
-        for way in itertools.filterfalse(_has_free, ways()):
+        for way in filter(_is_worth_trying, ways()):
             if can_prove(problem.model, _with_budget(routes(way), trial)):
                 return "proved", way, _with_budget(routes(way), budget)
     return "searched", (), ()
+
+
+def _is_worth_trying(cases: Sequence[Derivation]) -> bool:
+    steps = (step for case in cases for step in case.steps if isinstance(step, SolveEquations))
+    return not _has_free(cases) and all(len(step.states) <= _MOST_UNKNOWNS for step in steps)
 
 
 def _has_free(cases: Sequence[Derivation]) -> bool:
