@@ -1,5 +1,6 @@
 """Every equilibrium of a small dynamical system, and its stability."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -45,6 +46,10 @@ _HOMES = {
     "parse_model": "atlas._model.reading",
     "simulate": "atlas._orbits.simulation",
 }
+
+# The layers above lie beside this folder. Links lead to them, but not in a clone on Windows.
+if os.path.isfile(os.path.join(__path__[0], "store")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 
 def __getattr__(name: str) -> Any:
