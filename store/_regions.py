@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from atlas._codes import AttractorKind, Stability
 from atlas.store._kinds import RegionCounter
 
-PENDING, UNDETERMINED, NONE_STABLE = "pending", "undetermined", "none stable"
+PENDING_REGION, UNDETERMINED_REGION, NONE_STABLE_REGION = "pending", "undetermined", "none stable"
 
 
 def short_names(dataset: xr.Dataset) -> list[str]:
@@ -26,11 +26,11 @@ def region_name(row: NDArray[np.int8], labels: Sequence[str]) -> str:
     """The region of one grid point, from its `stability` along `equilibrium`."""
     codes = row.tolist()
     if Stability.PENDING in codes:
-        return PENDING
+        return PENDING_REGION
     parts = [label for label, code in zip(labels, codes, strict=True) if code == Stability.STABLE]
     if Stability.UNDETERMINED in codes:
-        parts.append(UNDETERMINED)
-    return " + ".join(parts) or NONE_STABLE
+        parts.append(UNDETERMINED_REGION)
+    return " + ".join(parts) or NONE_STABLE_REGION
 
 
 def distinct_rows(stability: NDArray[np.int8]) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
@@ -56,7 +56,7 @@ def count_attractors(kinds: NDArray[np.int8]) -> Counter[str]:
 
 def _attractors_name(row: NDArray[np.int8]) -> str:
     if AttractorKind.PENDING in row:
-        return PENDING
+        return PENDING_REGION
     counts = Counter(AttractorKind(code) for code in sorted(row.tolist()) if code)
     names = (kind.name.lower() + f" ×{count}" * (count > 1) for kind, count in counts.items())
     return " + ".join(names) or "absent"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from atlas.store._blocks import Index
 from atlas.store._folder import in_threads
 from atlas.store._opening import Store
-from atlas.store._regions import PENDING, as_shares, shares_of
+from atlas.store._regions import PENDING_REGION, as_shares, shares_of
 
 # Beyond this, reading every block would keep the user waiting for digits that are not shown.
 MOST_BLOCKS_READ = 4000
@@ -22,7 +22,7 @@ class Summary:
 
     @property
     def done(self) -> float:
-        return 1 - self.shares.get(PENDING, 0)
+        return 1 - self.shares.get(PENDING_REGION, 0)
 
 
 def summarise(store: Store) -> Summary:
@@ -40,5 +40,5 @@ def summarise(store: Store) -> Summary:
     sample = random.Random(0).sample(finished, min(len(finished), MOST_BLOCKS_READ))
     counts: Counter[str] = sum(in_threads(count, sample), Counter())
     done = sum(map(files.blocks.points, finished)) / math.prod(files.blocks.grid_shape)
-    pending = {PENDING: 1 - done} if done < 1 else {}
+    pending = {PENDING_REGION: 1 - done} if done < 1 else {}
     return Summary(as_shares(counts, done) | pending, sampled=len(finished) > MOST_BLOCKS_READ)

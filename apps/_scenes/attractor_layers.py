@@ -87,7 +87,7 @@ def _swing(_: PlotGrid, cells: xr.Dataset) -> Painting:
 
 def _of_state(measure: str, values: Floats, cells: xr.Dataset) -> Painting:
     painting = shaded(f"{measure} of {cells['state'].item()}", values)
-    painting = painting.covered(np.isnan(values), Key("only counts", colours.ABSENT))
+    painting = painting.covered(np.isnan(values), Key("only counts", colours.ABSENT_COLOUR))
     return _with_kinds(painting, cells, _VALUELESS)
 
 

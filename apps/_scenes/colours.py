@@ -14,7 +14,7 @@ GUIDE = "#9aa3af"
 WHITE = "#ffffff"
 NOTHING = "#e9eaec"
 # Darker than the white of a zero growth rate.
-ABSENT = "#d5d8dd"
+ABSENT_COLOUR = "#d5d8dd"
 UNDETERMINED_COLOUR = "#111111"
 # Clear, so that the hatching behind the cells shows.
 PENDING_COLOUR = "#ffffff00"

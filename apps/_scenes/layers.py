@@ -24,12 +24,12 @@ from atlas.apps._scenes.scene import Key
 from atlas.store._regions import distinct_rows
 
 _UNKNOWNS = (Stability.UNDETERMINED, Stability.PENDING)
-_ABSENT = Key("absent", colours.ABSENT)
+_ABSENT_KEY = Key("absent", colours.ABSENT_COLOUR)
 _CLASSES = {
     Stability.STABLE: Key("stable", colours.STABLE),
     Stability.UNSTABLE: Key("unstable", colours.UNSTABLE),
     Stability.MARGINAL: Key("marginal", colours.MARGINAL),
-    Stability.ABSENT: _ABSENT,
+    Stability.ABSENT: _ABSENT_KEY,
     Stability.UNDETERMINED: UNDETERMINED_KEY,
     Stability.PENDING: PENDING_KEY,
 }
@@ -84,7 +84,7 @@ def _where_found(painting: Painting, cells: xr.Dataset) -> Painting:
     stability = cells["stability"].values
     return (
         painting.covered(np.isnan(painting.values), UNDETERMINED_KEY)
-        .covered(stability == Stability.ABSENT, _ABSENT)
+        .covered(stability == Stability.ABSENT, _ABSENT_KEY)
         .covered(stability == Stability.PENDING, PENDING_KEY)
     )
 

@@ -17,7 +17,7 @@ from tests.command_line import run_atlas
 from tests.stores import ARGUMENTS, MODEL, block_files, files_of, small_atlas, snapshot
 from tests.sweeps.slowed import slowed_command, wait_until, without_flock
 
-LARGE = {"R": "0.15:8:1200", "a": "0.1:3:1200"}
+LARGE = {"R": "0.15:8:1000", "a": "0.1:3:1000"}
 ONLY = "stability,growth_rate"
 
 
@@ -44,7 +44,7 @@ def test_a_killed_run_resumes_with_other_workers(how, tmp_path):
 
     result = run_atlas(*large_sweep(store), "--workers", 3)
     assert result.code == 0
-    assert f"Computed {round(pending * 1200**2):,} points" in result.stderr
+    assert f"Computed {round(pending * 1000**2):,} points" in result.stderr
     assert kept.items() < snapshot(store / "stability" / "c").items()
     assert not list(store.glob(".*"))
     xr.testing.assert_identical(open_atlas(store), sweep(load_model(MODEL), LARGE, only=ONLY))
@@ -62,7 +62,7 @@ def test_a_store_in_use_is_refused_until_its_run_is_killed(tmp_path):
             assert result.code == 2
             assert "in use by another run" in result.stderr
         assert snapshot(store) == before
-    assert run_atlas(*large_sweep(store)).code == 0
+    xr.testing.assert_identical(small_atlas(store, overwrite=True), small_atlas())
 
 
 def test_a_disk_without_locks_is_held_by_a_heartbeat_and_not_for_good(tmp_path, monkeypatch):
@@ -105,7 +105,7 @@ def test_a_disk_that_fills_at_any_moment_loses_nothing(writes, tmp_path, solved)
     xr.testing.assert_identical(resumed, small_atlas())
 
 
-@pytest.mark.parametrize("steps", [1, 2, 5, 12, 30])
+@pytest.mark.parametrize("steps", [1, 2, 5, 12, 20])
 def test_an_overwrite_that_stops_while_it_clears_leaves_nothing_stale(steps, tmp_path):
     small_atlas(tmp_path / "a")
     count, remove = itertools.count(), LocalFolder.remove

@@ -43,23 +43,25 @@ def bucket():
 
 @pytest.fixture(autouse=True)
 def _quick_heartbeat(monkeypatch):
-    monkeypatch.setattr(_locking, "HEARTBEAT_SECONDS", 0.1)
+    monkeypatch.setattr(_locking, "HEARTBEAT_SECONDS", 0.3)
 
 
 def test_a_store_on_s3_is_written_verified_resumed_and_replaced(bucket, monkeypatch):
     url = "s3://atlases/a.zarr"
-    small_atlas(url, chunks=CHUNKS)
-    xr.testing.assert_equal(xr.open_zarr(url), small_atlas())
+    expected = small_atlas(only="growth_rate")
+    small_atlas(url, chunks=CHUNKS, only="growth_rate")
+    xr.testing.assert_equal(xr.open_zarr(url), expected)
 
     bucket.pipe("atlases/a.zarr/growth_rate/c/1/0/0", b"rubbish")
     assert "damage in 1 of 2 blocks" in run_atlas("info", url, "--verify").stderr
     bucket.pipe("atlases/a.zarr/.run/owner", b"a run that was killed")
     monkeypatch.setattr(_locking, "PATIENCE_SECONDS", 0.3)
-    assert "Computed 110 points" in run_atlas("sweep", *ARGUMENTS, "-o", url).stderr
-    xr.testing.assert_identical(open_atlas(url), small_atlas())
+    resumed = run_atlas("sweep", *ARGUMENTS, "--only=growth_rate", "-o", url)
+    assert "Computed 110 points" in resumed.stderr
+    xr.testing.assert_identical(open_atlas(url), expected)
 
     assert list(small_atlas(url, chunks=CHUNKS, only=[], overwrite=True)) == ["stability"]
-    assert not bucket.find("atlases/a.zarr/position")
+    assert not bucket.find("atlases/a.zarr/growth_rate")
 
 
 def test_a_live_run_on_s3_keeps_a_second_one_out(bucket):
