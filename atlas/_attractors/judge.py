@@ -43,7 +43,7 @@ _LOOSEST = 0.3
 class Judge(ABC):
     """With its verdict it leaves `period`, `lyapunov` and its error, the extremes and `mean`."""
 
-    # No orbit is chaotic or quasiperiodic before it has used this share of its budget.
+    # No orbit is chaotic before it has used this share of its budget, nor winds before half that.
     _PATIENCE: float
     # The length of a window, as a share of the steps before it.
     _SHARE: float
@@ -88,7 +88,7 @@ class Judge(ABC):
 
     def _verdicts(self) -> list[tuple[Node, Outcome]]:
         window = self.window
-        is_late = self._spent >= self._PATIENCE
+        is_late, is_half_late = (self._spent >= share * self._PATIENCE for share in (1, 0.5))
         is_still = self._stays_within(_STILL[self._stepper.field.model.kind]) & (window.number >= 8)
         # A state that was left out of the returns must not have come back since.
         is_closed = (window.gap < _CLOSED) & window.has_returned
@@ -101,7 +101,7 @@ class Judge(ABC):
             (is_closed & self._multipliers_agree(), Outcome.CYCLES),
             (is_locked & (window.growth > 20), Outcome.IS_STRANDED),
             (is_late & self._is_chaotic(), Outcome.IS_CHAOTIC),
-            (is_late & ~window.has_returned & self._winds(), Outcome.WINDS),
+            (is_half_late & ~window.has_returned & self._winds(), Outcome.WINDS),
             (self._closes_in(), Outcome.CLOSES_IN),
         ]
 
