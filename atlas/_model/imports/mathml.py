@@ -36,7 +36,7 @@ _KINDS = {
     for name in dir(libsbml)
     if name.startswith("AST_")
 }
-_CONSTANTS = {
+_CONSTANTS: dict[str, Expression] = {
     "e": call("exp", ONE),
     "pi": call("pi"),
     "true": ONE,

@@ -76,7 +76,7 @@ class FormulaParser:
         return formula
 
     def _sum(self) -> Expression:
-        terms, is_bare = [], []
+        terms, is_bare = list[Expression](), list[bool]()
         sign = "+"
         while sign:
             term, is_comparison = self._product()
