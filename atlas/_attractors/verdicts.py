@@ -2,7 +2,7 @@
 
 from atlas._attractors.judge import NEUTRAL, Judge
 from atlas._attractors.outcomes import FINE, ROUGH
-from atlas._attractors.window import FlowWindow, MapWindow, smaller
+from atlas._attractors.window import FlowWindow, MapWindow
 from atlas._compiler.graph import (
     ZERO,
     Node,
@@ -10,6 +10,7 @@ from atlas._compiler.graph import (
     equal,
     flag,
     is_finite,
+    smaller,
     sqrt,
     total,
     where,

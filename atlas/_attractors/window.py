@@ -5,16 +5,23 @@ import math
 import operator
 from collections.abc import Sequence
 
-from atlas._compiler.graph import Node, apply, equal, flag, horner, larger, sqrt, total, where
+from atlas._compiler.graph import (
+    Node,
+    apply,
+    equal,
+    flag,
+    horner,
+    larger,
+    smaller,
+    sqrt,
+    total,
+    where,
+)
 from atlas._stepping.flows import FlowStepper, polynomial
 from atlas._stepping.limits import TINY
 from atlas._stepping.maps import MapStepper
 from atlas._stepping.routine import Assignments, SkipIfZero, Stage, assign, cost, only_if
 from atlas._stepping.stepper import Stepper
-
-
-def smaller(left: Node, right: Node | float) -> Node:
-    return where(left > right, right, left)
 
 
 class Window:
