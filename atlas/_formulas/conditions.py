@@ -116,7 +116,10 @@ def simplified(condition: Condition, facts: Facts, *, borders: bool = True) -> C
     for index, part in enumerate(parts):
         if _is_implied(part, all_of([*parts[:index], *parts[index + 1 :]]), facts):
             parts[index] = ALWAYS
-    return all_of(parts)
+    pruned = all_of(parts)
+    has_split = len(conjuncts(pruned)) > len(parts)
+    is_shorter = length(pruned) < min(length(whole), _MOST_PARTS)
+    return simplified(pruned, facts, borders=borders) if has_split or is_shorter else pruned
 
 
 def _without_special_cases(choices: Joined, facts: Facts) -> Condition:
@@ -156,7 +159,8 @@ def _decided(sign: Signed, facts: Facts, borders: bool) -> Condition:
     (number, _), *factors = factored(sign.expression)
     if number == 0:
         return ALWAYS if 0 in sign.allowed else NEVER
-    allowed, open_, zeros, poles = times(sign.allowed, [int(sympy.sign(number))]), [], [], []
+    allowed, open_ = times(sign.allowed, [int(sympy.sign(number))]), []
+    zeros, poles = list[Signed](), list[Signed]()
     for factor, power in factors:
         signs = facts.signs(factor)
         if signs == ZERO:
@@ -168,6 +172,10 @@ def _decided(sign: Signed, facts: Facts, borders: bool) -> Condition:
             allowed = times(allowed, NEGATIVE)
         if 0 in signs and borders:
             (zeros if power > 0 else poles).append(_not_zero(factor, facts))
+    # x^n/x may have a value at 0, where the numerator alone would say that it is 0.
+    bases = {part.base for part in sign.expression.atoms(sympy.Pow) if not part.exp.is_Integer}
+    if open_ and any(n < 0 and f in bases and 0 in facts.signs(f) for f, n in factors):
+        return sign
     core = _core(open_, allowed, facts, borders)
     if open_ and sign.expression.is_Add and size(sign.expression) < length(core):
         return sign
@@ -177,6 +185,8 @@ def _decided(sign: Signed, facts: Facts, borders: bool) -> Condition:
 
 
 def _not_zero(factor: Expr, facts: Facts) -> Signed:
+    if factor.is_Pow and factor.exp == sympy.S.Half:
+        return Signed(factor.base, POSITIVE)
     is_root = factor.is_Pow and factor.base != 0 and 0 not in facts.signs(factor.exp)
     if is_root and -1 not in facts.signs(factor.base):
         factor = factor.base

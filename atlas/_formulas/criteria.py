@@ -101,7 +101,7 @@ def _tests(degree: int, is_map: bool) -> tuple[list[Expr], list[Expr]]:
 
 def _in_powers(polynomial: Expr) -> list[Expr]:
     """The coefficients of `ROOT`, from the highest power down, without multiplying them out."""
-    found = []
+    found: list[Expr] = []
     while polynomial != 0:
         if len(found) > _HIGHEST_DEGREE:
             raise TooLargeError

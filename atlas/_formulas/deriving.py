@@ -79,7 +79,7 @@ class _Writer:
         return self.text(lambda speller: speller.formula(expression))
 
     def condition(self, find: Callable[[], Condition | None]) -> str | None:
-        return self.text(lambda speller: (found := find()) and speller.condition(found))
+        return self.text(lambda speller: speller.condition(found) if (found := find()) else None)
 
     def equation(self, case: Case) -> str | None:
         """What vanishes; a polynomial goes from its highest power down."""

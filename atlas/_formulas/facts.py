@@ -152,9 +152,10 @@ class Facts:
     def _beside(self, terms: Expr, other: Expr) -> Signs:
         """As a multiple of an established sum, chosen to cancel a term, and a rest."""
         theirs = expanded(other)
-        if theirs is None or not theirs.is_Add or len(theirs.args) > 2 * len(terms.args):
+        own = sympy.Add.make_args(terms)
+        if theirs is None or not theirs.is_Add or len(theirs.args) > 2 * len(own):
             return ANY
-        ratios = (mine / theirs.args[-1] for mine in sympy.Add.make_args(terms))
+        ratios = (mine / theirs.args[-1] for mine in own)
         for ratio in (r for r in ratios if sympy.denom(r).is_Integer):
             if (rest := expanded(terms - ratio * theirs)) is not None:
                 multiple = times(self._evident(ratio), self._known[other])

@@ -96,7 +96,7 @@ def _is_gain(term: _Term, group: list[int], usual: Mapping[Expr, Expr]) -> bool:
 def _choices(
     terms: list[_Term], group: list[int], states: set[Expr], usual: Mapping[Expr, Expr]
 ) -> Iterator[list[_Term]]:
-    """The gains that need a present state; else those that are no other state's loss; else all."""
+    """Which gains to count as new cases, the most usual choice first."""
     gains = [term for term in terms if _is_gain(term, group, usual)]
     losses = [term for term in terms if term not in gains]
 
@@ -105,8 +105,13 @@ def _choices(
         lost = [loss.slopes[j] for loss in losses for j in sources if loss.row == j]
         return any(rate.free_symbols & gain.value.free_symbols for rate in lost)
 
+    def outweighs_its_source(gain: _Term) -> bool:
+        lost = {j: sum(loss.slopes[j] for loss in losses if loss.row == j) for j in group}
+        return any((gain.slopes[j] + lost[j]).xreplace(usual).is_positive for j in group)
+
     yield [term for term in gains if any(s.free_symbols & states for s in term.slopes)]
     yield [term for term in gains if not is_transfer(term)]
+    yield [term for term in gains if outweighs_its_source(term)]
     yield gains
 
 

@@ -35,6 +35,17 @@ EPIDEMICS = {
         model_of({"J": "b*A - (g + d)*J", "A": "g*J - m*A - c*A^2"}, b=2, g=0.3, d=0.2, m=0.4, c=1),
         "b*g/((g + d)*m)",
     ),
+    "flour-beetles": (
+        model_of(
+            {"L": "b*A*exp(-c*A)", "P": "(1 - m)*L", "A": "P + (1 - u)*A"},
+            "map",
+            b=7,
+            c=0.01,
+            m=0.2,
+            u=0.5,
+        ),
+        "b*(1 - m)/u",
+    ),
     "discrete-sis": (
         model_of(
             {"S": "b + s*(S*exp(-beta*I) + g*I)", "I": "s*(S*(1 - exp(-beta*I)) + (1 - g)*I)"},
@@ -79,6 +90,8 @@ def test_what_the_bounds_make_true_is_left_out():
     [
         # The leading coefficient of its quadratic is 0 at a bound, and one root remains.
         model_of({"x": "s - x - c*x^2 + a*x"}, s=1, c=0.5, a=0.8),
+        # Its equilibrium reaches z = 0, where the slope of z^n must keep its value.
+        model_of({"x": "a/(1 + z^n) - b*x", "y": "x - b*y", "z": "y - b*z"}, a=1, b=0.4, n=9),
         model_of({"x": "y", "y": "a*y*(1 - x)"}, "map", a=1.9),
         model_of({"x": "b - a*x - c*x(t - tau)"}, "dde", a=0.5, b=1, c=1, tau=2),
         model_of({"x": "a - b*x - min(x, k)"}, a=1, b=0.5, k=0.7),
