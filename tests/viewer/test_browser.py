@@ -177,3 +177,12 @@ def test_only_the_given_stores_are_served_and_only_on_loopback(visit, folder, se
     visitor.wait_for_chart("cut")
     sockets = psutil.Process(server[0].pid).net_connections()
     assert {found.laddr.ip for found in sockets if found.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_the_formulas_cover_the_plots_on_request(visit):
+    visitor = visit()
+    visitor.page.get_by_role("button", name="Formulas").click()
+    visitor.wait_for(".sheet math")
+    assert "R < 1" in visitor.page.locator(".sheet annotation").all_text_contents()[3]
+    visitor.page.get_by_role("button", name="Back to the map").click()
+    visitor.page.locator(".sheet").wait_for(state="hidden")
