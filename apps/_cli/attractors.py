@@ -14,10 +14,11 @@ from atlas._attractors.effort import POINT_BUDGET, POINT_STARTS
 from atlas.apps._cli.common import (
     JsonOption,
     ModelArgument,
+    doing,
     named_model,
     new_table,
+    print_heading,
     print_json,
-    stderr,
     stdout,
 )
 from atlas.apps._cli.orbits import PointArgument, parameters_and_start
@@ -44,15 +45,12 @@ def attractors(
     loaded = named_model(model)
     given, start = parameters_and_start(loaded, values)
     parameters = point_values(loaded, given)
-    with stderr.status("Following orbits; a model's first run compiles it"):
+    with doing("Following orbits; a model's first run compiles it"):
         found = atlas.attractors(loaded, parameters, start, starts, budget=budget)
     if as_json:
         print_json({"parameters": parameters, "attractors": list(map(asdict, found))})
         return
-    stdout.print(loaded.title, style="bold")
-    stdout.print(
-        "  ".join(f"{name}={value:.12g}" for name, value in parameters.items()), end="\n\n"
-    )
+    print_heading(loaded, parameters)
     stdout.print(_table(found))
     if len(found) > 1:
         stdout.print("\nThe first is the fate of the start.")

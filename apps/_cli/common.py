@@ -8,7 +8,7 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, cast
@@ -95,6 +95,14 @@ def new_table(*headings: str) -> Table:
     for heading in headings:
         table.add_column(heading, overflow="fold")
     return table
+
+
+def print_heading(model: Model, parameters: Mapping[str, float]) -> None:
+    """Above the results at one parameter point."""
+    stdout.print(model.title, style="bold")
+    stdout.print(
+        "  ".join(f"{name}={value:.12g}" for name, value in parameters.items()), end="\n\n"
+    )
 
 
 def print_message(label: str, message: object, style: str) -> None:

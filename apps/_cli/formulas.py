@@ -8,10 +8,10 @@ from atlas._errors import InputError
 from atlas.apps._cli.common import (
     JsonOption,
     ModelArgument,
+    doing,
     named_model,
     print_json,
     print_message,
-    stderr,
     stdout,
 )
 
@@ -27,7 +27,7 @@ def formulas(
     from atlas._formulas.deriving import formulas
 
     loaded = named_model(model)
-    with stderr.status("Deriving the formulas"):
+    with doing("Deriving the formulas"):
         found = formulas(loaded)
     if as_json:
         print_json(found.to_dict())

@@ -19,6 +19,7 @@ from atlas.apps._cli.common import (
     doing,
     named_model,
     new_table,
+    print_heading,
     print_json,
     stdout,
 )
@@ -52,10 +53,7 @@ def point(
     if as_json:
         print_json({"parameters": parameters, "equilibria": list(map(_record, found))})
         return
-    stdout.print(loaded.title, style="bold")
-    stdout.print(
-        "  ".join(f"{name}={value:.12g}" for name, value in parameters.items()), end="\n\n"
-    )
+    print_heading(loaded, parameters)
     stdout.print(_table(loaded, found) if found else "No equilibrium was found in the domain.")
     if any(equilibrium.stability == Stability.UNDETERMINED for equilibrium in found):
         stdout.print(
