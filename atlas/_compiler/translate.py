@@ -31,7 +31,7 @@ class Translator:
         self._nodes = dict(symbols)
         self._bounded = bounded
 
-    def within_range(self, expression: Expr) -> Node:
+    def _rescaled(self, expression: Expr) -> Node:
         """The expression with its signs, where the value of a steep term would leave the floats.
 
         Powers with one exponent, as in a Hill term, are divided by the largest of them, if the
@@ -59,7 +59,7 @@ class Translator:
 
     def _translate(self, expression: Expr) -> Node:
         if not self._bounded and saturates(expression):
-            return self.within_range(expression)
+            return self._rescaled(expression)
         return self._as_written(expression)
 
     def _as_written(self, expression: Expr) -> Node:

@@ -15,7 +15,7 @@ Signs = frozenset[int]
 
 ANY, ZERO, NONZERO = Signs({-1, 0, 1}), Signs({0}), Signs({-1, 1})
 POSITIVE, NOT_NEGATIVE = Signs({1}), Signs({0, 1})
-NEGATIVE, NOT_POSITIVE = Signs({-1}), Signs({-1, 0})
+NEGATIVE = Signs({-1})
 
 _ODD = (sympy.tanh, sympy.sinh, sympy.atan, sympy.asin)
 # The size of a sum that is still held against each established one.
