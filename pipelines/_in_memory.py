@@ -1,0 +1,94 @@
+"""A small sweep, solved at once into plain arrays: the stored schema without dask or a store."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.system import CPU_COUNT
+
+from atlas._attractors.effort import SWEEP_BUDGET, SWEEP_STARTS
+from atlas._errors import AtlasWarning
+from atlas._model.model import Model
+from atlas.pipelines._attractors import attractors_request
+from atlas.pipelines._blocking import LAZY_POINTS, choose_blocks
+from atlas.pipelines._equilibria import MAX_SLOTS, equilibria_request
+from atlas.pipelines._grid import build_grid
+from atlas.pipelines._request import Request
+from atlas.pipelines._workers import workers_at_hand
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How the work is dealt out. The values do not depend on it."""
+
+    checkpoint: Callable[[], None] = lambda: None
+    """Called before each block. Whatever it raises ends the work."""
+    block_points: float = LAZY_POINTS
+    """The most points between two checkpoints."""
+    threads: int = CPU_COUNT
+
+
+_FULL_SPEED = Pace()
+
+
+def sweep_in_memory(
+    model: Model,
+    grid: Mapping[str, Any],
+    only: str | Iterable[str] | None = None,
+    pace: Pace = _FULL_SPEED,
+) -> xr.Dataset:
+    """What `sweep(model, grid, only=only).compute()` gives, but never short of slots."""
+    request = equilibria_request(model, build_grid(model, grid), only)
+    dataset, overflow = _solve(request, pace)
+    if overflow:
+        slots = min(max(overflow.values()), MAX_SLOTS)
+        dataset, _ = _solve(replace(request, settings={**request.settings, "slots": slots}), pace)
+    return dataset
+
+
+def attractors_in_memory(
+    model: Model,
+    grid: Mapping[str, Any],
+    only: str | Iterable[str] | None = None,
+    pace: Pace = _FULL_SPEED,
+    *,
+    starts: int = SWEEP_STARTS,
+    budget: int = SWEEP_BUDGET,
+) -> xr.Dataset:
+    """What `sweep_attractors` with these arguments gives, computed."""
+    request = attractors_request(model, build_grid(model, grid), starts, budget, only)
+    dataset, overflow = _solve(request, pace)
+    if overflow:
+        solver = request.solver.of(request.schema())
+        warnings.warn(solver.overflow_message(overflow), AtlasWarning, stacklevel=2)
+    return dataset
+
+
+def _solve(request: Request, pace: Pace) -> tuple[xr.Dataset, dict[str, int]]:
+    """The result, and whatever had more results at some point than slots."""
+    pace.checkpoint()
+    schema = request.schema()
+    grid, solver = schema.grid, request.solver.of(schema)
+    blocks = choose_blocks(schema, min(pace.block_points, solver.block_points(schema)), None)
+    arrays = {v: np.empty(grid.shape + schema.point_shape(v), v.dtype) for v in schema.variables}
+
+    def fill(window: tuple[slice, ...]) -> Mapping[str, int]:
+        pace.checkpoint()
+        solved = solver.solve(grid.mesh(window))
+        for variable, array in arrays.items():
+            array[window] = solved[variable.name]
+        return solved.overflow
+
+    overflow: dict[str, int] = {}
+    with workers_at_hand(pace.threads) as workers:
+        for excess in workers.run(partial(fill, blocks.window(index)) for index in blocks):
+            overflow |= {name: max(most, overflow.get(name, 0)) for name, most in excess.items()}
+    variables = {
+        schema.kind.called(v.name): xr.Variable(schema.dimensions(v), array, v.attributes)
+        for v, array in arrays.items()
+    }
+    return xr.Dataset(variables, schema.coordinates(), schema.attributes()), overflow
