@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import importlib.util
 import os
 import pickle
 import re
@@ -14,7 +15,6 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 import llvmlite
-import numba
 import numpy as np
 import platformdirs
 
@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORTED = re.compile(rb"(?:from|import) atlas(?:\.| import )(_[\w.]+)")
-_LIBRARIES = (sys.version, llvmlite.__version__, numba.__version__, np.__version__)
+_LIBRARIES = (sys.version, llvmlite.__version__, np.__version__)
 _CHECKSUM_BYTES = 32
 
 
@@ -127,7 +127,15 @@ def _source_digest(parts: tuple[str, ...]) -> str:
         more = _source(waiting.pop())[1] - seen
         seen |= more
         waiting += more
-    return digest([_LIBRARIES, [_source(part)[0] for part in sorted(seen)]])
+    return digest([_LIBRARIES, _numba_version(), [_source(part)[0] for part in sorted(seen)]])
+
+
+@functools.cache
+def _numba_version() -> list[bytes]:
+    """The file that states it, which is far quicker to read than Numba is to import."""
+    spec = importlib.util.find_spec("numba")
+    folder = Path((spec and spec.origin) or "").parent
+    return [file.read_bytes() for file in folder.glob("_version.py")]
 
 
 @functools.cache

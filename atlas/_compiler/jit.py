@@ -1,66 +1,132 @@
-"""Numba, set up once for every numerical routine."""
+"""Numerical routines. Numba compiles them once; what runs from the cache does not import it."""
 
-import pickle
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+import ctypes
+import functools
+import os
+import struct
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar, cast
 
-import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
+import numpy as np
 
-from atlas._compiler.cache import cache_directory, digest, read_entry, write_entry
+from atlas._compiler import linker
+from atlas._compiler.cache import cache_directory, cached, digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p, ctypes.POINTER(ctypes.c_double))
+# Bits of `ndarray.flags`.
+_C_ORDER, _F_ORDER, _ALIGNED_AND_WRITABLE = 0x1, 0x2, 0x500
 
 
 def compiled(function: Function) -> Function:
-    """A routine that Python calls: compiled at its first use and cached on disk."""
-    routine = numba.njit(**_OPTIONS)(function)
-    if function.__module__.startswith("atlas._"):  # whose source the cache follows
-        routine._cache = _RoutineCache(function)
-    return cast(Function, routine)
+    """A routine that Python calls: compiled at its first use and cached on disk.
+
+    It takes arrays, numbers and tuples of them, returns at most a number, and may not allocate.
+    """
+    return cast(Function, _Routine(function))
 
 
 def inner(function: Function) -> Function:
     """A helper of compiled routines. It may not allocate, and so counts no references."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _Helper(function))
 
 
 def reduction(function: Function) -> Function:
     """A helper whose sums may be reordered, which lets them use vector instructions."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(fastmath={"reassoc", "contract"}, **options)(function))
+    return cast(Function, _Helper(function, fastmath={"reassoc", "contract"}))
 
 
-class _RoutineCache(NullCache):  # type: ignore[misc]
-    """In place of Numba's own, which loads a damaged file unchecked and fails on a full disk.
+def caller(declaration: Function) -> Function:
+    """For routines to call machine code: the first argument is its address, and arrays are
+    passed on as plain pointers."""
+    return cast(Function, _Caller(declaration))
 
-    That also notices changes to a routine's own file only, not to the files that it calls into.
-    """
 
+class Translation(NamedTuple):
+    """A routine as machine code, for arguments of one kind."""
+
+    objects: tuple[bytes, ...]
+    outside_symbols: tuple[str, ...]
+    result_type: type | None
+
+
+class _Helper:
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = function, options
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        from atlas._compiler import numba_side
+
+        return numba_side.dispatcher(self._function, **self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks for this when it meets an object that it does not know."""
+        return self.dispatcher._numba_type_
+
+
+class _Caller:
+    def __init__(self, declaration: Callable[..., Any]) -> None:
+        self._declaration = declaration
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        from atlas._compiler import numba_side
+
+        return numba_side.caller_type(self._declaration)
+
+
+class _Routine(_Helper):
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        super().__init__(function)
         # Now, while the source on disk is the one that was imported.
         self._directory = cache_directory(function.__module__.removeprefix("atlas."))
+        self._loaded: dict[Hashable, tuple[Any, struct.Struct, type | None]] = {}
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        payload = read_entry(self._path(signature, context))
-        return None if payload is None else CompileResult._rebuild(context, *pickle.loads(payload))
+    def __call__(self, *arguments: Any) -> Any:
+        words: list[float] = []
+        kinds = _flatten(arguments, words)
+        entry, packing, result_type = self._loaded.get(kinds) or self._load(kinds, arguments, words)
+        result = ctypes.c_double()
+        if entry(packing.pack(*words), result):
+            raise RuntimeError(f"the routine {self._function.__name__} raised an exception")
+        return result_type and result_type(result.value)
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # addresses that hold in this process only
-            write_entry(self._path(signature, result.target_context), dumps(result._reduce()))
-
-    def _path(self, signature: Any, context: Any) -> Path:
+    def _load(self, kinds: Hashable, arguments: tuple[Any, ...], words: list[float]) -> Any:
         function = self._function
-        captured = dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
         place = function.__module__, function.__code__.co_firstlineno
-        processor = context.codegen().magic_tuple()
-        key = digest((place, str(signature), captured, processor, numba.config.BOUNDSCHECK))
-        return self._directory / f"routine_{key}"
+        name = f"routine_{digest((place, kinds, linker.processor(), settings))}"
+
+        def translate() -> Translation:
+            from atlas._compiler import numba_side
+
+            return Translation(*numba_side.translate(self.dispatcher, arguments, name))
+
+        code = cached(self._directory / name, translate)
+        if not all(map(linker.knows, code.outside_symbols)):
+            from atlas._compiler import numba_side
+
+            numba_side.offer_runtime()
+        packing = struct.Struct("".join("d" if type(word) is float else "q" for word in words))
+        self._loaded[kinds] = _Entry(linker.link(name, code.objects)), packing, code.result_type
+        return self._loaded[kinds]
+
+
+def _flatten(values: tuple[Any, ...], words: list[float]) -> tuple[Hashable, ...]:
+    """Appends a machine word for each number and array, and says what kinds they are."""
+    kinds: list[Hashable] = [type(values)]
+    for value in values:
+        if isinstance(value, np.ndarray):
+            words.append(id(value))  # the routine reads the shape and the data from the object
+            flags = value.flags.num
+            order = flags & _C_ORDER or flags & _F_ORDER
+            kinds.append((value.dtype, value.ndim, order | flags & _ALIGNED_AND_WRITABLE))
+        elif isinstance(value, tuple):
+            kinds.append(_flatten(value, words))
+        else:
+            words.append(value.item() if isinstance(value, np.generic) else value)
+            kinds.append(type(words[-1]))
+    return tuple(kinds)

@@ -1,14 +1,11 @@
 """Calling a program from Numba, on a tile: one row an input or output, one lane a grid point."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from atlas._compiler.jit import compiled, inner
+from atlas._compiler.jit import caller, compiled, inner
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -34,30 +31,16 @@ class Points(NamedTuple):
         return self._replace(columns=self.columns.take(chosen, axis=1))
 
 
-def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    """Calls the address in the first argument with the others, arrays as plain pointers."""
-    values = [
-        context.make_array(kind)(context, builder, value).data
-        if isinstance(kind, types.Array)
-        else value
-        for kind, value in zip(signature.args[1:], arguments[1:], strict=True)
-    ]
-    function = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-    builder.call(builder.inttoptr(arguments[0], function.as_pointer()), values)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def run(_typing: Any, address: Any, inputs: Any, outputs: Any, count: Any) -> Any:
+@caller
+def run(address: int, inputs: Floats, outputs: Floats, count: int) -> None:
     """Run the program at `address` on the first `count` lanes of two C-ordered tiles."""
-    return types.void(types.int64, inputs, outputs, types.int64), _call
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@caller
 def run_operation(
-    _typing: Any, address: Any, first: Any, outputs: Any, count: Any, second: Any, third: Any
-) -> Any:
+    address: int, first: Floats, outputs: Floats, count: int, second: Floats, third: Floats
+) -> None:
     """Like `run`, for a program that has a tile for each operand."""
-    return types.void(types.int64, first, outputs, types.int64, second, third), _call
 
 
 def input_tile(points: Points, further_rows: int) -> Floats:
@@ -94,9 +77,14 @@ def copy(source: Floats, target: Floats, count: int) -> None:
 
 @compiled
 def run_all(
-    address: int, points: Points, owners: Integers, known: Floats, tile: Floats, results: Floats
+    address: int,
+    points: Points,
+    owners: Integers,
+    known: Floats,
+    tile: Floats,
+    outputs: Floats,
+    results: Floats,
 ) -> None:
-    outputs = np.empty((len(results), LANES))
     for start in range(0, len(owners), LANES):
         count = min(LANES, len(owners) - start)
         load_lanes(tile, points, owners, known, start, count)

@@ -1,17 +1,14 @@
 """A list of instructions as vector machine code, through LLVM."""
 
-import ctypes
-import functools
 import sys
+from collections.abc import Iterator
 from typing import Any
 
-import llvmlite.binding as llvm
 from llvmlite import ir
-from numba.core.compiler_lock import global_compiler_lock
 
+from atlas._compiler import linker
 from atlas._compiler.cache import cache_directory, cached, digest
 from atlas._compiler.lanes import LANES
-from atlas._functions import FUNCTIONS
 
 # An operation, the places of its arguments in the list, and a constant's value or an input's row.
 Instruction = tuple[str, tuple[int, ...], float]
@@ -118,37 +115,6 @@ class _Emitter:
         return builder.fsub(builder.bitcast(builder.or_(bits, frame), self._doubles), biased)
 
 
-@functools.cache
-def _processor() -> tuple[str, str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return (
-        llvm.get_process_triple(),
-        llvm.get_host_cpu_name(),
-        llvm.get_host_cpu_features().flatten(),
-    )
-
-
-def _new_target() -> Any:
-    triple, name, features = _processor()
-    target = llvm.Target.from_triple(triple)
-    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
-
-
-@functools.cache
-def _engine() -> Any:
-    """It holds the loaded code for as long as the process lives."""
-    # Python itself is linked to the C maths library, so there is no file to look for.
-    libm = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-    for name in FUNCTIONS:
-        if function := getattr(libm, name, None):
-            llvm.add_symbol(f"atlas_{name}", ctypes.cast(function, ctypes.c_void_p).value)
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_target())
-
-
-_addresses: dict[str, int] = {}
-
-
 def load(
     instructions: tuple[Instruction, ...],
     outputs: tuple[int, ...],
@@ -167,16 +133,11 @@ def load(
         usual = 32 if divisions > 60 else 16 if divisions else 8
         emitter = _Emitter(name, width or (8 if operand_rows else usual), operand_rows, lanes)
         emitter.loop(instructions, outputs)
-        emitter.module.triple = _processor()[0]
-        return bytes(_new_target().emit_object(llvm.parse_assembly(str(emitter.module))))
+        return linker.assemble(emitter.module)
 
-    with global_compiler_lock:  # LLVM is not thread-safe, and Numba shares it
-        name = (
-            f"program_{digest((instructions, outputs, operand_rows, lanes, width, _processor()))}"
-        )
-        if name not in _addresses:
-            code = cached(cache_directory("_compiler") / name, translate)
-            _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
-            _engine().finalize_object()
-            _addresses[name] = _engine().get_function_address(name)
-        return _addresses[name]
+    def objects() -> Iterator[bytes]:
+        yield cached(cache_directory("_compiler") / name, translate)
+
+    key = instructions, outputs, operand_rows, lanes, width, linker.processor()
+    name = f"program_{digest(key)}"
+    return linker.link(name, objects())

@@ -8,7 +8,7 @@ import numpy as np
 from atlas._compiler import machine
 from atlas._compiler.elementary import EXPANSIONS
 from atlas._compiler.graph import Node, apply, constant, in_order, inputs, rewrite, substitute
-from atlas._compiler.lanes import Floats, Integers, Points, input_tile, run_all
+from atlas._compiler.lanes import LANES, Floats, Integers, Points, input_tile, run_all
 from atlas._functions import FUNCTIONS
 
 _NO_PARAMETERS = Points(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)))
@@ -63,8 +63,8 @@ class Program(Listing):
         """A column for each of `owners`: its point's parameters and then `known` are the inputs."""
         results = np.empty((len(self), len(owners)))
         if len(owners):
-            tile = input_tile(points, len(known))
-            run_all(self.address, points, owners, np.ascontiguousarray(known), tile, results)
+            tiles = input_tile(points, len(known)), np.empty((len(self), LANES))
+            run_all(self.address, points, owners, np.ascontiguousarray(known), *tiles, results)
         return results
 
     def __call__(self, rows: Floats) -> Floats:

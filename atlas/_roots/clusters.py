@@ -20,7 +20,7 @@ def clusters(leaves: Floats, failed: Flags) -> tuple[Floats, Flags]:
     if not (leaves[1:, ITEM] > leaves[:-1, ITEM]).all():
         leaves = leaves[np.lexsort([*leaves[:, :ITEM].T[::-1], leaves[:, ITEM]])]
     counts = np.ones(len(leaves), np.int64)
-    _join(leaves, counts)
+    _join(leaves, counts, np.empty(len(leaves), np.int64))
     hulls, counts = leaves[counts > 0], counts[counts > 0]
     low, high, items = hulls[:, 0:ITEM:2].T, hulls[:, 1:ITEM:2].T, hulls[:, ITEM].astype(int)
     sizes = np.maximum(-low, high)
@@ -33,9 +33,9 @@ def clusters(leaves: Floats, failed: Flags) -> tuple[Floats, Flags]:
 
 
 @compiled
-def _join(leaves: Floats, counts: Integers) -> None:
+def _join(leaves: Floats, counts: Integers, hulls: Integers) -> None:
     """A leaf that is absorbed hands on its count."""
-    hulls, count = np.empty(len(leaves), np.int64), 0
+    count = 0
     for leaf in range(len(leaves)):
         if leaf and leaves[leaf, ITEM] != leaves[leaf - 1, ITEM]:
             count = 0

@@ -139,6 +139,7 @@ def _run(
         loop.Transfer(_integers([row for rows in wanted for row in rows]), results),
         _memory(routine.memory, min(count, LANES), length),
         loop.Rings(_integers(routine.taped), onto.tapes, onto.taped),
+        np.arange(loop.LANES),
     )
     return dict(zip(names, np.split(results, np.cumsum(list(map(len, wanted)))), strict=False))
 

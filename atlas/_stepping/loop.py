@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from atlas._compiler.jit import compiled, inner
 from atlas._compiler.lanes import Floats, Integers, run
 
@@ -107,11 +105,11 @@ def follow_all(
     wanted: Transfer,
     memory: Lookback,
     tapes: Rings,
+    orbits: Integers,
 ) -> None:
     """Repeats `code`. An orbit begins as the one column of `blank` and its own of `given`,
-    and ends in `wanted`."""
+    and ends in `wanted`. `orbits` says which one a lane holds: at first its own number."""
     total = wanted.values.shape[1]
-    orbits = np.arange(LANES)
     count = begun = min(total, LANES)
     for lane in range(count):
         _load(tile, lane, blank, given, lane, memory)

@@ -93,7 +93,7 @@ def fourth(x): return x + 4 * STEP
 CALLS = """
 from atlas._later.routines import first, second, third, fourth
 routines = first, second, third, fourth
-print([routine(0) for routine in routines], sum(len(r.stats.cache_hits) for r in routines))
+print([routine(0) for routine in routines], sum("dispatcher" not in vars(r) for r in routines))
 """
 
 
