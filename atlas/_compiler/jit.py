@@ -117,7 +117,7 @@ class _Routine(_Helper):
 
 def _flatten(values: tuple[Any, ...], words: list[float]) -> tuple[Hashable, ...]:
     """Appends a machine word for each number and array, and says what kinds they are."""
-    kinds: list[Hashable] = [type(values)]
+    kinds: list[Any] = [type(values)]
     for value in values:
         if isinstance(value, np.ndarray):
             words.append(id(value))  # the routine reads the shape and the data from the object

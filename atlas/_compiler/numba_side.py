@@ -119,7 +119,7 @@ def _unpack(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
         return _array(context, builder, kind, next(words))
     if isinstance(kind, types.Float):
         return builder.bitcast(next(words), _DOUBLE)
-    return context.cast(builder, next(words), types.int64, kind)
+    return builder.trunc(next(words), context.get_value_type(kind))
 
 
 def _array(context: Any, builder: Any, kind: Any, address: Any) -> Any:

@@ -30,7 +30,7 @@ def modules_after(*arguments):
 def test_help_and_a_cached_point_import_nothing_heavy():
     assert not {"numpy", "numba", "sympy", "xarray", "dask"} & modules_after("--help")
     assert run_atlas("point", "hassell").code == 0
-    assert not {"sympy", "xarray", "dask"} & modules_after("point", "hassell")
+    assert not {"numba", "scipy", "sympy", "xarray", "dask"} & modules_after("point", "hassell")
 
 
 def test_models_lists_every_shipped_model():
