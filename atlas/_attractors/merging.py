@@ -35,7 +35,8 @@ class Attractors:
         is_new, room = kind != Kind.ABSENT, len(self.values["kind"])
         used = min(self.counts.max(), room)
         for slot in range(used):
-            is_listed = is_new & self._is_same(slot, kind, values)
+            listed = {name: column[slot] for name, column in self.values.items()}
+            is_listed = is_new & is_same(listed, kind, values)
             self.values["share"][slot] += share * is_listed
             is_new &= ~is_listed
         has_values = is_new & (kind <= Kind.CHAOTIC)
@@ -53,14 +54,17 @@ class Attractors:
                 self.values[name][-1][..., is_full] = np.nan
         self.counts += is_new
 
-    def _is_same(self, slot: int, kind: NDArray[np.int8], values: Mapping[str, Floats]) -> Flags:
-        listed = {name: self.values[name][slot] for name in ("period", *ALONG_STATES)}
-        swing = np.maximum(*(one["maximum"] - one["minimum"] for one in (listed, values)))
-        size = np.maximum(abs(listed["minimum"]), abs(listed["maximum"]))
-        # An equilibrium has only its size to go by, and the others must not drown in theirs.
-        floor = _ALIKE * size * np.where(kind == Kind.EQUILIBRIUM, 1, _ALIKE)
-        # Comparisons with NaN, as for counters and fates without values, find no difference.
-        differs = abs(listed["period"] - values["period"]) > _ALIKE * listed["period"]
-        for name, shares in zip(ALONG_STATES, (_EXTREMES, _EXTREMES, _MEANS), strict=True):
-            differs |= (abs(listed[name] - values[name]) > shares[kind] * swing + floor).any(axis=0)
-        return np.asarray((self.values["kind"][slot] == kind) & ~differs)
+
+def is_same(
+    listed: Mapping[str, Any], kind: NDArray[np.int8], values: Mapping[str, Floats]
+) -> Flags:
+    """Whether each fate is the attractor `listed`, which has its kind among its values."""
+    swing = np.maximum(*(one["maximum"] - one["minimum"] for one in (listed, values)))
+    size = np.maximum(abs(listed["minimum"]), abs(listed["maximum"]))
+    # An equilibrium has only its size to go by, and the others must not drown in theirs.
+    floor = _ALIKE * size * np.where(kind == Kind.EQUILIBRIUM, 1, _ALIKE)
+    # Comparisons with NaN, as for counters and fates without values, find no difference.
+    differs = abs(listed["period"] - values["period"]) > _ALIKE * listed["period"]
+    for name, shares in zip(ALONG_STATES, (_EXTREMES, _EXTREMES, _MEANS), strict=True):
+        differs |= (abs(listed[name] - values[name]) > shares[kind] * swing + floor).any(axis=0)
+    return np.asarray((listed["kind"] == kind) & ~differs)

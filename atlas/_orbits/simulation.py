@@ -52,14 +52,19 @@ def simulate(
     values = point_values(model, parameters)
     first = checked_start(model, values, start)
     count = _sample_count(model, samples)
-    if duration is None:
-        track, ending, kind = _until_decided(model, values, first)
-        extra = {"fate": kind.name.lower()}
-    else:
-        track = _track(model, values, first, _checked_duration(model, duration), _most_steps(model))
-        ending, extra = ending_of(model, values, track), {}
+    track, ending, kind = follow_orbit(model, values, first, duration)
     orbit = _dataset(model, values, ending, *_sampled(model, track, ending.time, count))
-    return orbit.assign_attrs(extra)
+    return orbit if kind is None else orbit.assign_attrs(fate=kind.name.lower())
+
+
+def follow_orbit(
+    model: Model, values: dict[str, float], first: Floats, duration: float | str | None
+) -> tuple[Track, Ending, AttractorKind | None]:
+    """Without a duration the orbit's fate is sought too, and the track can outlast the ending."""
+    if duration is None:
+        return _until_decided(model, values, first)
+    track = _track(model, values, first, _checked_duration(model, duration), _most_steps(model))
+    return track, ending_of(model, values, track), None
 
 
 def _until_decided(

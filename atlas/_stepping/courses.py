@@ -1,7 +1,10 @@
 """The routines that only move orbits: to where they end, or with every step written down."""
 
+from dataclasses import replace
+
 from atlas._compiler.graph import ONE, Node, flag
 from atlas._model.model import Model
+from atlas._model.tree import Call
 from atlas._stepping import loop
 from atlas._stepping.flows import FlowStepper
 from atlas._stepping.maps import MapStepper
@@ -24,6 +27,12 @@ def course(model: Model, is_stiff: bool, is_taped: bool) -> Routine:
     writing: list[Stage] = [entry, loop.RECORD]
     step = [*flow.trying(), *writing * is_taped, flow.comparing(), flow.taking({})]
     return _routine(flow, [*step, *flow.memory.remembering], taped, flow.wants_other_method())
+
+
+def backward_course(model: Model, is_stiff: bool) -> Routine:
+    """The taped course of an ode with time reversed."""
+    sides = tuple(Call("neg", (side,)) for side in model._right_sides)
+    return course(replace(model, _right_sides=sides), is_stiff, is_taped=True)
 
 
 def _routine(

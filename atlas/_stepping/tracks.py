@@ -13,6 +13,7 @@ from atlas._stepping.following import Purpose, follow
 from atlas._stepping.routine import Status
 
 _TAPED = Purpose("atlas._stepping.courses", "course", (True,))
+_BACKWARD = Purpose("atlas._stepping.courses", "backward_course")
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,15 @@ def tracks_of(
     duration: ArrayLike,
     steps: int,
     tolerance: float,
+    backward: bool = False,
 ) -> list[Track]:
-    """One for each column of `starts`, until its duration or for at most so many steps."""
+    """One for each column of `starts`, until its duration or for at most so many steps.
+
+    An ode can be followed `backward`. Its times then count how long ago.
+    """
+    purpose = _BACKWARD if backward else _TAPED
     settings = {"until": duration, "budget": steps, "tolerance": tolerance}
-    followed = follow(model, _TAPED, parameters, starts, settings, ["time", "position"], steps)
+    followed = follow(model, purpose, parameters, starts, settings, ["time", "position"], steps)
     tracks = []
     for orbit, (whole, count) in enumerate(zip(followed.tapes, followed.taped, strict=True)):
         tape, status = whole[:count], Status(int(followed["status"][orbit]))
