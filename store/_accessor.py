@@ -15,7 +15,7 @@ from atlas._errors import InputError, suggestion
 from atlas._model.model import Model
 from atlas._model.reading import model_from_text
 from atlas._model.values import as_number, parameter_name
-from atlas.store._regions import name_regions, shares_of, short_names, slots_last
+from atlas.store._regions import RegionsBy, name_regions, region_namer, shares_of, slots_last
 from atlas.store._results import kind_of
 from atlas.store._schema import FORMAT_ATTRIBUTE
 
@@ -85,12 +85,15 @@ class AtlasAccessor:
                 )
         return self._dataset.isel(positions)
 
-    def regions(self) -> xr.DataArray:
-        """The name of each point's region, such as "E2 + E6" or "none stable". Lazy."""
+    def regions(self, by: RegionsBy = "member") -> xr.DataArray:
+        """The name of each point's region, such as "E2 + E6.3" or "none stable". Lazy.
+
+        `by="family"` counts each family's stable members, as the pictures do: "E2 & E6 ×2".
+        """
         regions: xr.DataArray = xr.apply_ufunc(
             name_regions,
             self._stability(),
-            kwargs={"labels": short_names(self._dataset)},
+            kwargs={"name": region_namer(self._dataset, by)},
             input_core_dims=[["equilibrium"]],
             dask="parallelized",
             output_dtypes=[object],

@@ -1,8 +1,10 @@
 """Regions: which equilibria are stable at a grid point, by name."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from itertools import compress
+from typing import Any, Literal
 
 import dask
 import numpy as np
@@ -10,27 +12,58 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from atlas._codes import AttractorKind, Stability
+from atlas._errors import InputError
 from atlas.store._kinds import RegionCounter
 
 PENDING_REGION, UNDETERMINED_REGION, NONE_STABLE_REGION = "pending", "undetermined", "none stable"
+# No family's name contains it, whereas many contain a plus.
+AND = " & "
+
+RegionsBy = Literal["member", "family"]
+# From the codes of one grid point's slots.
+Namer = Callable[[NDArray[np.int8]], str]
 
 
-def short_names(dataset: xr.Dataset) -> list[str]:
-    """The equilibria's names, without the `.1` of a family that has a single slot."""
+def short_names(members: Iterable[str]) -> dict[str, str]:
+    """Each member's name, without the `.1` of one that is alone of its family among them."""
+    families = {name: name.rpartition(".")[0] for name in members}
+    sizes = Counter(families.values())
+    return {
+        name: family if sizes[family] == 1 and name.endswith(".1") else name
+        for name, family in families.items()
+    }
+
+
+def slot_labels(dataset: xr.Dataset) -> list[str]:
+    """The slots' short names. They are those of the whole atlas, whichever slots are selected."""
     slots = Counter(dataset.attrs["layout"]["families"])
-    pairs = zip(dataset["equilibrium"].values.flat, dataset["family"].values.flat, strict=True)
-    return [str(family if slots[family] == 1 else name) for name, family in pairs]
+    short = short_names(f"{name}.{k + 1}" for name, size in slots.items() for k in range(size))
+    return [short[str(name)] for name in dataset["equilibrium"].values.flat]
 
 
-def region_name(row: NDArray[np.int8], labels: Sequence[str]) -> str:
-    """The region of one grid point, from its `stability` along `equilibrium`."""
+def region_namer(dataset: xr.Dataset, by: RegionsBy = "member") -> Namer:
+    if by == "member":
+        return partial(region_name, labels=slot_labels(dataset))
+    if by == "family":
+        families = [str(name) for name in dataset["family"].values.flat]
+        return partial(region_name, labels=families, separator=AND)
+    raise InputError(f'Regions are by "member" or by "family", not by {by!r}.')
+
+
+def region_name(row: NDArray[np.int8], labels: Sequence[str], separator: str = " + ") -> str:
+    """The region of one grid point, from its `stability`. Slots of one label are counted."""
     codes = row.tolist()
     if Stability.PENDING in codes:
         return PENDING_REGION
-    parts = [label for label, code in zip(labels, codes, strict=True) if code == Stability.STABLE]
+    parts = _counted(stable_members(row, labels))
     if Stability.UNDETERMINED in codes:
         parts.append(UNDETERMINED_REGION)
-    return " + ".join(parts) or NONE_STABLE_REGION
+    return separator.join(parts) or NONE_STABLE_REGION
+
+
+def stable_members(row: NDArray[np.int8], labels: Sequence[str]) -> Counter[str]:
+    """How many slots of each label are stable."""
+    return Counter(compress(labels, row == Stability.STABLE))
 
 
 def distinct_rows(stability: NDArray[np.int8]) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
@@ -39,35 +72,34 @@ def distinct_rows(stability: NDArray[np.int8]) -> tuple[NDArray[np.int8], NDArra
     return rows, np.repeat(row_of_run, lengths).reshape(stability.shape[:-1])
 
 
-def name_regions(stability: NDArray[np.int8], labels: Sequence[str]) -> NDArray[Any]:
+def name_regions(stability: NDArray[np.int8], name: Namer) -> NDArray[Any]:
     rows, numbers = distinct_rows(stability)
-    names = np.array([region_name(row, labels) for row in rows], dtype=object)
+    names = np.array([name(row) for row in rows], dtype=object)
     return names[numbers.ravel()].reshape(numbers.shape)
 
 
-def count_regions(stability: NDArray[np.int8], labels: Sequence[str]) -> Counter[str]:
-    return _count(stability, lambda row: region_name(row, labels))
-
-
-def count_attractors(kinds: NDArray[np.int8]) -> Counter[str]:
-    """The points by the kinds of their attractors, as in "equilibrium + cycle ×2"."""
-    return _count(kinds, _attractors_name)
-
-
-def _attractors_name(row: NDArray[np.int8]) -> str:
-    if AttractorKind.PENDING in row:
-        return PENDING_REGION
-    counts = Counter(AttractorKind(code) for code in sorted(row.tolist()) if code)
-    names = (kind.name.lower() + f" ×{count}" * (count > 1) for kind, count in counts.items())
-    return " + ".join(names) or "absent"
-
-
-def _count(codes: NDArray[np.int8], name: Callable[[NDArray[np.int8]], str]) -> Counter[str]:
+def count_regions(codes: NDArray[np.int8], name: Namer) -> Counter[str]:
     rows, row_of_run, lengths = _runs(codes)
     counts: Counter[str] = Counter()
     for row, points in zip(rows, np.bincount(row_of_run, lengths), strict=True):
         counts[name(row)] += int(points)
     return counts
+
+
+def count_attractors(kinds: NDArray[np.int8]) -> Counter[str]:
+    """The points by the kinds of their attractors, as in "equilibrium + cycle ×2"."""
+    return count_regions(kinds, _attractors_name)
+
+
+def _attractors_name(row: NDArray[np.int8]) -> str:
+    if AttractorKind.PENDING in row:
+        return PENDING_REGION
+    kinds = Counter(AttractorKind(code).name.lower() for code in sorted(row.tolist()) if code)
+    return " + ".join(_counted(kinds)) or "absent"
+
+
+def _counted(counts: Mapping[str, int]) -> list[str]:
+    return [name + f" ×{count}" * (count > 1) for name, count in counts.items()]
 
 
 def shares_of(codes: xr.DataArray, slot: str, count: RegionCounter) -> dict[str, float]:

@@ -8,7 +8,7 @@ import xarray as xr
 from atlas._codes import AttractorKind, Existence, Stability
 from atlas._errors import InputError, suggestion
 from atlas.store._kinds import ResultKind, Variable
-from atlas.store._regions import count_attractors, count_regions, short_names
+from atlas.store._regions import count_attractors, count_regions, region_namer
 
 KIND_ATTRIBUTE = "result"
 
@@ -48,7 +48,7 @@ EQUILIBRIA = ResultKind(
     },
     settings={"slots": int | None, "modes": int},
     layout={"families": list, "modes": int},
-    regions=lambda dataset: partial(count_regions, labels=short_names(dataset)),
+    regions=lambda dataset: partial(count_regions, name=region_namer(dataset)),
     regions_heading="Region (what is stable)",
 )
 VARIABLES = {variable.name: variable for variable in EQUILIBRIA.variables}

@@ -11,7 +11,7 @@ from atlas.apps._cli.common import new_table, stdout
 from atlas.apps._searched import searched_in, searched_note
 from atlas.pipelines._axes import describe_axis
 from atlas.store._opening import Store
-from atlas.store._regions import short_names
+from atlas.store._regions import slot_labels
 from atlas.store._results import EQUILIBRIA
 from atlas.store._schema import Grid
 from atlas.store._summary import Summary
@@ -74,4 +74,4 @@ def print_regions(store: Store, summary: Summary) -> None:
 def _descriptions(dataset: xr.Dataset) -> dict[str, str | None]:
     described = {family.name: family.description for family in dataset.atlas.model._named_families}
     families = map(str, dataset["family"].values.flat)
-    return dict(zip(short_names(dataset), map(described.get, families), strict=True))
+    return dict(zip(slot_labels(dataset), map(described.get, families), strict=True))

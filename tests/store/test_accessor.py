@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -57,6 +59,16 @@ def test_two_members_of_one_family_stable_at_once():
     assert dataset.isel(h=10, equilibrium=2).atlas.regions().values == "x.3"
 
 
+def test_regions_by_family_count_the_members_and_forget_their_ranks():
+    dataset = sweep(cusp(), {"h": "-1:1:21"}).compute()
+    expected = np.where(27 * dataset.h.values**2 < 4, "x ×2", "x")
+    np.testing.assert_array_equal(dataset.atlas.regions(by="family"), expected)
+    dataset["stability"][0] = [2, 1, 4]
+    assert dataset.atlas.regions(by="family")[0] == "x & undetermined"
+    with pytest.raises(InputError, match='"member" or by "family"'):
+        dataset.atlas.regions(by="families")
+
+
 def test_pending_points_are_no_region_and_have_no_count(store):
     block_files(store)[0].unlink()
     atlas = open_atlas(store).atlas
@@ -75,10 +87,10 @@ def test_an_undetermined_slot_is_not_passed_off_as_unstable(codes, name):
 def test_regions_of_many_slots_match_a_loop_over_the_points():
     rows = np.random.default_rng(0).choice([0, 1, 2], (40, 70)).astype("int8")
     stability = rows[np.random.default_rng(1).integers(0, 40, 100).repeat(3)].reshape(20, 15, 70)
-    labels = [str(slot) for slot in range(70)]
+    namer = partial(region_name, labels=[str(slot) for slot in range(70)])
     expected = [" + ".join(map(str, np.flatnonzero(row == 1))) for row in stability.reshape(-1, 70)]
-    assert name_regions(stability, labels).ravel().tolist() == expected
-    assert count_regions(stability, labels) == {name: expected.count(name) for name in expected}
+    assert name_regions(stability, namer).ravel().tolist() == expected
+    assert count_regions(stability, namer) == {name: expected.count(name) for name in expected}
 
 
 def test_one_familys_members():
