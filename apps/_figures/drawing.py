@@ -1,20 +1,22 @@
 """Drawing a scene with matplotlib."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, to_rgba_array
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from atlas.apps._scenes.colours import GUIDE, INK, PENDING_COLOUR, WHITE
+from atlas.apps._scenes.colours import GUIDE, INK, WHITE
 from atlas.apps._scenes.labels import place_labels
-from atlas.apps._scenes.scene import Key, Raster, Scene, Span, number
+from atlas.apps._scenes.scene import ColourBar, Raster, Scene, Span, number
 
-_MARKERS = {
+MARKERS = {
     "circle": "o",
     "square": "s",
     "diamond": "D",
@@ -23,10 +25,43 @@ _MARKERS = {
     "star": "*",
     "hex": "H",
 }
-_HATCH = "////"
-_POINTS_PER_PIXEL = 0.72
-_KEYS_PER_COLUMN = 24
+PENDING_HATCH = "////"
+POINTS_PER_PIXEL = 0.72
 _CLOUD = 5000
+# Some readers of PDF blur an image of a few large cells.
+_FEWEST_PIXELS = 1000
+_LABEL_STYLE: dict[str, Any] = {
+    "color": INK,
+    "fontsize": 7.2,
+    "horizontalalignment": "center",
+    "verticalalignment": "center",
+    "bbox": {"boxstyle": "round,pad=0.15", "facecolor": WHITE, "alpha": 0.8, "linewidth": 0},
+    "in_layout": False,
+    "visible": False,
+}
+
+
+class _Labels(Artist):
+    """Places the labels whenever the frame is drawn, since its size and limits may yet change."""
+
+    def __init__(self, axes: Axes, scene: Scene) -> None:
+        super().__init__()
+        self.set(in_layout=False, zorder=2.9)
+        self._frame, self._scene = axes, scene
+        self._texts = [
+            axes.text(0, 0, literal(label.text), **_LABEL_STYLE) for label in scene.labels
+        ]
+
+    def draw(self, renderer: Any) -> None:
+        axes, scene = self._frame, self._scene
+        x = replace(scene.x, limits=axes.get_xlim(), log=axes.get_xscale() == "log")
+        y = replace(scene.y, limits=axes.get_ylim(), log=axes.get_yscale() == "log")
+        width, height = np.array(axes.bbox.size) * 72 / axes.figure.dpi / POINTS_PER_PIXEL
+        placed = place_labels(replace(scene, x=x, y=y), width, height)
+        for text, label in zip(self._texts, placed, strict=False):
+            text.set(text=literal(label.text), position=(label.x, label.y), visible=True)
+        for text in self._texts[len(placed) :]:
+            text.set_visible(False)
 
 
 def literal(text: str) -> str:
@@ -35,7 +70,7 @@ def literal(text: str) -> str:
 
 
 def draw(axes: Axes, scene: Scene) -> None:
-    """Everything but the labels, which need the final size of the frame."""
+    """Everything within the frame, and its axes."""
     axes.set(
         xscale="log" if scene.x.log else "linear",
         yscale="log" if scene.y.log else "linear",
@@ -47,56 +82,31 @@ def draw(axes: Axes, scene: Scene) -> None:
     if scene.raster is not None:
         _draw_cells(axes, scene.raster)
     for line in scene.lines:
-        width = line.width * _POINTS_PER_PIXEL
-        axes.plot(line.x, line.y, color=line.colour, linewidth=width, linestyle=line.dash)
+        width = line.width * POINTS_PER_PIXEL
+        style: dict[str, Any] = {"linestyle": line.dash, "zorder": 1 if line.backdrop else 2}
+        axes.plot(line.x, line.y, color=line.colour, linewidth=width, **style)
     for marks in scene.marks:
         axes.plot(
             marks.x,
             marks.y,
             linestyle="none",
-            marker=_MARKERS[marks.shape],
-            markersize=marks.size * _POINTS_PER_PIXEL * (0.8 if marks.shape == "diamond" else 1),
+            marker=MARKERS[marks.shape],
+            markersize=marks.size * POINTS_PER_PIXEL * (0.8 if marks.shape == "diamond" else 1),
             markeredgecolor=marks.outline,
             markerfacecolor=marks.fill,
             # A cloud of dots lies under the lines, and is an image inside vector files.
             rasterized=marks.x.size > _CLOUD,
             zorder=1.5 if marks.size <= 2 else 2,
         )
-    if scene.bar is not None:
-        shades = ScalarMappable(cmap=ListedColormap(list(scene.bar.colours)))
-        bar = axes.figure.colorbar(shades, ax=axes, location="bottom", shrink=0.7, aspect=30)
-        bar.set_ticks(np.linspace(0, 1, len(scene.bar.ticks)).tolist(), labels=scene.bar.ticks)
-        bar.set_label(literal(scene.bar.label))
+    axes.add_artist(_Labels(axes, scene))
 
 
-def draw_legend(axes: Axes, scene: Scene, *, below: bool = False) -> None:
-    if not scene.keys:
-        return
-    axes.legend(
-        [_handle(key) for key in scene.keys],
-        [literal(key.text) for key in scene.keys],
-        loc="upper center" if below else "upper left",
-        bbox_to_anchor=(0.5, -0.17) if below else (1.02, 1),
-        ncols=min(len(scene.keys), 5) if below else -(-len(scene.keys) // _KEYS_PER_COLUMN),
-        borderaxespad=0,
-        frameon=False,
-    )
-
-
-def draw_labels(axes: Axes, scene: Scene) -> None:
-    scale = 72 / axes.figure.dpi / _POINTS_PER_PIXEL
-    for label in place_labels(scene, axes.bbox.width * scale, axes.bbox.height * scale):
-        axes.text(
-            label.x,
-            label.y,
-            literal(label.text),
-            color=INK,
-            fontsize=7.5,
-            horizontalalignment="center",
-            verticalalignment="center",
-            bbox={"boxstyle": "round,pad=0.15", "facecolor": WHITE, "alpha": 0.8, "linewidth": 0},
-            in_layout=False,
-        )
+def draw_bar(axes: Axes, bar: ColourBar, *, below: bool) -> None:
+    shades = ScalarMappable(cmap=ListedColormap(list(bar.colours)))
+    place: dict[str, Any] = {"location": "bottom", "shrink": 0.8} if below else {"pad": 0.03}
+    drawn = axes.figure.colorbar(shades, ax=axes, aspect=30, **place)
+    drawn.set_ticks(np.linspace(0, 1, len(bar.ticks)).tolist(), labels=bar.ticks)
+    drawn.set_label(literal(bar.label))
 
 
 def _dress(axis: Axis, span: Span) -> None:
@@ -110,19 +120,15 @@ def _dress(axis: Axis, span: Span) -> None:
 
 
 def _draw_cells(axes: Axes, raster: Raster) -> None:
-    colours = to_rgba_array(list(raster.colours))[raster.codes]
-    if not colours[..., 3].all():
-        axes.patch.set(hatch=_HATCH, edgecolor=GUIDE)
-    # As an image inside vector files: a million rectangles would make them unusable.
-    axes.pcolormesh(raster.x_edges, raster.y_edges, colours, rasterized=True)
-
-
-def _handle(key: Key) -> Artist:
-    if key.dash is not None:
-        width = key.width * _POINTS_PER_PIXEL
-        return Line2D([], [], color=key.colour, linestyle=key.dash, linewidth=width)
-    if key.shape is not None:
-        marker = _MARKERS[key.shape]
-        return Line2D([], [], color=key.colour, linestyle="none", marker=marker, mfc=key.fill, ms=5)
-    hatch = _HATCH if key.colour == PENDING_COLOUR else None
-    return Patch(facecolor=key.colour, edgecolor=GUIDE, linewidth=0.5, hatch=hatch)
+    """As one image, which a vector file holds at its own resolution whatever the figure's is."""
+    pixels = (255 * to_rgba_array(list(raster.colours))).round().astype(np.uint8)[raster.codes]
+    if not pixels[..., 3].all():
+        axes.patch.set(hatch=PENDING_HATCH, edgecolor=GUIDE)
+    for side, size in enumerate(raster.codes.shape):
+        pixels = pixels.repeat(-(-_FEWEST_PIXELS // size), axis=side)
+    # The cells are even on the axes' own scales, be those logarithmic or not.
+    corners = np.column_stack([raster.x_edges[[0, -1]], raster.y_edges[[0, -1]]])
+    (left, bottom), (right, top) = axes.transScale.transform(corners)
+    image = AxesImage(axes, interpolation="none", origin="lower", extent=(left, right, bottom, top))
+    image.set(data=pixels, transform=axes.transLimits + axes.transAxes, clip_path=axes.patch)
+    axes.add_image(image)

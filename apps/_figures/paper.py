@@ -4,25 +4,55 @@ from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
 from textwrap import fill
-from threading import Lock
+from threading import RLock
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from atlas._errors import InputError
 from atlas._files import output_file
-from atlas.apps._figures.drawing import draw, draw_labels, draw_legend, literal
+from atlas.apps._figures.drawing import draw, draw_bar, literal
+from atlas.apps._figures.legend import draw_legend, height_beside
 from atlas.apps._scenes.scene import Scene
 
+# In inches: a width, or a width and a height.
+Size = float | tuple[float, float]
+
+DOTS_PER_INCH = 300
+
 _FORMATS = ("png", "svg", "pdf")
-_DOTS_PER_INCH = 300
-# In inches: the full width of a journal's page.
-_WIDTH = 7.0
+# In inches: the full width of a journal's page, the least with room for a legend beside the frame,
+# and what a caption and an axis take of the height.
+_WIDTH, _WIDE, _LETTERING = 7.0, 5.5, 0.5
+_STYLE: dict[Any, Any] = {
+    "font.size": 8.5,
+    "axes.titlesize": 9.5,
+    "figure.titlesize": 9.5,
+    "axes.linewidth": 0.7,
+    "lines.markeredgewidth": 0.9,
+    "hatch.linewidth": 0.5,
+}
+_LETTERS_PER_INCH = 11.5
 # Journals ask for TrueType fonts; text that stays text can be edited afterwards.
 _TEXT_AS_TEXT: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 # matplotlib's settings and fonts are shared by all threads.
-_one_at_a_time = Lock()
+_one_at_a_time = RLock()
+
+
+class Paper(Figure):
+    """A figure that is saved fit for print, and that a notebook shows without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        if matplotlib.rcParams["savefig.dpi"] == "figure":
+            options.setdefault("dpi", DOTS_PER_INCH)
+        with _one_at_a_time, matplotlib.rc_context(_TEXT_AS_TEXT):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", 110)
 
 
 def figure_format(path: str | Path) -> str:
@@ -36,31 +66,67 @@ def figure_format(path: str | Path) -> str:
     return kind
 
 
-def lay_out(scenes: Sequence[Scene], caption: str) -> Figure:
-    """One scene with its legend beside it, or several side by side with theirs below."""
-    several = len(scenes) > 1
-    with _one_at_a_time, matplotlib.rc_context({"font.size": 8.5, "lines.markeredgewidth": 0.9}):
-        figure = Figure((_WIDTH, 3.6 if several else 4.5), layout="constrained")
+def lay_out(scenes: Sequence[Scene], caption: str, size: Size | None = None) -> Figure:
+    """The scenes side by side. Without a height, the figure grows by the legends below them."""
+    width, height = size if isinstance(size, tuple) else (size or _WIDTH, None)
+    room = width / len(scenes)
+    usual = room * (0.64 if room >= _WIDE else 0.85)
+    with _one_at_a_time, matplotlib.rc_context(_STYLE):
+        figure = Paper((width, height or usual), layout="constrained")
         frames = figure.subplots(1, len(scenes), squeeze=False)[0]
-        heading = literal("\n".join(fill(line, 80) for line in caption.splitlines()))
-        for axes, scene in zip(frames, scenes, strict=True):
-            draw(axes, scene)
-            draw_legend(axes, scene, below=several)
-        (figure.suptitle if several else frames[0].set_title)(heading, fontsize=9.5)
+        (figure.suptitle if len(scenes) > 1 else frames[0].set_title)(_heading(caption, width))
+        below = [
+            _furnish(axes, scene, room, height or usual)
+            for axes, scene in zip(frames, scenes, strict=True)
+        ]
+        figure.set_figheight(height or usual + max(below))
         figure.draw_without_rendering()
-        for axes, scene in zip(frames, scenes, strict=True):
-            draw_labels(axes, scene)
     return figure
 
 
-def rendered(figure: Figure, kind: str) -> bytes:
+def draw_into(axes: Axes, scene: Scene, caption: str) -> None:
+    """In the caller's style. A figure that has no layout engine gets room for the legend."""
+    figure = axes.figure
+    width, height = np.array(axes.bbox.size) / figure.dpi
+    with _one_at_a_time:
+        axes.set_title(_heading(caption, width), fontsize="medium")
+        _furnish(axes, scene, width, height + _LETTERING)
+        if (legend := axes.get_legend()) is None or figure.figure.get_layout_engine():
+            return
+        frame, box = axes.get_position(), legend.get_window_extent()
+        right, below = np.maximum([box.x1 - axes.bbox.x1, axes.bbox.y0 - box.y0], 0)
+        if box.y1 < axes.bbox.y0:
+            axes.set_position(
+                frame.shrunk(1, max(1 - below / axes.bbox.height, 0.4)).anchored("N", frame)
+            )
+        else:
+            axes.set_position(frame.shrunk(max(1 - right / axes.bbox.width, 0.4), 1))
+
+
+def _furnish(axes: Axes, scene: Scene, width: float, height: float) -> float:
+    """Draws the scene with its legend and its bar. Gives the height of a legend that went below."""
+    draw(axes, scene)
+    beside = width >= _WIDE and height_beside(scene.keys) <= height - _LETTERING
+    if scene.bar is not None:
+        draw_bar(axes, scene.bar, below=beside and bool(scene.keys))
+    if not scene.keys:
+        return 0.0
+    legend = draw_legend(axes, scene.keys, None if beside else width - _LETTERING / 2)
+    return 0.0 if beside else legend.get_window_extent().height / axes.figure.dpi
+
+
+def _heading(caption: str, width: float) -> str:
+    letters = max(int(_LETTERS_PER_INCH * width), 12)
+    return literal("\n".join(fill(line, letters) for line in caption.splitlines()))
+
+
+def rendered(figure: Figure, kind: str, dpi: float = DOTS_PER_INCH) -> bytes:
     file = BytesIO()
-    with _one_at_a_time, matplotlib.rc_context(_TEXT_AS_TEXT):
-        figure.savefig(file, format=kind, dpi=_DOTS_PER_INCH)
+    figure.savefig(file, format=kind, dpi=dpi)
     return file.getvalue()
 
 
-def save(figure: Figure, path: str | Path) -> None:
-    content = rendered(figure, figure_format(path))
+def save(figure: Figure, path: str | Path, dpi: float = DOTS_PER_INCH) -> None:
+    content = rendered(figure, figure_format(path), dpi)
     with output_file(path) as draft:
         draft.write_bytes(content)

@@ -1,7 +1,7 @@
 """The parts of a picture, free of any plotting library."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -48,8 +48,11 @@ class Span:
         return fractions
 
     def value(self, fraction: float) -> float:
+        return float(self.values(fraction))
+
+    def values(self, fractions: ArrayLike) -> Floats:
         low, high = straightened(self.limits, self.log)
-        return float(unstraightened(low + fraction * (high - low), self.log))
+        return unstraightened(low + np.asarray(fractions) * (high - low), self.log)
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,8 @@ class Line:
     colour: str
     width: float = 1.5
     dash: Dash = "solid"
+    # Hatching and the like, which a label may cover.
+    backdrop: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,6 +112,9 @@ class Key:
     shape: Shape | None = None
     fill: str = "#ffffff"
     width: float = 2.0
+    hatched: bool = False
+    # Stands above a run of entries that share it.
+    heading: str = ""
 
 
 @dataclass(frozen=True)
@@ -129,6 +137,10 @@ class Scene:
     labels: Sequence[Label] = ()
     keys: Sequence[Key] = ()
     bar: ColourBar | None = None
+
+
+def under(heading: str, keys: Iterable[Key]) -> list[Key]:
+    return [replace(key, heading=heading) for key in keys]
 
 
 def straightened(values: ArrayLike, log: bool) -> Floats:
