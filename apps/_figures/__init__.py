@@ -16,7 +16,7 @@ from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.layers import LAYERS, layers_of
 from atlas.apps._scenes.naming import Families, assignments
 from atlas.apps._scenes.orbit import portrait_scene, series_scene
-from atlas.apps._scenes.region_map import Colouring, map_scene
+from atlas.apps._scenes.region_map import THE_STABLE, Colouring, map_scene
 
 _PIXELS = 1400
 
@@ -59,16 +59,16 @@ def _colouring(grid: PlotGrid, name: str, equilibrium: str | None, state: str | 
             f"A state is shown only in a bifurcation diagram, or by the layers position, mean and "
             f"swing. Hold all but one of the axes ({', '.join(grid.axes)}) at a value to get one."
         )
-    slots = {short: slot for slot, short in grid.short_names.items()} | {s: s for s in grid.slots}
+    slots = {short: slot for slot, short in grid.short_names.items()} | {
+        s: s for s in (*grid.slots, THE_STABLE)
+    }
     if equilibrium is not None and not layer.of_one_equilibrium:
         raise InputError(f"The layer '{name}' is not about one equilibrium. Try growth_rate.")
     if equilibrium is not None and equilibrium not in slots:
         raise InputError(
             f"There is no equilibrium '{equilibrium}'. {suggestion(equilibrium, slots)}"
         )
-    return Colouring(
-        name, slots[equilibrium or grid.default_equilibrium], state or grid.model.states[0]
-    )
+    return Colouring(name, slots.get(equilibrium or "", ""), state or grid.model.states[0])
 
 
 def orbit_figure(orbit: xr.Dataset) -> Figure:

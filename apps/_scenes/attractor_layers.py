@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 from atlas._codes import AttractorKind as Kind
 from atlas.apps._scenes import colours
 from atlas.apps._scenes.grid import PlotGrid
+from atlas.apps._scenes.naming import symbol_of
 from atlas.apps._scenes.painting import (
     PENDING_KEY,
     UNDETERMINED_KEY,
+    VALUELESS_KEY,
     Layer,
     Painting,
+    Pattern,
     shaded,
     shaded_by_sign,
 )
@@ -64,7 +67,7 @@ def _attractor(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     painting = painting.covered(loops > count, Key("longer period", colours.LONG_PERIOD))
     painting = _with_kinds(painting, cells, [Kind.QUASIPERIODIC, *_VALUELESS])
     has_more = np.isin(kinds[..., 1:], _BOUNDED).any(axis=-1)
-    return replace(painting, dotted=np.asarray(has_more))
+    return replace(painting, dotted=Pattern(np.asarray(has_more), "a further attractor"))
 
 
 def _lyapunov(_: PlotGrid, cells: xr.Dataset) -> Painting:
@@ -77,17 +80,17 @@ def _period(_: PlotGrid, cells: xr.Dataset) -> Painting:
     return _with_kinds(painting, cells, _KEYS.keys() - {Kind.CYCLE})
 
 
-def _mean(_: PlotGrid, cells: xr.Dataset) -> Painting:
-    return _of_state("mean", cells["_mean"].values, cells)
+def _mean(grid: PlotGrid, cells: xr.Dataset) -> Painting:
+    return _of_state(grid, "mean", cells["_mean"].values, cells)
 
 
-def _swing(_: PlotGrid, cells: xr.Dataset) -> Painting:
-    return _of_state("swing", cells["_maximum"].values - cells["_minimum"].values, cells)
+def _swing(grid: PlotGrid, cells: xr.Dataset) -> Painting:
+    return _of_state(grid, "swing", cells["_maximum"].values - cells["_minimum"].values, cells)
 
 
-def _of_state(measure: str, values: Floats, cells: xr.Dataset) -> Painting:
-    painting = shaded(f"{measure} of {cells['state'].item()}", values)
-    painting = painting.covered(np.isnan(values), Key("only counts", colours.ABSENT_COLOUR))
+def _of_state(grid: PlotGrid, measure: str, values: Floats, cells: xr.Dataset) -> Painting:
+    painting = shaded(f"{measure} of {symbol_of(grid.model, cells['state'].item())}", values)
+    painting = painting.covered(np.isnan(values), VALUELESS_KEY)
     return _with_kinds(painting, cells, _VALUELESS)
 
 

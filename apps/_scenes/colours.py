@@ -1,7 +1,11 @@
-"""Colours. The pale ones build on Paul Tol's schemes for colour-blind readers."""
+"""Colours.
+
+Those of regions began as Paul Tol's schemes. They were moved apart, as were those of series and of
+periods, until they also differ for readers without green or red cones.
+"""
 
 import colorsys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from math import comb
 from threading import Lock
@@ -23,25 +27,21 @@ UNSTABLE = "#ee8866"
 MARGINAL = "#882255"
 
 # Attractors. These fill a region map where nothing is stable, so they are unlike its colours.
-CYCLE, TORUS, CHAOS = "#e6d8c8", "#bfa78d", "#75594a"
-UNBOUNDED, LEFT_DOMAIN = "#fbfbfb", "#c2c7cf"
-AT_REST = "#dce8f3"
+CYCLE, TORUS, CHAOS = "#e4c5b3", "#aba692", "#4e3e34"
+UNBOUNDED, LEFT_DOMAIN = WHITE, "#c2c7cf"
+AT_REST = "#cadef1"
 ENVELOPE = "#cc3311"
 # From the shortest period on. Yellow to red is left to chaos.
-PERIODS = (
-    *("#77aadd", "#2e9e5b", "#4444aa", "#ee99cc", "#99ddcc", "#aa4499"),
-    *("#006677", "#bbcc33", "#b9a5f0", "#115522", "#33ccee"),
-)
-LONG_PERIOD = "#666f7c"
+PERIODS = ("#6e9ed4", "#2e9e5b", "#4343a8", "#eb9eca", "#9cdfca", "#ac459f", "#046376", "#bfabfb")
+LONG_PERIOD = "#67707a"
 
 # One stable equilibrium is pale, after its family; several at once are dark.
 PALE = (
-    *("#eedd88", "#88ccee", "#44aa99", "#ee8866", "#999933"),
-    *("#cc6677", "#aa66aa", "#f0b030", "#7788dd"),
+    *("#eee490", "#88cced", "#44a5a1", "#f58e68", "#a29b0f"),
+    *("#c66073", "#ba8ad5", "#f3b12b", "#6483f5"),
 )
-DARK = ("#4444aa", "#882255", "#117733", "#aa4400", "#aa4499", "#006688", "#554411")
-# How much darker than the first the later members of a family are.
-_MEMBER_SHADES = (0.0, 0.18, 0.34)
+DARK = ("#8757aa", "#a85207", "#217b3d", "#453eb1", "#89205a", "#085776")
+SERIES = ("#3244aa", "#c05304", "#1cafde", "#7e164a", "#bbaa26", "#258a5a", "#c973a0", "#1f1f1f")
 
 
 def family_colour(family: int) -> str:
@@ -50,7 +50,12 @@ def family_colour(family: int) -> str:
 
 
 def series_colour(index: int) -> str:
-    return DARK[(0, 3, 2, 4, 5, 1, 6)[index % len(DARK)]]
+    return SERIES[index % len(SERIES)]
+
+
+def is_dark(colour: str) -> bool:
+    red, green, blue = to_rgb(colour)
+    return 0.3 * red + 0.59 * green + 0.11 * blue < 0.45
 
 
 def ramp(name: str, steps: int, low: float, high: float = 1.0) -> list[str]:
@@ -67,29 +72,27 @@ class RegionColours:
     """
 
     def __init__(self, families: Sequence[str]) -> None:
-        """`families` names the family of each slot."""
-        self._families = list(families)
         self._order = list(dict.fromkeys(families))
         self._given: dict[tuple[int, ...], str] = {(): NOTHING}
         self._lock = Lock()
 
-    def __getitem__(self, slots: tuple[int, ...]) -> str:
+    def __getitem__(self, stable: Mapping[str, int]) -> str:
+        """By the number of stable members of each family."""
+        region = tuple(k for k, name in enumerate(self._order) for _ in range(stable.get(name, 0)))
         with self._lock:
-            if slots not in self._given:
+            if region not in self._given:
                 taken = set(self._given.values())
-                self._given[slots] = next(c for c in self._wishes(slots) if c not in taken)
-            return self._given[slots]
+                self._given[region] = next(c for c in self._wishes(region) if c not in taken)
+            return self._given[region]
 
-    def _wishes(self, slots: tuple[int, ...]) -> Iterator[str]:
-        if len(slots) == 1:
-            family = self._families[slots[0]]
-            member = slots[0] - self._families.index(family)
-            shade = _MEMBER_SHADES[member % len(_MEMBER_SHADES)]
-            yield _darker(PALE[self._order.index(family) % len(PALE)], shade)
+    def _wishes(self, region: tuple[int, ...]) -> Iterator[str]:
+        if len(region) == 1:
+            yield PALE[region[0] % len(PALE)]
             yield from reversed(PALE)
-        # The region's place among all sets of its size.
-        rank = sum(comb(slot, size) for size, slot in enumerate(slots, 1))
+        # Its place among all regions with so many members; that number tells x ×2 from x ×3.
+        rank = sum(comb(family + k, k + 1) for k, family in enumerate(region)) + len(region) - 2
         yield from (DARK[(rank + step) % len(DARK)] for step in range(len(DARK)))
+        yield from reversed(PALE)
         for step in count():
             yield to_hex(colorsys.hls_to_rgb(step * 0.381966 % 1, 0.4 + 0.15 * (step % 3), 0.5))
 

@@ -11,7 +11,7 @@ from atlas.apps._scenes.axis import Axis
 from atlas.apps._scenes.bifurcations import CODIM2, CRITICALITIES, MINOR, STYLES, changes_region
 from atlas.apps._scenes.colours import INK, WHITE
 from atlas.apps._scenes.grid import Slice
-from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Window, number
+from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Window, number, under
 from atlas.pipelines import Bifurcation, boundaries
 
 # Curves are solved for, not traced from cells, so a coarse grid gives smooth ones.
@@ -20,7 +20,8 @@ _CURVE_GRID = 120
 _MOST_POINTS_READ = 2_000_000
 _MOST_LABELS = 8
 _LONGEST_FAMILIES = 12
-_ANCHORS = (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9)
+# Shares of a curve's length, from the middle outwards.
+_ANCHORS = np.array(sorted(np.linspace(0.04, 0.96, 47), key=lambda share: abs(share - 0.5)))
 _FAINT = "80"
 
 
@@ -60,17 +61,19 @@ def with_curves(scene: Scene, curves: Sequence[Curve]) -> Scene:
     curves = [curve for curve in curves if curve.type not in CODIM2]
     major = [curve for curve in curves if curve.major]
     # The pale line underneath keeps a curve readable on dark cells.
-    lines = [Line(curve.x, curve.y, WHITE + _FAINT, 3.4) for curve in major]
+    lines = [*scene.lines, *(Line(curve.x, curve.y, WHITE + _FAINT, 3.4) for curve in major)]
     lines += map(_line, curves)
     marks = [*scene.marks, *(_mark(curve) for curve in curves if curve.x.size == 1)]
     marks += (_special_mark(scene, point) for point in special)
     visible = sorted(
         (part for curve in curves if (part := _within(scene, curve)).x.size),
-        key=lambda part: (not part.major, -_length(scene, part)),
+        key=lambda part: (not part.major, -_distances(scene, part)[-1]),
     )
     labels = [Label(CODIM2[point.type][0], point.x, point.y) for point in special]
-    keys = [*scene.keys, *_keys(visible, special)]
-    return replace(scene, lines=lines, marks=marks, labels=labels + _labels(visible), keys=keys)
+    keys = [*scene.keys, *under("Bifurcations", _keys(visible, special))]
+    return replace(
+        scene, lines=lines, marks=marks, labels=labels + _labels(scene, visible), keys=keys
+    )
 
 
 def _keys(curves: Sequence[Curve], special: Sequence[Curve]) -> Iterator[Key]:
@@ -112,7 +115,8 @@ def _curve(plane: Slice, points: list[Bifurcation], major: bool, criticality: st
         x, y = _steps(across, x, y)
     elif up.integer:
         y, x = _steps(up, y, x)
-    families = map(plane.grid.families.family_of, points[(len(points) - 1) // 2].equilibria)
+    named, middle = plane.grid.families, points[(len(points) - 1) // 2]
+    families = (named.symbol(named.family_of(name)) for name in middle.equilibria)
     return Curve(points[0].type, tuple(dict.fromkeys(families)), major, x, y, criticality)
 
 
@@ -151,12 +155,13 @@ def _within(scene: Scene, curve: Curve) -> Curve:
     return replace(curve, x=curve.x[inside], y=curve.y[inside])
 
 
-def _length(scene: Scene, curve: Curve) -> float:
+def _distances(scene: Scene, curve: Curve) -> Floats:
+    """From the start to each point, in sides of the frame."""
     steps = np.diff(scene.x.fraction(curve.x)), np.diff(scene.y.fraction(curve.y))
-    return float(np.hypot(*steps).sum())
+    return np.append(0, np.hypot(*steps).cumsum())
 
 
-def _labels(curves: Sequence[Curve]) -> list[Label]:
+def _labels(scene: Scene, curves: Sequence[Curve]) -> list[Label]:
     """A minor curve is labelled only where it is the first of its type."""
     labels: dict[str, Label] = {}
     types = set()
@@ -166,6 +171,7 @@ def _labels(curves: Sequence[Curve]) -> list[Label]:
         types.add(curve.type)
         name, families = STYLES[curve.type].name, "/".join(curve.families)
         text = f"{name} {families}" if len(families) <= _LONGEST_FAMILIES else name
-        anchors = (np.array(_ANCHORS) * curve.x.size).astype(int)
+        distances = _distances(scene, curve)
+        anchors = np.searchsorted(distances, _ANCHORS * distances[-1])
         labels.setdefault(text, Label(text, curve.x[anchors], curve.y[anchors]))
     return list(labels.values())[:_MOST_LABELS]

@@ -6,19 +6,17 @@ from dataclasses import dataclass
 from itertools import combinations, islice
 from math import prod
 
-import numpy as np
 import xarray as xr
 
 from atlas._bifurcations.lines import is_whole
-from atlas._codes import Stability
 from atlas._errors import InputError
 from atlas._model.model import Model
 from atlas.apps._scenes.axis import Axis
 from atlas.apps._scenes.colours import RegionColours
-from atlas.apps._scenes.naming import Families, assignments, short_names, symbol_of
+from atlas.apps._scenes.naming import Families, assignments, symbol_of
 from atlas.apps._scenes.scene import Window
 from atlas.store._opening import as_atlas, open_atlas
-from atlas.store._regions import distinct_rows
+from atlas.store._regions import distinct_rows, short_names, stable_members
 from atlas.store._results import ATTRACTORS, kind_of
 
 _PLANES_TRIED = 6
@@ -57,9 +55,9 @@ class PlotGrid:
         self.points = prod(axis.values.size for axis in self.axes.values())
         self.slots = [str(name) for name in dataset["equilibrium"].values]
         self.short_names = short_names(self.slots)
-        families = [str(name) for name in dataset["family"].values]
-        self.families = Families(self.model, families)
-        self.region_colours = RegionColours(families)
+        self.slot_families = [str(name) for name in dataset["family"].values]
+        self.families = Families(self.model, self.slot_families)
+        self.region_colours = RegionColours(self.slot_families)
 
     def default_point(self) -> tuple[int, ...]:
         """The model's own values, or the middle of an axis that does not reach them."""
@@ -90,10 +88,6 @@ class PlotGrid:
         longest = sorted(self.axes, key=lambda name: self.axes[name].values.size < _SURVEY_SIDE)
         planes = islice(combinations(longest, 2), _PLANES_TRIED)
         return max((self.slice(point, *plane) for plane in planes), key=_variety)
-
-    @property
-    def default_equilibrium(self) -> str:
-        return [slot for slot in self.slots if slot.endswith(".1")][-1]
 
     def _stored_attractors(self) -> xr.Dataset | None:
         with suppress(InputError):  # it has none
@@ -163,4 +157,4 @@ def _aligned(attractors: xr.Dataset | None, data: xr.Dataset) -> xr.Dataset | No
 
 def _variety(plane: Slice) -> int:
     rows, _ = distinct_rows(plane.thinned(None, _SURVEY_SIDE)["stability"].values)
-    return len(np.unique(rows == Stability.STABLE, axis=0))
+    return len({tuple(stable_members(row, plane.grid.slot_families).items()) for row in rows})

@@ -1,5 +1,6 @@
 """The layers of the map: each turns a slice's variables into coloured cells and their legend."""
 
+from dataclasses import replace
 from itertools import compress, cycle
 
 import numpy as np
@@ -7,23 +8,26 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from atlas._codes import Stability
+from atlas._model.names import listed
 from atlas.apps._scenes import colours
 from atlas.apps._scenes.attractor_layers import ATTRACTOR_LAYERS, with_fates
 from atlas.apps._scenes.axis import Indices
 from atlas.apps._scenes.grid import PlotGrid
-from atlas.apps._scenes.naming import short_names
+from atlas.apps._scenes.naming import symbol_of
 from atlas.apps._scenes.painting import (
     PENDING_KEY,
     UNDETERMINED_KEY,
+    VALUELESS_KEY,
     Layer,
     Painting,
+    Pattern,
     shaded,
     shaded_by_sign,
 )
 from atlas.apps._scenes.scene import Key
-from atlas.store._regions import distinct_rows
+from atlas.store._regions import AND, NONE_STABLE_REGION, distinct_rows, region_name, stable_members
 
-_UNKNOWNS = (Stability.UNDETERMINED, Stability.PENDING)
+_FOUND = (Stability.STABLE, Stability.UNSTABLE, Stability.MARGINAL)
 _ABSENT_KEY = Key("absent", colours.ABSENT_COLOUR)
 _CLASSES = {
     Stability.STABLE: Key("stable", colours.STABLE),
@@ -37,32 +41,31 @@ _CLASSES = {
 
 def _regions(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     rows, row_of_cell = distinct_rows(cells["stability"].values)
-    settled = ~np.isin(rows, _UNKNOWNS).any(-1, keepdims=True)
-    found = [tuple(np.flatnonzero(row).tolist()) for row in (rows == Stability.STABLE) & settled]
-    regions = sorted(set(found), key=lambda slots: (not slots, len(slots), slots))
-    names = short_names(compress(grid.slots, rows.max(0) > Stability.ABSENT))
-    keys = [
-        Key(_region_name(grid, [names[grid.slots[k]] for k in slots]), grid.region_colours[slots])
-        for slots in regions
-    ]
-    painting = _by_row(list(map(regions.index, found)), keys, rows, row_of_cell)
-    if "_kind" in cells and () in regions:
-        return with_fates(painting, cells, painting.codes == regions.index(()))
+    known = np.where(rows == Stability.STABLE, rows, Stability.ABSENT)
+    sizes = np.count_nonzero(known, axis=-1)
+    # Single equilibria first, in the order of their families, and none last.
+    order = np.lexsort((*-known.T[::-1], sizes, sizes == 0))
+    of_row = [_region_key(grid, row) for row in known]
+    keys = list(dict.fromkeys(of_row[row] for row in order))
+    painting = _by_row(grid, list(map(keys.index, of_row)), keys, rows, row_of_cell)
+    if "_kind" in cells and not sizes.all():
+        return with_fates(painting, cells, painting.codes == len(keys) - 1)
     return painting
 
 
-def _region_name(grid: PlotGrid, members: list[str]) -> str:
-    if len(members) == 1:
-        return grid.families.described(members[0])
-    return " + ".join(members) or "none stable"
+def _region_key(grid: PlotGrid, row: NDArray[np.int8]) -> Key:
+    stable = stable_members(row, grid.slot_families)
+    name = region_name(row, [grid.families.symbol(name) for name in grid.slot_families], AND)
+    description = grid.families.description(*stable) if len(stable) == 1 else ""
+    return Key(f"{name} {description}".strip(), grid.region_colours[stable])
 
 
 def _count(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     rows, row_of_cell = distinct_rows(cells["stability"].values)
-    shades = cycle(colours.PALE)
+    shades = cycle((*colours.PALE, *colours.DARK))
     keys = [Key("no equilibrium", colours.NOTHING), Key("1 equilibrium", next(shades))]
     keys += [Key(f"{count} equilibria", next(shades)) for count in range(2, len(grid.slots) + 1)]
-    return _by_row((rows > Stability.ABSENT).sum(-1), keys, rows, row_of_cell)
+    return _by_row(grid, np.isin(rows, _FOUND).sum(-1), keys, rows, row_of_cell)
 
 
 def _classes(_: PlotGrid, cells: xr.Dataset) -> Painting:
@@ -75,32 +78,62 @@ def _growth_rate(_: PlotGrid, cells: xr.Dataset) -> Painting:
     return _where_found(shaded_by_sign("growth rate", cells["growth_rate"].values), cells)
 
 
-def _position(_: PlotGrid, cells: xr.Dataset) -> Painting:
-    return _where_found(shaded(str(cells["state"].item()), cells["position"].values), cells)
+def _position(grid: PlotGrid, cells: xr.Dataset) -> Painting:
+    state = symbol_of(grid.model, cells["state"].item())
+    return _where_found(shaded(state, cells["position"].values), cells)
 
 
 def _where_found(painting: Painting, cells: xr.Dataset) -> Painting:
     assert painting.values is not None
     stability = cells["stability"].values
-    return (
+    painting = (
         painting.covered(np.isnan(painting.values), UNDETERMINED_KEY)
+        .covered(np.isnan(painting.values) & (stability == Stability.STABLE), VALUELESS_KEY)
         .covered(stability == Stability.ABSENT, _ABSENT_KEY)
         .covered(stability == Stability.PENDING, PENDING_KEY)
+    )
+    if "_stable_count" not in cells:
+        return painting
+    count, doubted = cells["_stable_count"].values, cells["_doubted"].values
+    none = Key(NONE_STABLE_REGION, colours.ABSENT_COLOUR)
+    return replace(
+        painting.covered(stability == Stability.ABSENT, none),
+        dotted=Pattern(count > 1, "another is stable too"),
+        hatched=Pattern(doubted, "an equilibrium is undetermined"),
+    )
+
+
+def of_the_stable(cells: xr.Dataset) -> xr.Dataset:
+    """Of each cell's slots the last that is stable. It counts as absent where none is."""
+    stability = cells["stability"]
+    stable, pending = stability == Stability.STABLE, stability == Stability.PENDING
+    backwards = stable.isel(equilibrium=slice(None, None, -1))
+    chosen = cells.isel(equilibrium=-1 - backwards.argmax("equilibrium"))
+    return chosen.where(stable.any("equilibrium")).assign(
+        stability=stability.where(stable | pending, Stability.ABSENT)
+        .sum("equilibrium")
+        .clip(-1, 1),
+        _stable_count=stable.sum("equilibrium"),
+        _doubted=(stability == Stability.UNDETERMINED).any("equilibrium"),
     )
 
 
 def _by_row(
-    codes: ArrayLike, keys: list[Key], rows: NDArray[np.int8], row_of_cell: Indices
+    grid: PlotGrid, codes: ArrayLike, keys: list[Key], rows: NDArray[np.int8], row_of_cell: Indices
 ) -> Painting:
-    """From a code for each distinct row of `stability`. One unknown slot makes a row unknown."""
-    painting = Painting(np.asarray(codes, np.int16), keys)
-    for code in _UNKNOWNS:
-        painting = painting.covered(np.asarray((rows == code).any(-1)), _CLASSES[code])
-    return Painting(painting.codes[row_of_cell], painting.keys)
+    """From a code for what is known in each distinct row of `stability`."""
+    pending = np.asarray((rows == Stability.PENDING).any(-1))
+    painting = Painting(np.asarray(codes, np.int16), keys).covered(pending, PENDING_KEY)
+    doubted = (rows == Stability.UNDETERMINED) & ~pending[:, None]
+    names = dict.fromkeys(map(grid.families.symbol, compress(grid.slot_families, doubted.any(0))))
+    doubt = Pattern(
+        np.asarray(doubted.any(-1))[row_of_cell], f"undetermined: {listed([*names], 3)}"
+    )
+    return Painting(painting.codes[row_of_cell], painting.keys, hatched=doubt)
 
 
 LAYERS = {
-    "regions": Layer("Which equilibria are stable", _regions),
+    "regions": Layer("Which equilibria are stable", _regions, heading="Stable equilibria"),
     "count": Layer("Number of equilibria", _count),
     "stability": Layer("Existence and stability", _classes, of_one_equilibrium=True),
     "growth_rate": Layer("Growth rate", _growth_rate, "growth_rate", of_one_equilibrium=True),

@@ -1,14 +1,33 @@
 """What pictures call parameters and equilibria, and the colour that goes with each family."""
 
+import re
 from collections.abc import Iterable, Mapping
 
 from atlas._model.model import Model
+from atlas._model.names import GREEK, SUBSCRIPTS, plain_letter
 from atlas.apps._scenes.colours import family_colour
 from atlas.apps._scenes.scene import number
+from atlas.store._regions import short_names as short_names
+
+_LETTERS = {name: letter for letter, name in GREEK.items()}
+_LOWERED = {plain_letter(letter): letter for letter in SUBSCRIPTS}
 
 
-def symbol_of(model: Model, parameter: str) -> str:
-    return model.parameters[parameter].symbol or parameter
+def symbol_of(model: Model, name: str) -> str:
+    """How a parameter or a state is drawn: as its own symbol, or else with `beta_1` as β₁."""
+    symbols = {key: entry.symbol for key, entry in model.parameters.items() if entry.symbol}
+    if name in symbols:
+        return _in_greek(symbols[name])
+    others = (symbols.get(key, key) for key in (*model.parameters, *model.states) if key != name)
+    return name if _in_greek(name) in map(_in_greek, others) else _in_greek(name)
+
+
+def _in_greek(name: str) -> str:
+    parts = re.fullmatch(rf"([A-Za-z]+)(_.+|[0-9{SUBSCRIPTS}]*)", name)
+    if parts is None or parts[1] not in _LETTERS:
+        return name
+    lowered = [_LOWERED.get(letter, "") for letter in parts[2].removeprefix("_")]
+    return _LETTERS[parts[1]] + ("".join(lowered) if all(lowered) else parts[2])
 
 
 def assignments(model: Model, values: Mapping[str, float]) -> str:
@@ -19,6 +38,7 @@ class Families:
     """The families of a model, in the order that decides their colours."""
 
     def __init__(self, model: Model, names: Iterable[str]) -> None:
+        self._model = model
         self._order = {name: index for index, name in enumerate(dict.fromkeys(names))}
         self._descriptions = {family.name: family.description for family in model._named_families}
 
@@ -31,16 +51,14 @@ class Families:
 
     def described(self, equilibrium: str) -> str:
         """The name with the family's description, as in "E1 host only"."""
-        return f"{equilibrium} {self.description(equilibrium)}".strip()
+        return f"{self.symbol(equilibrium)} {self.description(equilibrium)}".strip()
+
+    def symbol(self, equilibrium: str) -> str:
+        """The name as it is drawn. One that lists its states has their symbols."""
+        family, dot, rank = equilibrium.partition(".")
+        if not set(states := family.split("+")) <= set(self._model.states):
+            return equilibrium
+        return "+".join(symbol_of(self._model, state) for state in states) + dot + rank
 
     def family_of(self, equilibrium: str) -> str:
         return equilibrium if equilibrium in self._order else equilibrium.rpartition(".")[0]
-
-
-def short_names(members: Iterable[str]) -> dict[str, str]:
-    """Each member's name without `.1` where its family has no second member among them."""
-    names = dict.fromkeys(members)
-    return {
-        name: name[:-2] if name.endswith(".1") and f"{name[:-1]}2" not in names else name
-        for name in names
-    }

@@ -16,7 +16,17 @@ _SHADES = 129
 _OUTLIERS = 1.0
 
 UNDETERMINED_KEY = Key("undetermined", colours.UNDETERMINED_COLOUR)
+# Such as a counter at an equilibrium.
+VALUELESS_KEY = Key("has no value", colours.NOTHING)
 PENDING_KEY = Key("not computed yet", colours.PENDING_COLOUR)
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Cells that are marked on top of their colour, and what that means."""
+
+    cells: NDArray[np.bool_]
+    text: str
 
 
 @dataclass(frozen=True)
@@ -27,8 +37,9 @@ class Painting:
     keys: Sequence[Key]
     bar: ColourBar | None = None
     values: Floats | None = None
-    # The cells that have a further attractor.
-    dotted: NDArray[np.bool_] | None = None
+    dotted: Pattern | None = None
+    # The cells where the colour shows what is known, and there may be more.
+    hatched: Pattern | None = None
 
     def covered(self, where: NDArray[np.bool_], key: Key) -> "Painting":
         keys = self.keys if key in self.keys else [*self.keys, key]
@@ -45,6 +56,8 @@ class Layer:
     of_attractors: tuple[str, ...] = ()
     of_one_equilibrium: bool = False
     of_one_state: bool = False
+    # Stands above the colours in the legend.
+    heading: str = ""
 
 
 def shaded(label: str, values: Floats, ramp: str = "viridis", log: bool = False) -> Painting:

@@ -2,21 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from atlas.apps._scenes.colours import INK
+from atlas._codes import Stability
 from atlas.apps._scenes.grid import Slice
-from atlas.apps._scenes.layers import LAYERS
-from atlas.apps._scenes.scene import Key, Marks, Raster, Scene, Span, Window
+from atlas.apps._scenes.layers import LAYERS, of_the_stable
+from atlas.apps._scenes.naming import symbol_of
+from atlas.apps._scenes.patterns import with_dots, with_hatching
+from atlas.apps._scenes.scene import Raster, Scene, Span, Window, under
+from atlas.store._regions import distinct_rows, short_names
+
+# In place of a slot: in each cell, the equilibrium that is stable there.
+THE_STABLE = "stable"
 
 # The map of a line is a strip, whose height means nothing.
 _STRIP = Span("", (0.0, 1.0), ticks=(), extent=(0.0, 1.0))
-_DOTS_A_SIDE = 90
-_ANOTHER = Key("a further attractor", INK, "dotted")
+_SURVEY_SIDE = 700
 
 
 @dataclass(frozen=True)
@@ -24,8 +29,29 @@ class Colouring:
     """A layer, with the equilibrium and the state that some layers are about."""
 
     layer: str = "regions"
+    # Empty leaves the choice to `subject`.
     equilibrium: str = ""
     state: str = ""
+
+    def subject(self, plane: Slice) -> str:
+        """The equilibrium to show: by default the stable one's state, or else the last family."""
+        layer = LAYERS[self.layer]
+        if self.equilibrium in plane.grid.slots or not layer.of_one_equilibrium:
+            return self.equilibrium
+        if layer.of_one_state or (layer.variable and self.equilibrium == THE_STABLE):
+            return THE_STABLE
+        firsts = [slot for slot in _filled_slots(plane) if slot.endswith(".1")]
+        return (firsts or plane.grid.slots)[-1]
+
+    def choices(self, plane: Slice) -> dict[str, str]:
+        """The subjects worth choosing, by their descriptions: no slot that is empty throughout."""
+        layer = LAYERS[self.layer]
+        if not layer.of_one_equilibrium:
+            return {}
+        offered = {*_filled_slots(plane), self.subject(plane)}
+        names = short_names(slot for slot in plane.grid.slots if slot in offered)
+        slots = {plane.grid.families.described(short): slot for slot, short in names.items()}
+        return ({"the stable equilibrium": THE_STABLE} if layer.variable else {}) | slots
 
 
 def map_scene(plane: Slice, colouring: Colouring, window: Window | None, pixels: int) -> Scene:
@@ -51,17 +77,21 @@ def map_scene(plane: Slice, colouring: Colouring, window: Window | None, pixels:
         y=np.zeros(1) if flat else centres[1],
         values=None if painting.values is None else np.atleast_2d(painting.values[spread]),
     )
-    shown = compress(painting.keys, np.bincount(painting.codes.ravel()))
-    dots = [] if painting.dotted is None else _dots(raster, np.atleast_2d(painting.dotted[spread]))
-    return Scene(
+    shown = [
+        key for key in compress(painting.keys, np.bincount(painting.codes.ravel())) if key.text
+    ]
+    scene = Scene(
         spans[0],
         _STRIP if flat else spans[1],
         title=_title(plane, colouring),
         raster=raster,
-        marks=dots,
-        keys=[key for key in shown if key.text] + [_ANOTHER] * len(dots),
+        keys=under(LAYERS[colouring.layer].heading, shown),
         bar=painting.bar,
     )
+    for pattern, mark in ((painting.hatched, with_hatching), (painting.dotted, with_dots)):
+        if pattern is not None and pattern.cells.any():
+            scene = mark(scene, np.atleast_2d(pattern.cells[spread]), pattern.text)
+    return scene
 
 
 def read_cells(plane: Slice, colouring: Colouring, indices: Mapping[str, object]) -> xr.Dataset:
@@ -69,8 +99,12 @@ def read_cells(plane: Slice, colouring: Colouring, indices: Mapping[str, object]
     layer = LAYERS[colouring.layer]
     cells = plane.select(indices)[["stability", *filter(None, [layer.variable])]]
     if layer.of_one_equilibrium:
-        cells = cells.sel(equilibrium=colouring.equilibrium)
-    elif plane.grid.attractors is not None:
+        if layer.of_one_state:
+            cells = cells.sel(state=colouring.state)
+        if (subject := colouring.subject(plane)) == THE_STABLE:
+            return of_the_stable(cells.compute())
+        return cells.sel(equilibrium=subject).compute()
+    if plane.grid.attractors is not None:
         found = plane.select_attractors(indices)
         first = found[list(layer.of_attractors)].isel(
             _attractor=0, missing_dims="ignore", drop=True
@@ -79,19 +113,17 @@ def read_cells(plane: Slice, colouring: Colouring, indices: Mapping[str, object]
     return (cells.sel(state=colouring.state) if layer.of_one_state else cells).compute()
 
 
-def _dots(raster: Raster, dotted: NDArray[np.bool_]) -> list[Marks]:
-    """In the middle of the dotted cells, or of evenly spaced ones if the cells are small."""
-    rows, columns = (np.arange(0, size, -(-size // _DOTS_A_SIDE)) for size in dotted.shape)
-    row, column = np.nonzero(dotted[np.ix_(rows, columns)])
-    y = raster.y if len(raster.y) > 1 else np.full(1, raster.y_edges.mean())
-    marks = Marks(raster.x[columns[column]], y[rows[row]], INK + "00", INK, 2, note=_ANOTHER.text)
-    return [marks] if len(row) else []
+@lru_cache(maxsize=2)
+def _filled_slots(plane: Slice) -> list[str]:
+    rows, _ = distinct_rows(plane.thinned(None, _SURVEY_SIDE)["stability"].values)
+    return list(compress(plane.grid.slots, (rows != Stability.ABSENT).any(0)))
 
 
 def _title(plane: Slice, colouring: Colouring) -> str:
-    layer = LAYERS[colouring.layer]
+    layer, state = LAYERS[colouring.layer], symbol_of(plane.grid.model, colouring.state)
     if not layer.of_one_equilibrium:
-        return layer.title + f" of {colouring.state}" * layer.of_one_state
-    subject = plane.grid.families.described(plane.grid.short_names[colouring.equilibrium])
-    state = f" {colouring.state}" if layer.of_one_state else ""
-    return f"{layer.title}{state} of {subject}"
+        return layer.title + f" of {state}" * layer.of_one_state
+    described = {slot: text for text, slot in colouring.choices(plane).items()}
+    return (
+        f"{layer.title}{f' {state}' * layer.of_one_state} of {described[colouring.subject(plane)]}"
+    )

@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from atlas.apps._scenes.axis import Axis
 from atlas.apps._scenes.layers import layers_of
+from atlas.apps._scenes.region_map import THE_STABLE
 from atlas.apps._scenes.scene import Window
 from atlas.apps._viewer.view import EVERY_EQUILIBRIUM, View
 
@@ -65,7 +66,7 @@ def _choices(view: View) -> dict[str, Collection[str]]:
     slots, states = view.grid.slots, view.grid.model.states
     return {
         "layer": layers_of(view.grid),
-        "equilibrium": slots,
+        "equilibrium": [*slots, THE_STABLE],
         "state": states,
         "cut_state": states,
         "eigenvalues": [*slots, EVERY_EQUILIBRIUM],

@@ -97,16 +97,16 @@ def _map_table(view: View, data: xr.Dataset) -> pd.DataFrame:
         codes = classes["stability"].sel(equilibrium=slot).transpose(*axes).values.ravel()
         if (codes != Stability.ABSENT).any():
             table[slot] = pd.Categorical.from_codes(codes - min(Stability).value, words)
-    if variable := LAYERS[view.layer].variable:
-        values = data[variable].sel(equilibrium=view.equilibrium)
-        if "state" in values.dims:
-            values, variable = values.sel(state=view.state), view.state
-        table[f"{variable} of {view.equilibrium}"] = values.transpose(*axes).values.ravel()
-    if LAYERS[view.layer].of_attractors:
+    layer = LAYERS[view.layer]
+    if layer.variable or layer.of_attractors:
         indices = {
             axis.name: np.searchsorted(axis.values, data[axis.name]) for axis in view.plane.axes
         }
         cells = read_cells(view.plane, view.colouring, indices).transpose(*axes, ...)
+    if layer.variable:
+        quantity = view.state if layer.of_one_state else layer.variable
+        table[f"{quantity} of {view.subject}"] = cells[layer.variable].values.ravel()
+    if layer.of_attractors:
         for name, column in _attractor_columns(cells):
             table[unused_name(name, table)] = column.ravel()
     return table.rename(columns=as_text)

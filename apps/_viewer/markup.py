@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from itertools import groupby
 from math import isnan
 
 from atlas._engine import Equilibrium
@@ -57,7 +58,11 @@ def problems(messages: Iterable[str]) -> str:
 def legend(scene: Scene | None) -> str:
     if scene is None:
         return ""
-    keys = "".join(f"<li>{_sample(key)}{escape(key.text)}</li>" for key in scene.keys)
+    keys = "".join(
+        f"<li><b>{escape(heading)}</b></li>" * bool(heading)
+        + "".join(f"<li>{_sample(key)}{escape(key.text)}</li>" for key in section)
+        for heading, section in groupby(scene.keys, lambda key: key.heading)
+    )
     return f'<ul class="legend">{_bar(scene.bar) if scene.bar else ""}{keys}</ul>'
 
 
@@ -132,6 +137,8 @@ def _sample(key: Key) -> str:
     if key.shape is not None:
         outline = f'd="{_SHAPES[key.shape]}" fill="{key.fill}" stroke-width="1.3"'
         return f'<svg width="12" height="12"><path {outline} {stroke}/></svg>'
+    if key.hatched:
+        return '<span class="patch doubted"></span>'
     if key.colour == PENDING_COLOUR:
         return '<span class="patch hatched"></span>'
     return f'<span class="patch" style="background: {key.colour}"></span>'

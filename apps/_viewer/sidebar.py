@@ -71,7 +71,14 @@ class Sidebar(Viewer):
             self._slider_box,
             chooser(state, "layer", "Colour by", _layer_options, **_WIDE),
             row(
-                chooser(state, "equilibrium", "Equilibrium", _equilibrium_options, **_WIDE),
+                chooser(
+                    state,
+                    "subject",
+                    "Equilibrium",
+                    lambda view: view.colouring.choices(view.plane),
+                    lambda name: state.choose(equilibrium=name),
+                    **_WIDE,
+                ),
                 chooser(state, "state", "State", _state_options, width=70),
             ),
             self._curves.widget,
@@ -123,13 +130,6 @@ class Sidebar(Viewer):
 
 def _layer_options(view: View) -> dict[str, str]:
     return {layer.title: name for name, layer in layers_of(view.grid).items()}
-
-
-def _equilibrium_options(view: View) -> dict[str, str]:
-    if not LAYERS[view.layer].of_one_equilibrium:
-        return {}
-    names = view.grid.short_names
-    return {view.grid.families.described(short): name for name, short in names.items()}
 
 
 def _state_options(view: View) -> dict[str, str]:

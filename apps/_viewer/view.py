@@ -47,7 +47,7 @@ class View:
             x=x,
             y=y,
             layer="regions",
-            equilibrium=grid.default_equilibrium,
+            equilibrium="",
             state=states[0],
             curves=True,
             zoom=None,
@@ -72,6 +72,10 @@ class View:
     @property
     def colouring(self) -> Colouring:
         return Colouring(self.layer, self.equilibrium, self.state)
+
+    @property
+    def subject(self) -> str:
+        return self.colouring.subject(self.plane)
 
     @property
     def values(self) -> dict[str, float]:

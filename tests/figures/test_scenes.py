@@ -1,6 +1,7 @@
 """What the pictures show, against closed forms and published values."""
 
-from itertools import combinations
+from collections import Counter
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
@@ -72,7 +73,7 @@ def test_growth_rates_are_red_above_zero_and_blue_below():
     assert scene.bar.ticks[len(scene.bar.ticks) // 2] == "0"
 
 
-@pytest.mark.parametrize("layer", ["regions", "count", "stability", "growth_rate", "position"])
+@pytest.mark.parametrize("layer", ["stability", "growth_rate", "position"])
 def test_pending_and_undetermined_cells_look_like_nothing_else(layer):
     data = harvest(PLANE).compute()
     data["stability"][0, 0], data["stability"][1, 0, 1] = Stability.PENDING, Stability.UNDETERMINED
@@ -86,7 +87,7 @@ def test_pending_and_undetermined_cells_look_like_nothing_else(layer):
 def test_several_stable_equilibria_are_named_together():
     scene = map_scene(whole(sweep(cusp(), {"h": "-1:1:20", "r": "-1:2:20"})), Colouring(), None, 50)
     h, r = mesh(scene)
-    assert ((cell_names(scene) == "x.1 + x.3") == (4 * r**3 > 27 * h**2)).all()
+    assert (cell_names(scene) == np.where(4 * r**3 > 27 * h**2, "x ×2", "x")).all()
 
 
 def test_a_region_keeps_its_colour_from_slice_to_slice_and_from_figure_to_figure():
@@ -100,9 +101,12 @@ def test_a_region_keeps_its_colour_from_slice_to_slice_and_from_figure_to_figure
 
 
 def test_no_two_regions_share_a_colour():
-    palette = colours.RegionColours([f"E{slot // 2}" for slot in range(24)])
-    regions = [(), *combinations(range(24), 1), *combinations(range(9), 2)]
-    assert len({palette[region] for region in regions}) == len(regions)
+    families = [f"E{k}" for k in range(12)]
+    palette = colours.RegionColours(families)
+    regions = [
+        group for size in range(3) for group in combinations_with_replacement(families, size)
+    ]
+    assert len({palette[Counter(region)] for region in regions}) == len(regions)
 
 
 def test_the_default_plane_has_the_most_regions():

@@ -85,7 +85,9 @@ def test_the_python_lines_load_the_slice(first):
 
 
 def test_the_csv_of_a_plane_has_a_row_for_each_point(first):
-    table = pd.read_csv(io.BytesIO(slice_csv(replace(first, x="R", y="b", layer="position"))))
+    table = pd.read_csv(
+        io.BytesIO(slice_csv(replace(first, x="R", y="b", layer="position", equilibrium="E2.1")))
+    )
     assert (len(table), set(table["c"].round(9))) == (12 * 24, {3.1})
     assert ((table["region"] == "E0") == (table["R"] < 1)).all()
     invaded = table["c"] * (table["R"] ** (1 / table["b"]) - 1) > 1
