@@ -64,7 +64,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	@$(COMPILE) || true
 	@touch $@
 
+# The tests and the linters make the bytecode of what they import as they run.
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
 	$(INSTALL) '.[$*]'
-	@$(COMPILE) || true
 	@touch $@ $(VENV)/.installed

@@ -78,6 +78,7 @@ def test_a_lax_umask_still_gives_a_private_cache(tmp_path):
 
 
 ROUTINES = """
+import math
 from atlas._compiler.jit import compiled
 from atlas._added.constants import STEP
 
@@ -88,7 +89,7 @@ def second(x): return x + 2 * STEP
 @compiled
 def third(x): return x + 3 * STEP
 @compiled
-def fourth(x): return x + 4 * STEP
+def fourth(x): return int(math.ldexp(x + STEP, 2))  # by a function of Numba's own
 """
 CALLS = """
 from atlas._later.routines import first, second, third, fourth
