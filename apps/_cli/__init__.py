@@ -1,9 +1,12 @@
 """The `atlas` command. Each command imports what it needs when it runs, so help is instant."""
 
+import atexit
+import gc
 import io
 import sys
 import traceback
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -27,30 +30,42 @@ from atlas.apps._cli.common import print_message
 
 _BAD_INPUT, _FAULT, _CLOSED_PIPE = 2, 3, 141
 
-app = typer.Typer(
-    name="atlas",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-app.command()(models.models)
-app.command()(models.new)
-app.command("import")(importing.import_)
-app.command()(models.show)
-app.command()(formulas.formulas)
-app.command()(point.point)
-app.command()(sweeping.sweep)
-app.command()(sweeping.build)
-app.command()(stores.info)
-app.command()(stores.export)
-app.command()(boundaries.boundaries)
-app.command(context_settings=claims.SETTINGS)(claims.check)
-app.command()(orbits.simulate)
-app.command()(attractors.attractors)
-app.command()(plot.plot)
-app.command()(serve.serve)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "models": models.models,
+    "new": models.new,
+    "import": importing.import_,
+    "show": models.show,
+    "formulas": formulas.formulas,
+    "point": point.point,
+    "sweep": sweeping.sweep,
+    "build": sweeping.build,
+    "info": stores.info,
+    "export": stores.export,
+    "boundaries": boundaries.boundaries,
+    "check": claims.check,
+    "simulate": orbits.simulate,
+    "attractors": attractors.attractors,
+    "plot": plot.plot,
+    "serve": serve.serve,
+}
+
+
+def _app(first_argument: str | None) -> typer.Typer:
+    """With the one command that is named, if any: each takes Typer a while to read."""
+    app = typer.Typer(
+        name="atlas",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_options)
+    for name, command in _COMMANDS.items():
+        if first_argument == name or first_argument not in _COMMANDS:
+            settings = claims.SETTINGS if command is claims.check else None
+            app.command(name, context_settings=settings)(command)
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -61,7 +76,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     _version: Annotated[
         bool,
@@ -80,11 +94,14 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Greek letters must not end a run in a terminal that lacks them.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _spare_the_collector()
     with warnings.catch_warnings():
         warnings.simplefilter("default", AtlasWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="atlas")
+            _app(arguments[0] if arguments else None)(arguments, prog_name="atlas")
         except SystemExit as ending:
             # Typer and Rich also exit with 1, for an end of file or a closed pipe.
             if ending.code != 1 or isinstance(ending.__context__, typer.Exit):
@@ -92,6 +109,12 @@ def main(arguments: list[str] | None = None) -> None:
             sys.exit(_report(ending.__context__ or ending))
         except Exception as error:
             sys.exit(_report(error))
+
+
+def _spare_the_collector() -> None:
+    """Searching the libraries' objects for cycles would take a fifth of a short run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _report(error: BaseException) -> int:

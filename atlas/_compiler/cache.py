@@ -24,7 +24,7 @@ from atlas._files import drafting
 T = TypeVar("T")
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORTED = re.compile(rb"(?:from|import) atlas(?:\.| import )(_[\w.]+)")
+_IMPORTED = re.compile(rb" atlas(?:\.| import )(_[\w.]+)")
 _LIBRARIES = (sys.version, llvmlite.__version__, np.__version__)
 _CHECKSUM_BYTES = 32
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from atlas._compiler.cache import cache_directory, cached, digest
 from atlas._compiler.graph import NAN, Node, apply, in_order, inputs, rewrite, where
 from atlas._compiler.intervals import RANGES, ULP, Interval
 from atlas._compiler.jit import compiled, inner
@@ -135,9 +136,14 @@ def _ends(value: float) -> tuple[float, float]:
 
 @functools.cache
 def _address(operation: str, arity: int) -> int:
-    ends = inputs(2 * arity)
-    operands = map(Interval, ends[::2], ends[1::2])
-    return Program(RANGES[operation](*operands), operand_rows=2).address
+    def build() -> Program:
+        ends = inputs(2 * arity)
+        operands = map(Interval, ends[::2], ends[1::2])
+        return Program(RANGES[operation](*operands), operand_rows=2)
+
+    return cached(
+        cache_directory("_compiler") / f"range_{digest((operation, arity))}", build
+    ).address
 
 
 @inner
