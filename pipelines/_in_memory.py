@@ -1,7 +1,8 @@
 """A small sweep, solved at once into plain arrays: the stored schema without dask or a store."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ import xarray as xr
 from dask.system import CPU_COUNT
 
 from atlas._attractors.effort import SWEEP_BUDGET, SWEEP_STARTS
+from atlas._checkpoint import checkpoint
 from atlas._errors import AtlasWarning
 from atlas._model.model import Model
 from atlas.pipelines._attractors import attractors_request
@@ -25,8 +27,6 @@ from atlas.pipelines._workers import workers_at_hand
 class Pace:
     """How the work is dealt out. The values do not depend on it."""
 
-    checkpoint: Callable[[], None] = lambda: None
-    """Called before each block. Whatever it raises ends the work."""
     block_points: float = LAZY_POINTS
     """The most points between two checkpoints."""
     threads: int = CPU_COUNT
@@ -70,22 +70,23 @@ def attractors_in_memory(
 
 def _solve(request: Request, pace: Pace) -> tuple[xr.Dataset, dict[str, int]]:
     """The result, and whatever had more results at some point than slots."""
-    pace.checkpoint()
+    checkpoint()
     schema = request.schema()
     grid, solver = schema.grid, request.solver.of(schema)
     blocks = choose_blocks(schema, min(pace.block_points, solver.block_points(schema)), None)
     arrays = {v: np.empty(grid.shape + schema.point_shape(v), v.dtype) for v in schema.variables}
 
     def fill(window: tuple[slice, ...]) -> Mapping[str, int]:
-        pace.checkpoint()
+        checkpoint()
         solved = solver.solve(grid.mesh(window))
         for variable, array in arrays.items():
             array[window] = solved[variable.name]
         return solved.overflow
 
+    tasks = (partial(copy_context().run, fill, blocks.window(index)) for index in blocks)
     overflow: dict[str, int] = {}
     with workers_at_hand(pace.threads) as workers:
-        for excess in workers.run(partial(fill, blocks.window(index)) for index in blocks):
+        for excess in workers.run(tasks):
             overflow |= {name: max(most, overflow.get(name, 0)) for name, most in excess.items()}
     variables = {
         schema.kind.called(v.name): xr.Variable(schema.dimensions(v), array, v.attributes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from atlas._bifurcations.arrays import Array, Table
 from atlas._bifurcations.surfaces import can_slide
+from atlas._checkpoint import checkpoint
 from atlas._codes import Stability
 from atlas._engine import Layout, Solution, load_kernel
 from atlas._errors import InputError
@@ -89,6 +90,7 @@ class Sampler:
         return f"{self.families[family].name}.{member + 1}"
 
     def solve(self, parameters: Mapping[str, Any]) -> tuple[Solution, Layout]:
+        checkpoint()
         while True:
             layout = self.layout
             solution = self._kernel.solve(parameters, layout)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from atlas._checkpoint import checkpoint
 from atlas._compiler.cache import cache_directory, cached, digest
 from atlas._compiler.lanes import Floats, Integers
 from atlas._model.model import Model
@@ -123,6 +124,7 @@ def _run(
     routine: Routine, given: Table, names: list[str], onto: Followed, length: int
 ) -> dict[str, Floats]:
     """`length` is that of the memory. The tapes are those of `onto`."""
+    checkpoint()
     count = len(onto.taped)
     first: dict[int, Any] = dict(routine.initial)
     for name in given.keys() & routine.named.keys():

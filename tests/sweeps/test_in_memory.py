@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from atlas import load_model
+from atlas._checkpoint import checked_by
 from atlas.pipelines import sweep
 from atlas.pipelines._in_memory import Pace, attractors_in_memory, sweep_in_memory
 from tests.orbits.models import CASES
@@ -22,12 +23,12 @@ def test_it_has_the_schema_of_a_sweep_and_the_closed_form():
 
 
 def test_a_checkpoint_ends_the_work_between_blocks(solved):
-    def checkpoint():
+    def check():
         if len(solved) == 3:
             raise TimeoutError
 
-    with pytest.raises(TimeoutError):
-        sweep_in_memory(load_model(MODEL), GRID, pace=Pace(checkpoint, 10, threads=1))
+    with pytest.raises(TimeoutError), checked_by(check):
+        sweep_in_memory(load_model(MODEL), GRID, pace=Pace(10, threads=1))
     assert len(solved) == 3
 
 
