@@ -1,5 +1,7 @@
 """Complex arithmetic for the inner loops, without the library's care for overflow."""
 
+import math
+
 from atlas._compiler.jit import inner
 
 
@@ -24,3 +26,19 @@ def deflated_step(value: complex, slope: complex, push: complex) -> complex:
 @inner
 def rough_size(z: complex) -> float:
     return abs(z.real) + abs(z.imag)
+
+
+@inner
+def modulus(z: complex) -> float:
+    return math.sqrt(z.real * z.real + z.imag * z.imag)
+
+
+@inner
+def raised(base: complex, exponent: int) -> complex:
+    result = 1 + 0j
+    while exponent:
+        if exponent & 1:
+            result *= base
+        base *= base
+        exponent >>= 1
+    return result
