@@ -27,7 +27,11 @@ _ARRAY_OBJECT = ir.LiteralStructType(
 
 def dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", **bare, **options)(function)
+    routine = numba.njit(error_model="numpy", **bare, **options)(function)
+    # Or Numba compiles a helper once more for each constant that it is called with.
+    resolve = routine.get_call_template
+    routine.get_call_template = lambda kinds, named: resolve([*map(types.unliteral, kinds)], named)
+    return routine
 
 
 def caller_type(declaration: Callable[..., Any]) -> Any:
