@@ -113,7 +113,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _spare_the_collector() -> None:
     """Searching the libraries' objects for cycles would take a fifth of a short run."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(20_000)
     atexit.register(gc.freeze)
 
 
