@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
     from os import PathLike
 
     import xarray as xr
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from panel.viewable import Viewable
 
@@ -28,27 +30,43 @@ def view(*atlases: str | PathLike[str] | xr.Dataset, height: int = 820) -> Viewa
 def plot(
     dataset: str | PathLike[str] | xr.Dataset,
     *,
+    at: Mapping[str, float | str] | None = None,
+    exact: bool = False,
     state: str | None = None,
+    log_state: bool = False,
     curves: bool = True,
     layer: str | None = None,
     equilibrium: str | None = None,
     attractors: xr.Dataset | None = None,
+    xlim: tuple[float | None, float | None] | None = None,
+    ylim: tuple[float | None, float | None] | None = None,
+    size: float | tuple[float, float] | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """The figure of `atlas plot` for a dataset or a store, to adjust or save with matplotlib.
 
-    Two axes give the region map, with its bifurcation `curves`. One gives the bifurcation diagram
-    of `state`, by default the first. Of more axes, the plane with the most regions is drawn.
-    `layer` and `equilibrium` are the command's. `attractors`, from `sweep_attractors`, stand in for
-    those of the atlas's store.
+    Two axes give a map, and one gives the bifurcation diagram. Of more axes, the plane with the
+    most regions is drawn.
+
+    Args:
+        at: Holds axes at the grid values nearest to these.
+        exact: Compute the slice at just those values, which may be of any parameter, and within
+            the limits.
+        state: That of a diagram, or of a layer that shows one. By default the first.
+        log_state: Give the state a logarithmic axis or colour bar.
+        curves: Draw the bifurcation curves on a map.
+        layer: What colours a map, such as "growth_rate". By default the regions.
+        equilibrium: Whose stability, growth rate or position a layer shows.
+        attractors: From `sweep_attractors`, in place of those in the atlas's store.
+        xlim, ylim: The limits of the frame. None leaves an end where it would be.
+        size: The width, or the width and the height, in inches.
+        ax: Draw into these axes, and return their figure.
     """
     from atlas.apps._figures import atlas_figure
+    from atlas.apps._figures.choices import Choices
+    from atlas.apps._figures.slices import computed_slice, stored_slice
     from atlas.store._opening import as_atlas
 
-    return atlas_figure(
-        as_atlas(dataset),
-        state=state,
-        curves=curves,
-        layer=layer,
-        equilibrium=equilibrium,
-        attractors=attractors,
-    )
+    choices = Choices(state, curves, layer, equilibrium, xlim, ylim, log_state)
+    find = computed_slice if exact else stored_slice
+    return atlas_figure(find(as_atlas(dataset), attractors, at or {}, choices), choices, size, ax)

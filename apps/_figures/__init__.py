@@ -4,71 +4,58 @@ import json
 from pathlib import Path
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from atlas._engine import load_kernel
-from atlas._errors import InputError, suggestion
+from atlas._errors import InputError
 from atlas._model.reading import model_from_text
-from atlas.apps._figures.paper import lay_out, save
+from atlas.apps._figures.choices import Choices, limits_of
+from atlas.apps._figures.paper import Size, draw_into, lay_out, save
+from atlas.apps._figures.slices import PIXELS
 from atlas.apps._scenes.curves import find_curves, with_curves
 from atlas.apps._scenes.diagram import diagram_scene, find_cut
-from atlas.apps._scenes.grid import PlotGrid
-from atlas.apps._scenes.layers import LAYERS, layers_of
+from atlas.apps._scenes.grid import PlotGrid, Slice
 from atlas.apps._scenes.naming import Families, assignments
 from atlas.apps._scenes.orbit import portrait_scene, series_scene
-from atlas.apps._scenes.region_map import THE_STABLE, Colouring, map_scene
-
-_PIXELS = 1400
+from atlas.apps._scenes.region_map import map_scene
+from atlas.apps._scenes.scene import Scene
 
 
 def atlas_figure(
-    dataset: xr.Dataset,
-    *,
-    state: str | None = None,
-    curves: bool = True,
-    layer: str | None = None,
-    equilibrium: str | None = None,
-    attractors: xr.Dataset | None = None,
+    section: Slice, choices: Choices, size: Size | None = None, axes: Axes | None = None
 ) -> Figure:
     """The bifurcation diagram of a line, or a map of a plane."""
-    grid = PlotGrid(dataset, attractors)
-    chosen, states = grid.default_slice(), grid.model.states
-    if state is not None and state not in states:
-        raise InputError(f"There is no state '{state}'. {suggestion(state, states)}")
-    if len(chosen.free) == 1:
-        if layer or equilibrium:
-            raise InputError("A layer colours a map, which needs two axes. This slice has one.")
-        return lay_out([diagram_scene(find_cut(chosen), state or states[0])], chosen.caption)
-    scene = map_scene(
-        chosen, _colouring(grid, layer or "regions", equilibrium, state), None, _PIXELS
-    )
-    if curves:
-        scene = with_curves(scene, find_curves(chosen, None))
-    return lay_out([scene], chosen.caption + f"\n{scene.title}" * bool(layer))
+    if axes is not None and not isinstance(axes, Axes):
+        raise InputError(f"`ax` takes one of matplotlib's Axes, not a {type(axes).__name__}.")
+    if axes is not None and size is not None:
+        raise InputError("Axes have their size already. Give either `ax` or `size`.")
+    scene = (_diagram if len(section.free) == 1 else _map)(section, choices)
+    caption = section.captioned(scene.title if choices.layer else "")
+    return lay_out([scene], caption, size) if axes is None else draw_into(axes, scene, caption)
 
 
-def _colouring(grid: PlotGrid, name: str, equilibrium: str | None, state: str | None) -> Colouring:
-    if name not in LAYERS:
-        raise InputError(f"There is no layer '{name}'. {suggestion(name, LAYERS)}")
-    layer = LAYERS[name]
-    if name not in layers_of(grid):
-        mend = "with --attractors" if layer.of_attractors else "again without --only"
-        raise InputError(f"This atlas lacks what the layer '{name}' shows. Sweep it {mend}.")
-    if state is not None and not layer.of_one_state:
-        raise InputError(
-            f"A state is shown only in a bifurcation diagram, or by the layers position, mean and "
-            f"swing. Hold all but one of the axes ({', '.join(grid.axes)}) at a value to get one."
-        )
-    slots = {short: slot for slot, short in grid.short_names.items()} | {
-        s: s for s in (*grid.slots, THE_STABLE)
-    }
-    if equilibrium is not None and not layer.of_one_equilibrium:
-        raise InputError(f"The layer '{name}' is not about one equilibrium. Try growth_rate.")
-    if equilibrium is not None and equilibrium not in slots:
-        raise InputError(
-            f"There is no equilibrium '{equilibrium}'. {suggestion(equilibrium, slots)}"
-        )
-    return Colouring(name, slots.get(equilibrium or "", ""), state or grid.model.states[0])
+def _diagram(line: Slice, choices: Choices) -> Scene:
+    if choices.layer or choices.equilibrium:
+        raise InputError("A layer colours a map, which needs two axes. This slice has one.")
+    state, window = choices.shown_state(line), choices.sides(line)
+    cut = find_cut(line, window)
+    scene = diagram_scene(cut, state, window, choices.log_state)
+    if (
+        choices.log_state
+        and not scene.lines
+        and not (cut.branches["position"].sel(state=state) > 0).any()
+    ):
+        raise InputError(f"{state} is nowhere above 0 here, so its axis cannot be logarithmic.")
+    if choices.ylim is None:
+        return scene
+    return diagram_scene(cut, state, (window[0], limits_of(choices.ylim, scene.y)), scene.y.log)
+
+
+def _map(plane: Slice, choices: Choices) -> Scene:
+    window = choices.sides(plane)
+    scene = map_scene(plane, choices.colouring(plane), window, PIXELS)
+    return with_curves(scene, find_curves(plane, window)) if choices.curves else scene
 
 
 def orbit_figure(orbit: xr.Dataset) -> Figure:
@@ -95,4 +82,4 @@ def save_orbit_figure(orbit: xr.Dataset, path: str | Path) -> None:
 
 
 def save_atlas_figure(dataset: xr.Dataset, path: str | Path) -> None:
-    save(atlas_figure(dataset), path)
+    save(atlas_figure(PlotGrid(dataset).default_slice(), Choices()), path)

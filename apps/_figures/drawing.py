@@ -10,7 +10,8 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.image import AxesImage
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from atlas.apps._scenes.colours import GUIDE, INK, WHITE
 from atlas.apps._scenes.labels import place_labels
@@ -46,7 +47,7 @@ class _Labels(Artist):
 
     def __init__(self, axes: Axes, scene: Scene) -> None:
         super().__init__()
-        self.set(in_layout=False, zorder=2.9)
+        self.set(in_layout=False, zorder=1.9)
         self._frame, self._scene = axes, scene
         self._texts = [
             axes.text(0, 0, literal(label.text), **_LABEL_STYLE) for label in scene.labels
@@ -62,6 +63,12 @@ class _Labels(Artist):
             text.set(text=literal(label.text), position=(label.x, label.y), visible=True)
         for text in self._texts[len(placed) :]:
             text.set_visible(False)
+        for leader in filter(None, (label.leader for label in placed)):
+            stroke = Line2D(
+                leader.x, leader.y, linewidth=leader.width * POINTS_PER_PIXEL, color=leader.colour
+            )
+            stroke.set(figure=axes.figure, transform=axes.transData)
+            stroke.draw(renderer)
 
 
 def literal(text: str) -> str:
@@ -79,6 +86,8 @@ def draw(axes: Axes, scene: Scene) -> None:
     )
     _dress(axes.xaxis, scene.x)
     _dress(axes.yaxis, scene.y)
+    if len(scene.y.label) <= 2:  # on its side, an I would be a dash
+        axes.yaxis.label.set(rotation=0, horizontalalignment="right", verticalalignment="center")
     if scene.raster is not None:
         _draw_cells(axes, scene.raster)
     for line in scene.lines:
@@ -101,10 +110,10 @@ def draw(axes: Axes, scene: Scene) -> None:
     axes.add_artist(_Labels(axes, scene))
 
 
-def draw_bar(axes: Axes, bar: ColourBar, *, below: bool) -> None:
+def draw_bar(axes: Axes, bar: ColourBar, height: float) -> None:
+    """To the right of the frame, up to this share of its height."""
     shades = ScalarMappable(cmap=ListedColormap(list(bar.colours)))
-    place: dict[str, Any] = {"location": "bottom", "shrink": 0.8} if below else {"pad": 0.03}
-    drawn = axes.figure.colorbar(shades, ax=axes, aspect=30, **place)
+    drawn = axes.figure.colorbar(shades, cax=axes.inset_axes((1.025, 0, 0.035, height)))
     drawn.set_ticks(np.linspace(0, 1, len(bar.ticks)).tolist(), labels=bar.ticks)
     drawn.set_label(literal(bar.label))
 
@@ -115,6 +124,11 @@ def _dress(axis: Axis, span: Span) -> None:
         ticks = [tick for tick in span.ticks if span.limits[0] <= tick <= span.limits[1]]
         axis.set_ticks(ticks, labels=[number(tick) for tick in ticks])
         axis.set_minor_locator(NullLocator())
+    elif span.log and span.limits[0] >= 1e-3 and span.limits[1] < min(1e5, 1e3 * span.limits[0]):
+        # Over a few decades, powers of ten alone are too few to read a value from.
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+        axis.set_minor_formatter(NullFormatter())
     elif span.integer and not span.log:
         axis.set_major_locator(MaxNLocator(nbins="auto", steps=[1, 2, 5, 10], integer=True))
 

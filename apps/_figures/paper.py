@@ -11,9 +11,11 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from atlas._errors import InputError
 from atlas._files import output_file
+from atlas._model.values import as_number
 from atlas.apps._figures.drawing import draw, draw_bar, literal
 from atlas.apps._figures.legend import draw_legend, height_beside
 from atlas.apps._scenes.scene import Scene
@@ -27,6 +29,7 @@ _FORMATS = ("png", "svg", "pdf")
 # In inches: the full width of a journal's page, the least with room for a legend beside the frame,
 # and what a caption and an axis take of the height.
 _WIDTH, _WIDE, _LETTERING = 7.0, 5.5, 0.5
+_SMALLEST, _LARGEST, _SHORTEST_BAR = 2, 30, 1.4
 _STYLE: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 9.5,
@@ -68,7 +71,7 @@ def figure_format(path: str | Path) -> str:
 
 def lay_out(scenes: Sequence[Scene], caption: str, size: Size | None = None) -> Figure:
     """The scenes side by side. Without a height, the figure grows by the legends below them."""
-    width, height = size if isinstance(size, tuple) else (size or _WIDTH, None)
+    width, height = _inches(_WIDTH if size is None else size)
     room = width / len(scenes)
     usual = room * (0.64 if room >= _WIDE else 0.85)
     with _one_at_a_time, matplotlib.rc_context(_STYLE):
@@ -84,31 +87,44 @@ def lay_out(scenes: Sequence[Scene], caption: str, size: Size | None = None) -> 
     return figure
 
 
-def draw_into(axes: Axes, scene: Scene, caption: str) -> None:
+def draw_into(axes: Axes, scene: Scene, caption: str) -> Figure:
     """In the caller's style. A figure that has no layout engine gets room for the legend."""
-    figure = axes.figure
+    figure = axes.figure.figure
     width, height = np.array(axes.bbox.size) / figure.dpi
     with _one_at_a_time:
         axes.set_title(_heading(caption, width), fontsize="medium")
         _furnish(axes, scene, width, height + _LETTERING)
-        if (legend := axes.get_legend()) is None or figure.figure.get_layout_engine():
-            return
-        frame, box = axes.get_position(), legend.get_window_extent()
-        right, below = np.maximum([box.x1 - axes.bbox.x1, axes.bbox.y0 - box.y0], 0)
-        if box.y1 < axes.bbox.y0:
-            axes.set_position(
-                frame.shrunk(1, max(1 - below / axes.bbox.height, 0.4)).anchored("N", frame)
-            )
-        else:
-            axes.set_position(frame.shrunk(max(1 - right / axes.bbox.width, 0.4), 1))
+        if not figure.get_layout_engine():
+            _make_room(axes)
+    return figure
+
+
+def _make_room(axes: Axes) -> None:
+    """Shrinks the frame towards its top left corner, until its legend and bar lie where it was."""
+    parts = [part.get_tightbbox() for part in (axes.get_legend(), *axes.child_axes) if part]
+    whole = Bbox.union([axes.bbox, *filter(None, parts)])
+    beyond = np.array([whole.x1 - axes.bbox.x1, axes.bbox.y0 - whole.y0])
+    frame, shares = axes.get_position(), (1 - beyond / axes.bbox.size).clip(0.4, 1)
+    axes.set_position(frame.shrunk(*shares).anchored("NW", frame))
+
+
+def _inches(size: Size) -> tuple[float, float | None]:
+    sides = [as_number(side) for side in np.ravel(size).tolist()]
+    if len(sides) not in (1, 2) or not all(_SMALLEST <= side <= _LARGEST for side in sides):
+        raise InputError(
+            f"A size is a width, or a width and a height, from {_SMALLEST} to {_LARGEST} inches."
+        )
+    return sides[0], sides[1] if len(sides) == 2 else None
 
 
 def _furnish(axes: Axes, scene: Scene, width: float, height: float) -> float:
     """Draws the scene with its legend and its bar. Gives the height of a legend that went below."""
     draw(axes, scene)
-    beside = width >= _WIDE and height_beside(scene.keys) <= height - _LETTERING
+    spare = height - 2 * _LETTERING - height_beside(scene.keys)
+    beside = width >= _WIDE and spare >= (_SHORTEST_BAR if scene.bar else -_LETTERING)
     if scene.bar is not None:
-        draw_bar(axes, scene.bar, below=beside and bool(scene.keys))
+        share = spare / (height - 2 * _LETTERING) - 0.05
+        draw_bar(axes, scene.bar, share if beside and scene.keys else 1.0)
     if not scene.keys:
         return 0.0
     legend = draw_legend(axes, scene.keys, None if beside else width - _LETTERING / 2)

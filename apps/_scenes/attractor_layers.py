@@ -23,6 +23,7 @@ from atlas.apps._scenes.painting import (
     shaded_by_sign,
 )
 from atlas.apps._scenes.scene import Floats, Key, number
+from atlas.store._regions import NONE_STABLE_REGION
 
 _KEYS = {
     Kind.EQUILIBRIUM: Key("equilibrium", colours.AT_REST),
@@ -45,9 +46,10 @@ def with_fates(painting: Painting, cells: xr.Dataset, is_restless: NDArray[np.bo
     slot = np.isin(kinds, _BOUNDED[1:]).argmax(axis=-1)
     shown = np.take_along_axis(kinds, slot[..., None], axis=-1)[..., 0]
     for kind in (*_BOUNDED[1:], Kind.UNBOUNDED, Kind.LEFT_DOMAIN):
-        key = replace(_KEYS[kind], text=f"none stable: {_KEYS[kind].text}")
+        key = replace(_KEYS[kind], text=f"{NONE_STABLE_REGION}: {_KEYS[kind].text}")
         painting = painting.covered(is_restless & (shown == kind), key)
-    return painting
+    unknown = Key(f"{NONE_STABLE_REGION}: fate undetermined", colours.NOTHING)
+    return painting.covered(is_restless & (shown == Kind.UNDETERMINED), unknown)
 
 
 def _attractor(grid: PlotGrid, cells: xr.Dataset) -> Painting:

@@ -15,6 +15,7 @@ from matplotlib.colors import to_hex, to_rgb
 
 INK = "#1c2430"
 GUIDE = "#9aa3af"
+LEADER = "#55606e"
 WHITE = "#ffffff"
 NOTHING = "#e9eaec"
 # Darker than the white of a zero growth rate.
@@ -41,12 +42,16 @@ PALE = (
     *("#c66073", "#ba8ad5", "#f3b12b", "#6483f5"),
 )
 DARK = ("#8757aa", "#a85207", "#217b3d", "#453eb1", "#89205a", "#085776")
+# The families' lines and marks: the hues of their regions, dark enough for white paper.
+FAMILIES = (
+    *("#6b6203", "#3c9fd6", "#14756f", "#d56124", "#aea862"),
+    *("#a02f4c", "#8c5bab", "#e49503", "#2e4adc"),
+)
 SERIES = ("#3244aa", "#c05304", "#1cafde", "#7e164a", "#bbaa26", "#258a5a", "#c973a0", "#1f1f1f")
 
 
 def family_colour(family: int) -> str:
-    """The colour of a family's lines and marks: that of its region, dark enough for white paper."""
-    return _darker(PALE[family % len(PALE)], 0.22)
+    return FAMILIES[family % len(FAMILIES)]
 
 
 def series_colour(index: int) -> str:
@@ -95,8 +100,3 @@ class RegionColours:
         yield from reversed(PALE)
         for step in count():
             yield to_hex(colorsys.hls_to_rgb(step * 0.381966 % 1, 0.4 + 0.15 * (step % 3), 0.5))
-
-
-def _darker(colour: str, share: float) -> str:
-    red, green, blue = (part * (1 - share) for part in to_rgb(colour))
-    return to_hex((red, green, blue))

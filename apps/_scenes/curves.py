@@ -11,7 +11,7 @@ from atlas.apps._scenes.axis import Axis
 from atlas.apps._scenes.bifurcations import CODIM2, CRITICALITIES, MINOR, STYLES, changes_region
 from atlas.apps._scenes.colours import INK, WHITE
 from atlas.apps._scenes.grid import Slice
-from atlas.apps._scenes.scene import Floats, Key, Label, Line, Marks, Scene, Window, number, under
+from atlas.apps._scenes.scene import Floats, Key, Label, Limits, Line, Marks, Scene, number, under
 from atlas.pipelines import Bifurcation, boundaries
 
 # Curves are solved for, not traced from cells, so a coarse grid gives smooth ones.
@@ -22,6 +22,8 @@ _MOST_LABELS = 8
 _LONGEST_FAMILIES = 12
 # Shares of a curve's length, from the middle outwards.
 _ANCHORS = np.array(sorted(np.linspace(0.04, 0.96, 47), key=lambda share: abs(share - 0.5)))
+# In sides of the frame.
+_APART = 0.04
 _FAINT = "80"
 
 
@@ -37,7 +39,7 @@ class Curve:
     criticality: str | None = None
 
 
-def find_curves(plane: Slice, window: Window | None) -> list[Curve]:
+def find_curves(plane: Slice, window: Limits | None) -> list[Curve]:
     if all(axis.integer for axis in plane.axes):
         return []
     data = plane.thinned(window, _CURVE_GRID)
@@ -161,6 +163,19 @@ def _distances(scene: Scene, curve: Curve) -> Floats:
     return np.append(0, np.hypot(*steps).cumsum())
 
 
+def _anchors(scene: Scene, curve: Curve, others: Sequence[Curve]) -> Floats:
+    """Two rows: places on the curve at which a label would not seem to be another's."""
+
+    def places(part: Curve) -> Floats:
+        return np.column_stack([scene.x.fraction(part.x), scene.y.fraction(part.y)])
+
+    distances = _distances(scene, curve)
+    chosen = np.searchsorted(distances, _ANCHORS * distances[-1])
+    rivals = np.concatenate([np.empty((0, 2)), *map(places, others)])
+    apart = np.linalg.norm(places(curve)[chosen, None] - rivals, axis=-1) > _APART
+    return np.array([curve.x, curve.y])[:, chosen[apart.all(-1)]]
+
+
 def _labels(scene: Scene, curves: Sequence[Curve]) -> list[Label]:
     """A minor curve is labelled only where it is the first of its type."""
     labels: dict[str, Label] = {}
@@ -171,7 +186,7 @@ def _labels(scene: Scene, curves: Sequence[Curve]) -> list[Label]:
         types.add(curve.type)
         name, families = STYLES[curve.type].name, "/".join(curve.families)
         text = f"{name} {families}" if len(families) <= _LONGEST_FAMILIES else name
-        distances = _distances(scene, curve)
-        anchors = np.searchsorted(distances, _ANCHORS * distances[-1])
-        labels.setdefault(text, Label(text, curve.x[anchors], curve.y[anchors]))
+        anchors = _anchors(scene, curve, [c for c in curves if c.major and c is not curve])
+        if anchors.size:
+            labels.setdefault(text, Label(text, anchors[0], anchors[1], may_lead=False))
     return list(labels.values())[:_MOST_LABELS]

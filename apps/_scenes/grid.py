@@ -14,7 +14,7 @@ from atlas._model.model import Model
 from atlas.apps._scenes.axis import Axis
 from atlas.apps._scenes.colours import RegionColours
 from atlas.apps._scenes.naming import Families, assignments, symbol_of
-from atlas.apps._scenes.scene import Window
+from atlas.apps._scenes.scene import Limits
 from atlas.store._opening import as_atlas, open_atlas
 from atlas.store._regions import distinct_rows, short_names, stable_members
 from atlas.store._results import ATTRACTORS, kind_of
@@ -117,14 +117,18 @@ class Slice:
 
     @property
     def caption(self) -> str:
-        """The model's title, and the values of the parameters that the model does not imply."""
+        return self.captioned("")
+
+    def captioned(self, subject: str) -> str:
+        """The model's title over the subject, and the values that the model does not imply."""
         model, swept = self.grid.model, self.grid.data.attrs["swept_parameters"]
         special = {
             name: value
             for name, value in (self.grid.fixed | self.held_values).items()
             if name in swept or value != model.defaults[name]
         }
-        return f"{model.title}\n{assignments(model, special)}".strip()
+        details = filter(None, [subject, assignments(model, special)])
+        return f"{model.title}\n{' at '.join(details)}".strip()
 
     def select(self, indices: Mapping[str, object] | None = None) -> xr.Dataset:
         """The lazy data, at these indices of the free axes or at all of them."""
@@ -135,7 +139,7 @@ class Slice:
         assert self.grid.attractors is not None
         return self.grid.attractors.isel({**dict(self.held), **indices})
 
-    def thinned(self, window: Window | None, most: int) -> xr.Dataset:
+    def thinned(self, window: Limits | None, most: int) -> xr.Dataset:
         """The lazy data in the window, with at most `most` values along each axis."""
         sides = zip(self.axes, window or (None, None), strict=False)
         return self.select({axis.name: axis.thinned(side, most) for axis, side in sides})

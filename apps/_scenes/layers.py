@@ -16,6 +16,7 @@ from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.naming import symbol_of
 from atlas.apps._scenes.painting import (
     PENDING_KEY,
+    STABLE_HEADING,
     UNDETERMINED_KEY,
     VALUELESS_KEY,
     Layer,
@@ -47,7 +48,10 @@ def _regions(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     order = np.lexsort((*-known.T[::-1], sizes, sizes == 0))
     of_row = [_region_key(grid, row) for row in known]
     keys = list(dict.fromkeys(of_row[row] for row in order))
-    painting = _by_row(grid, list(map(keys.index, of_row)), keys, rows, row_of_cell)
+    codes = list(map(keys.index, of_row))
+    if (rows[sizes == 0] == Stability.UNDETERMINED).any():
+        keys[-1] = replace(keys[-1], text="none known to be stable")
+    painting = _by_row(grid, codes, keys, rows, row_of_cell)
     if "_kind" in cells and not sizes.all():
         return with_fates(painting, cells, painting.codes == len(keys) - 1)
     return painting
@@ -133,7 +137,7 @@ def _by_row(
 
 
 LAYERS = {
-    "regions": Layer("Which equilibria are stable", _regions, heading="Stable equilibria"),
+    "regions": Layer("Which equilibria are stable", _regions, heading=STABLE_HEADING),
     "count": Layer("Number of equilibria", _count),
     "stability": Layer("Existence and stability", _classes, of_one_equilibrium=True),
     "growth_rate": Layer("Growth rate", _growth_rate, "growth_rate", of_one_equilibrium=True),

@@ -6,9 +6,10 @@ import numpy as np
 
 from atlas._attractors.diagram import turning_values
 from atlas._codes import AttractorKind as Kind
+from atlas._model.model import Model
 from atlas.apps._scenes.colours import ENVELOPE, INK
 from atlas.apps._scenes.grid import Slice
-from atlas.apps._scenes.scene import Floats, Interval, Key, Line, Marks
+from atlas.apps._scenes.scene import Floats, Interval, Key, Line, Marks, straightened
 
 _COLUMNS = 500
 # Dots that are closer than this share of the height are one.
@@ -49,18 +50,23 @@ def find_long_run(line: Slice, window: Interval | None) -> LongRun | None:
 
 
 def long_run_parts(
-    run: LongRun | None, state: int, is_map: bool
+    run: LongRun | None, model: Model, state: str, log: bool
 ) -> tuple[list[Line], list[Marks], list[Key]]:
     """The envelope of the start's attractor is a line. Others change their slots, so are dots."""
     if run is None:
         return [], [], []
-    first, others = run.extremes[:, 0, state], run.extremes[:, 1:, state]
+    index = model.states.index(state)
+    extremes, dots = run.extremes[:, :, index], run.dots[index]
+    if log:
+        extremes, dots = np.where(extremes > 0, extremes, np.nan), dots[:, dots[1] > 0]
+    first, others = extremes[:, 0], extremes[:, 1:]
     lines, marks, keys = [], [], []
-    if (dots := run.dots[state]).size:
+    if dots.size:
         x, y = dots
-        levels = np.round(y / (_GRAIN * np.ptp(y) or 1.0))
+        heights = straightened(y, log)
+        levels = np.round(heights / (_GRAIN * np.ptp(heights) or 1.0))
         _, kept = np.unique(x + 1j * levels, return_index=True)
-        text = "values on the attractor" if is_map else "peaks on the attractor"
+        text = "values on the attractor" if model.kind == "map" else "peaks on the attractor"
         marks.append(Marks(x[kept], y[kept], INK + "00", INK + "b0", 1.1, note=text))
         keys.append(Key(text, INK, "dotted"))
     if np.isfinite(first).any():

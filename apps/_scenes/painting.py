@@ -1,15 +1,17 @@
 """What the layers of the map share: coloured cells with their legend, and shading by a number."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from atlas.apps._scenes import colours
 from atlas.apps._scenes.grid import PlotGrid
-from atlas.apps._scenes.scene import ColourBar, Floats, Key, number, straightened, unstraightened
+from atlas.apps._scenes.scene import ColourBar, Floats, Key, number, straightened
 
 _SHADES = 129
 # The share of cells, in per cent, that may lie beyond each end of a colour bar.
@@ -18,6 +20,7 @@ _OUTLIERS = 1.0
 UNDETERMINED_KEY = Key("undetermined", colours.UNDETERMINED_COLOUR)
 # Such as a counter at an equilibrium.
 VALUELESS_KEY = Key("has no value", colours.NOTHING)
+STABLE_HEADING = "Stable equilibria"
 PENDING_KEY = Key("not computed yet", colours.PENDING_COLOUR)
 
 
@@ -46,6 +49,16 @@ class Painting:
         codes = np.where(where, keys.index(key), self.codes).astype(np.int16)
         return replace(self, codes=codes, keys=keys)
 
+    def in_logarithms(self) -> "Painting":
+        """With the shades of its bar spread evenly over the decades."""
+        assert self.values is not None
+        if self.bar is None:
+            return self
+        is_shaded, positive = self.codes < _SHADES, self.values > 0
+        anew = shaded(self.bar.label, np.where(positive, self.values, np.nan), log=True)
+        respread = replace(self, codes=np.where(is_shaded, anew.codes, self.codes), bar=anew.bar)
+        return respread.covered(is_shaded & ~positive, Key("0 or less", colours.WHITE))
+
 
 @dataclass(frozen=True)
 class Layer:
@@ -59,24 +72,47 @@ class Layer:
     # Stands above the colours in the legend.
     heading: str = ""
 
+    @property
+    def shows_attractors(self) -> bool:
+        """Whether it has use for them. The regions do where nothing is stable."""
+        return bool(self.of_attractors) or self.heading == STABLE_HEADING
+
 
 def shaded(label: str, values: Floats, ramp: str = "viridis", log: bool = False) -> Painting:
-    places = straightened(values, log)
-    low, high = _usual_range(places)
+    """The bar runs between round numbers. A narrow range is linear even if `log` is asked for."""
+    low, high = _usual_range(values)
     if high - low <= 1e-9 * abs(high):
         low, high = low - (abs(low) or 1.0) / 2, low + (abs(low) or 1.0) / 2
-    ticks = [number(tick, 3) for tick in unstraightened(np.linspace(low, high, 5), log)]
-    bar = ColourBar(label, colours.ramp(ramp, _SHADES, 0.2), ticks)
-    return _along(bar, values, np.interp(places, [low, high], [0, 1]))
+    log = log and high >= 4 * low > 0
+    if log:
+        base = 10.0 if high > 300 * low or not 0.1 < low < 1000 else 2.0
+        powers = _round_steps(math.log(low, base), math.log(high, base), integer=True)
+        ticks = base**powers
+    else:
+        ticks = _round_steps(low, high)
+    bar = ColourBar(label, colours.ramp(ramp, _SHADES, 0.2), [number(t, 10) for t in ticks])
+    ends = straightened(ticks[[0, -1]], log)
+    return _along(bar, values, np.interp(straightened(values, log), ends, [0, 1]))
 
 
 def shaded_by_sign(label: str, rates: Floats) -> Painting:
     """Each sign has its own scale, so that white is zero and weak decay still shows."""
     decay, growth = (_usual_range(side[side > 0])[1] for side in (-rates, rates))
     decay, growth = decay or growth or 1.0, growth or decay or 1.0
+    decay, growth = (float(_round_steps(0, end)[-1]) for end in (decay, growth))
     ticks = [number(tick, 3) for tick in (-decay, -decay / 2, 0, growth / 2, growth)]
     bar = ColourBar(label, colours.ramp("RdBu_r", _SHADES, 0.05, 0.95), ticks)
     return _along(bar, rates, np.interp(rates, [-decay, 0, growth], [0, 0.5, 1]))
+
+
+def _round_steps(low: float, high: float, integer: bool = False) -> Floats:
+    """Even steps between round numbers that enclose the range."""
+    locator = MaxNLocator(
+        6, steps=[1, 2, 2.5, 5, 10], integer=integer, min_n_ticks=1 if integer else 2
+    )
+    steps = np.array(locator.tick_values(low, high), float)
+    hair = 1e-6 * (high - low)
+    return steps[max(np.sum(steps <= low + hair) - 1, 0) : np.sum(steps < high - hair) + 1]
 
 
 def _usual_range(values: Floats) -> tuple[float, float]:
@@ -89,4 +125,5 @@ def _usual_range(values: Floats) -> tuple[float, float]:
 
 def _along(bar: ColourBar, values: Floats, fractions: Floats) -> Painting:
     codes = np.nan_to_num(fractions * (_SHADES - 1)).round().astype(np.int16)
-    return Painting(codes, [Key("", colour) for colour in bar.colours], bar, values)
+    shown = bar if np.isfinite(values).any() else None
+    return Painting(codes, [Key("", colour) for colour in bar.colours], shown, values)

@@ -13,7 +13,7 @@ from atlas.apps._scenes.grid import Slice
 from atlas.apps._scenes.layers import LAYERS, of_the_stable
 from atlas.apps._scenes.naming import symbol_of
 from atlas.apps._scenes.patterns import with_dots, with_hatching
-from atlas.apps._scenes.scene import Raster, Scene, Span, Window, under
+from atlas.apps._scenes.scene import Limits, Raster, Scene, Span, under
 from atlas.store._regions import distinct_rows, short_names
 
 # In place of a slot: in each cell, the equilibrium that is stable there.
@@ -32,6 +32,8 @@ class Colouring:
     # Empty leaves the choice to `subject`.
     equilibrium: str = ""
     state: str = ""
+    # Of the state's colour bar.
+    log: bool = False
 
     def subject(self, plane: Slice) -> str:
         """The equilibrium to show: by default the stable one's state, or else the last family."""
@@ -54,7 +56,7 @@ class Colouring:
         return ({"the stable equilibrium": THE_STABLE} if layer.variable else {}) | slots
 
 
-def map_scene(plane: Slice, colouring: Colouring, window: Window | None, pixels: int) -> Scene:
+def map_scene(plane: Slice, colouring: Colouring, window: Limits | None, pixels: int) -> Scene:
     """`pixels` is the most cells along a side."""
     sides = list(zip(plane.axes, window or (None, None), strict=False))
     indices, edges = zip(*(axis.pixels(side, pixels) for axis, side in sides), strict=True)
@@ -62,6 +64,8 @@ def map_scene(plane: Slice, colouring: Colouring, window: Window | None, pixels:
 
     cells = read_cells(plane, colouring, dict(zip(plane.free, read, strict=True)))
     painting = LAYERS[colouring.layer].paint(plane.grid, cells.transpose(*plane.free[::-1], ...))
+    if colouring.log:
+        painting = painting.in_logarithms()
 
     spread = np.ix_(*repeats[::-1])
     spans = [axis.span(side) for axis, side in sides]
@@ -104,7 +108,7 @@ def read_cells(plane: Slice, colouring: Colouring, indices: Mapping[str, object]
         if (subject := colouring.subject(plane)) == THE_STABLE:
             return of_the_stable(cells.compute())
         return cells.sel(equilibrium=subject).compute()
-    if plane.grid.attractors is not None:
+    if plane.grid.attractors is not None and layer.shows_attractors:
         found = plane.select_attractors(indices)
         first = found[list(layer.of_attractors)].isel(
             _attractor=0, missing_dims="ignore", drop=True

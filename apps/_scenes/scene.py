@@ -1,5 +1,6 @@
 """The parts of a picture, free of any plotting library."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Interval = tuple[float, float]
 Window = tuple[Interval, Interval]
+# A window of which a side may be left as it is.
+Limits = tuple[Interval | None, Interval | None]
 Dash = Literal["solid", "dashed", "dotted", "dashdot"]
 Shape = Literal["circle", "square", "diamond", "triangle", "inverted_triangle", "star", "hex"]
 
@@ -100,6 +103,8 @@ class Label:
     text: str
     x: Floats
     y: Floats
+    # Whether it may stand further off, on a leader, if there is no room beside an anchor.
+    may_lead: bool = True
 
 
 @dataclass(frozen=True)
@@ -156,4 +161,5 @@ def unstraightened(values: ArrayLike, log: bool) -> Floats:
 
 def number(value: float, digits: int = 6) -> str:
     """A number as the pictures and tables show it."""
-    return f"{value + 0.0:.{digits}g}".replace("-", "−")
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{rounded:.{max(digits, 6)}g}").replace("-", "−")

@@ -11,7 +11,7 @@ import holoviews as hv
 import numpy as np
 
 from atlas.apps._scenes.colours import INK
-from atlas.apps._scenes.labels import place_labels
+from atlas.apps._scenes.labels import PlacedLabel, place_labels
 from atlas.apps._scenes.scene import Line, Marks, Raster, Scene
 
 # Strokes and gaps, in pixels.
@@ -29,14 +29,17 @@ class Elements:
         self._made: dict[object, tuple[object, hv.Element]] = {}
 
     def overlay(self, scene: Scene, room: tuple[int, int]) -> hv.Overlay:
-        parts: list[tuple[Any, object]] = [(_lines, scene.lines), (_marks, scene.marks)]
+        placed = place_labels(scene, *room)
+        leaders = [label.leader for label in placed if label.leader]
+        lines = [*leaders, *scene.lines] if leaders else scene.lines
+        parts: list[tuple[Any, object]] = [(_lines, lines), (_marks, scene.marks)]
         if scene.raster is not None:
             parts.insert(0, (_cells, scene.raster))
         for make, part in parts:
             if make not in self._made or self._made[make][0] is not part:
                 self._made[make] = part, make(part)
         # An overlay takes its tools from its elements.
-        labels = _labels(scene, room).opts(default_tools=self._tools, backend="bokeh")
+        labels = _labels(placed).opts(default_tools=self._tools, backend="bokeh")
         return hv.Overlay([*(self._made[make][1] for make, _ in parts), labels])
 
 
@@ -85,8 +88,8 @@ def _marks(groups: Sequence[Marks]) -> hv.Points:
     )
 
 
-def _labels(scene: Scene, room: tuple[int, int]) -> hv.Labels:
-    placed = [(label.x, label.y, label.text) for label in place_labels(scene, *room)]
+def _labels(labels: Sequence[PlacedLabel]) -> hv.Labels:
+    placed = [(label.x, label.y, label.text) for label in labels]
     return hv.Labels(placed or [(np.nan, np.nan, "")], datatype=["dictionary"]).opts(
         text_font_size="11px", text_color=INK, **_COMMON
     )

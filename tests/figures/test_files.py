@@ -40,7 +40,7 @@ def test_a_plane_gives_the_map_with_its_legend_and_curves(store, tmp_path):
 def test_a_line_gives_the_diagram_with_the_published_values(store, tmp_path):
     path = tmp_path / "cut.svg"
     assert run_atlas("plot", store, "b=3.5", "c=7.1", "--state", "P", "-o", path).code == 0
-    assert {"P", "1.585964", "3.802291", "stable", "not stable"} <= set(svg_texts(path))
+    assert {"P", "1.586", "3.802", "stable", "not stable"} <= set(svg_texts(path))
 
 
 def test_the_painted_cells_have_the_colours_of_the_legend():

@@ -139,13 +139,13 @@ def test_branches_are_solid_where_stable_and_reach_their_folds():
         np.testing.assert_allclose(line.x, line.y**3 - line.y, atol=1e-9)
         assert ((3 * line.y**2 > 1) == (line.dash == "solid")).all()
         assert abs(abs(line.x) - fold).min() < 1e-4
-    assert sorted(label.text for label in scene.labels) == ["0.3849002", "−0.3849002"]
+    assert sorted(label.text for label in scene.labels) == ["0.3849", "−0.3849"]
 
 
 def test_the_vartheta_diagram_leads_with_the_three_published_branch_points():
     line = whole(sweep(load_model("two-predators"), {"vartheta": "0.05:15:100"}))
     placed = place_labels(diagram_scene(find_cut(line), "s"), 560, 490)
-    assert [label.text for label in placed[:3]] == ["0.6862197", "9.887403", "12.17884"]
+    assert [label.text for label in placed[:3]] == ["0.6862", "9.887", "12.18"]
 
 
 def test_a_label_stays_in_the_frame_and_nearest_to_its_own_mark():

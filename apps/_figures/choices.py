@@ -1,0 +1,90 @@
+"""What a user may choose for a figure, checked against the atlas that it is of."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from atlas._errors import InputError, suggestion
+from atlas._model.names import Names
+from atlas._model.values import as_number
+from atlas.apps._scenes.axis import Axis
+from atlas.apps._scenes.grid import Slice
+from atlas.apps._scenes.layers import LAYERS, layers_of
+from atlas.apps._scenes.region_map import THE_STABLE, Colouring
+from atlas.apps._scenes.scene import Interval, Span
+
+# None leaves an end where it would be.
+Ends = Sequence[float | str | None]
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The arguments of `plot` that decide what is within the frame."""
+
+    state: str | None = None
+    curves: bool = True
+    layer: str | None = None
+    equilibrium: str | None = None
+    xlim: Ends | None = None
+    ylim: Ends | None = None
+    log_state: bool = False
+
+    def shown_state(self, section: Slice) -> str:
+        states, counters = section.grid.model.states, section.grid.model._counters
+        if self.state is None:
+            return next(state for state in states if state not in counters)
+        if (found := Names(states).find(self.state)) is None:
+            raise InputError(f"There is no state '{self.state}'. {suggestion(self.state, states)}")
+        if found in counters:
+            raise InputError(f"{found} only counts, so it has no value to draw. Choose another.")
+        return found
+
+    def sides(self, section: Slice) -> tuple[Interval | None, Interval | None]:
+        """The limits along the slice's own axes."""
+        across, *up = section.axes
+        return _side(self.xlim, across), _side(self.ylim, up[0]) if up else None
+
+    def colouring(self, plane: Slice) -> Colouring:
+        grid, name, state = plane.grid, self.layer or "regions", self.shown_state(plane)
+        if name not in LAYERS:
+            raise InputError(f"There is no layer '{name}'. {suggestion(name, LAYERS)}")
+        layer = LAYERS[name]
+        if name not in layers_of(grid):
+            mend = "with --attractors" if layer.of_attractors else "again without --only"
+            raise InputError(f"This atlas lacks what the layer '{name}' shows. Sweep it {mend}.")
+        if (self.state is not None or self.log_state) and not layer.of_one_state:
+            raise InputError(
+                "A state is shown only in a bifurcation diagram, or by the layers position, mean "
+                f"and swing. Hold all but one of the axes ({', '.join(grid.axes)}) at a value to "
+                "get one."
+            )
+        return Colouring(name, self._slot(plane, name), state, self.log_state)
+
+    def _slot(self, plane: Slice, layer: str) -> str:
+        if self.equilibrium is None:
+            return ""
+        if not LAYERS[layer].of_one_equilibrium:
+            raise InputError(f"The layer '{layer}' is not about one equilibrium. Try growth_rate.")
+        slots = {THE_STABLE: THE_STABLE} if LAYERS[layer].variable else {}
+        slots |= {slot.removesuffix(".1"): slot for slot in plane.grid.slots}
+        if (found := slots.get(self.equilibrium.removesuffix(".1"))) is None:
+            known = suggestion(self.equilibrium, slots)
+            raise InputError(f"There is no equilibrium '{self.equilibrium}'. {known}")
+        return found
+
+
+def limits_of(ends: Ends, span: Span) -> Interval:
+    """The ends that are given, and the span's own for the others."""
+    if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
+        raise InputError(f"The limits of {span.symbol} are two numbers, such as (0, 2).")
+    low, high = (
+        own if end is None else as_number(end) for end, own in zip(ends, span.limits, strict=True)
+    )
+    if low >= high:
+        raise InputError(f"The limits of {span.symbol} must rise, unlike {low:g} to {high:g}.")
+    if span.log and low <= 0:
+        raise InputError(f"The axis of {span.symbol} is logarithmic. Give limits above 0.")
+    return low, high
+
+
+def _side(ends: Ends | None, axis: Axis) -> Interval | None:
+    return None if ends is None else limits_of(ends, axis.span())

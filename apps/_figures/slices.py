@@ -1,0 +1,68 @@
+"""The slice of an atlas that a figure shows: read at grid values, or computed between them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from atlas._errors import InputError
+from atlas._model.values import as_number, parameter_name
+from atlas.apps._figures.choices import Choices
+from atlas.apps._scenes.axis import Axis
+from atlas.apps._scenes.grid import PlotGrid, Slice
+from atlas.apps._scenes.layers import LAYERS
+from atlas.apps._scenes.scene import Floats, Interval
+from atlas.pipelines._in_memory import attractors_in_memory, sweep_in_memory
+
+# The most cells along a side of a map.
+PIXELS = 1400
+
+Values = Mapping[str, float | str]
+
+
+def stored_slice(
+    dataset: xr.Dataset, attractors: xr.Dataset | None, at: Values, choices: Choices
+) -> Slice:
+    """At the nearest grid values."""
+    chosen = PlotGrid(dataset.atlas.slice(at), attractors).default_slice()
+    for axis, side in zip(chosen.axes, choices.sides(chosen), strict=False):
+        if side and (side[1] <= axis.extent[0] or side[0] >= axis.extent[1]):
+            raise InputError(
+                f"These limits lie outside the atlas, whose {axis.name} runs from "
+                f"{axis.values[0]:g} to {axis.values[-1]:g}. Move them, or add --exact."
+            )
+    return chosen
+
+
+def computed_slice(
+    dataset: xr.Dataset, attractors: xr.Dataset | None, at: Values, choices: Choices
+) -> Slice:
+    """At just these values, and with as many points within the limits as the atlas has in all."""
+    model, axes = dataset.atlas.model, dataset.atlas.axes
+    values = {parameter_name(model, name): as_number(value) for name, value in at.items()}
+    if len(values) < len(at):
+        raise InputError("A parameter is given twice, by its name and its symbol. Give one value.")
+    nearest = {n: int(abs(dataset[n].values - values[n]).argmin()) for n in axes if n in values}
+    like = PlotGrid(dataset.isel(nearest), attractors).default_slice()
+    held = like.grid.fixed | like.held_values | values
+    # As axes of one value, these stand in the caption even if they are the model's defaults.
+    named = {*dataset.attrs["swept_parameters"], *values}
+    sides = zip(like.axes, choices.sides(like), strict=False)
+    grid = {
+        **{name: [value] if name in named else value for name, value in held.items()},
+        **{axis.name: _values_within(axis, side) for axis, side in sides},
+    }
+    layer = LAYERS.get(choices.layer or "regions")
+    found = None
+    if like.grid.attractors is not None and layer and layer.shows_attractors:
+        found = attractors_in_memory(model, grid, **like.grid.attractors.attrs["solver_settings"])
+    only = [layer.variable if layer and layer.variable else "stability"]
+    return PlotGrid(sweep_in_memory(model, grid, only), found).default_slice()
+
+
+def _values_within(axis: Axis, side: Interval | None) -> Floats:
+    if side is None:
+        return axis.values[axis.thinned(None, PIXELS)]
+    if axis.integer:
+        return np.unique(np.linspace(np.ceil(side[0]), np.floor(side[1]), PIXELS).round())
+    return (np.geomspace if axis.log else np.linspace)(*side, min(axis.values.size, PIXELS))
