@@ -22,7 +22,7 @@ from atlas._compiler.graph import (
 from atlas._stepping.limits import TINY
 from atlas._stepping.routine import (
     Assignments,
-    SkipIfZero,
+    Occasional,
     Stage,
     Status,
     assign,
@@ -80,11 +80,9 @@ class Judge(ABC):
             rows.ending(*self._escapes())
             | self._streak.batching(is_over)
             | {is_sitting: flag(is_over)},
-            SkipIfZero(is_sitting, 4),
-            verdict,
-            SkipIfZero(rows.status),
-            only_if((is_sitting > 0) & ~rows.running, self._findings()),
-            only_if(is_over, self._renewal()),
+            Occasional(verdict, is_sitting),
+            Occasional(only_if((is_sitting > 0) & ~rows.running, self._findings()), rows.status),
+            Occasional(only_if(is_over, self._renewal()), is_sitting),
         ]
 
     def _verdicts(self) -> list[tuple[Node, Outcome]]:

@@ -24,6 +24,7 @@ from atlas._stepping.routine import (
     Routine,
     Status,
     assign,
+    followed_by,
     fused,
 )
 
@@ -35,7 +36,7 @@ _NOISY_GAP = 1e-3
 _TILT, _MOST_TILTS = 0.05, 7
 # A window of fewer loops may be part of one long cycle.
 _LOOPS_OF_A_TORUS = 48
-_MAP_TICK, _FLOW_TICK, _FLOW_ROUND = 8, 2, 16
+_MAP_TICK, _FLOW_TICK, _FLOW_ROUND = 8, 4, 16
 
 
 def fate(model: Model, is_stiff: bool) -> Routine:
@@ -46,17 +47,18 @@ def fate(model: Model, is_stiff: bool) -> Routine:
         judging = MapJudge(iterated, window).stages()
         # Tidying would cost a small map more than its steps.
         length = 4 * _MAP_TICK if window.is_cheap else _MAP_TICK
-        tick = iterated.repeated(window.watching(), _MAP_TICK) * (length // _MAP_TICK)
+        tick = iterated.repeated(window.watching(), length)
         tick += fused([iterated.tidying(), window.weighing()], iterated.rows)
         return iterated.routine(tick * (window.round // length) + judging)
     flow = FlowStepper(model, has_tangent=True, is_stiff=is_stiff)
     watched = FlowWindow(flow)
     judging = FlowJudge(flow, watched).stages()
-    trying = [*flow.trying(), *watched.crossing()]
-    taking = [flow.taking(watched.watching()), *flow.memory.remembering]
-    taking.append(flow.rows.ending(*flow.checks()))
-    tidying = fused([flow.tidying(), watched.weighing()], flow.rows)
-    tick = (trying + taking) * _FLOW_TICK + tidying
+    trying = watched.trying()
+    taking = followed_by(flow.taking(watched.watching()), flow.rows.ending(flow.departure()))
+    tidying = fused(
+        [flow.rows.ending(*flow.checks()), flow.tidying(), watched.weighing()], flow.rows
+    )
+    tick = [*trying, taking, *flow.memory.remembering] * _FLOW_TICK + tidying
     stages = tick * (_FLOW_ROUND // _FLOW_TICK)
     stages.insert(len(trying), flow.comparing(_FLOW_ROUND))
     return flow.routine([*stages, *judging, flow.rows.ending(flow.wants_other_method())])

@@ -20,8 +20,11 @@ from atlas._compiler.graph import (
 from atlas._stepping.flows import FlowStepper, polynomial
 from atlas._stepping.limits import TINY
 from atlas._stepping.maps import MapStepper
-from atlas._stepping.routine import Assignments, SkipIfZero, Stage, assign, cost, only_if
+from atlas._stepping.routine import Assignments, Occasional, Stage, assign, cost, only_if
 from atlas._stepping.stepper import Stepper
+
+# So little that all the steps of a window add up to less than 1, and do so exactly.
+_STEP = 2.0**-40
 
 
 class Window:
@@ -34,6 +37,8 @@ class Window:
     # A return comes within this share of each coordinate's swing, or the noise of its value.
     CLOSE: float
     NOISE: float
+    # Since the window began, and infinite if there has been none.
+    first_return: Node
 
     def __init__(self, stepper: Stepper) -> None:
         rows, field = stepper.rows, stepper.field
@@ -54,7 +59,6 @@ class Window:
         self.earlier_highs = rows.several("earlier_highs", count)
         self.earlier_sums = rows.several("earlier_sums", count)
         self.earlier_length = rows.one("earlier_length")
-        self.first_return = rows.one("first_return", math.inf)
         self._weighted, self._weights = rows.one("weighted"), rows.one("weights")
         self._weighed_time, self._weighed_growth = rows.one("weighed_at"), rows.one("weighed")
 
@@ -63,11 +67,14 @@ class Window:
         self.growth = stepper.growth - self._first_growth
         # A smooth weight makes the mean rate of a regular orbit converge faster than any power.
         self.smooth_rate = self._weighted / self._weights
-        self.has_returned = self.first_return < math.inf
         self.sizes = _sizes(self.lows, self.highs)
         self.earlier_sizes = _sizes(self.earlier_lows, self.earlier_highs)
         self.swings = [high - low for low, high in zip(self.lows, self.highs, strict=True)]
         self.fading = [self._is_fading(index) for index in range(count)]
+
+    @property
+    def has_returned(self) -> Node:
+        return self.first_return < math.inf
 
     def essential(self, values: Sequence[Node]) -> list[Node]:
         return [values[state] for state in self.states]
@@ -98,7 +105,6 @@ class Window:
             **assign(self.earlier_lows + self.earlier_highs, self.lows + self.highs),
             **assign(self.lows + self.highs + self.earlier_sums, now + now + self.sums),
             **assign([*self.sums, self._weighted, self._weights], [0] * (len(now) + 2)),
-            **assign([self.first_return], [math.inf]),
         }
         for state in self.states:
             # A population that was lost in a trough must still show whether it would grow.
@@ -146,6 +152,10 @@ class MapWindow(Window):
         # The steps between two sittings of the judge: a power of two, and more if they are cheap.
         self.is_cheap = cost(stepper.new) < 40 and not stepper.past
         self.round = 128 if self.is_cheap else 64
+        # Less the steps since the first return, in `_STEP`s. Positive until then.
+        self._since = stepper.rows.one("since_return", math.inf)
+        returned = self.length + self._since * (1 / _STEP) - bool(stepper.past)
+        self.first_return = where(self._since <= 0, returned, math.inf)
         self.earlier_return = stepper.rows.one("earlier_return", math.inf)
         self.is_over = self.steps >= self.planned
         self.gap = total(offset * offset for offset in self._offsets(self.coordinates))
@@ -154,15 +164,16 @@ class MapWindow(Window):
 
     def watching(self) -> Assignments:
         """With each step. One uneven sum of the offsets is enough to notice a return."""
-        weights = [math.sin(2 + 1.7 * k) * unit for k, unit in enumerate(self.units)]
+        weights = [0.5 * math.sin(2 + 1.7 * k) * unit for k, unit in enumerate(self.units)]
         level = total(weight * at for weight, at in zip(weights, self.anchor, strict=True))
         # The earlier values that go with the new position are not known yet.
         values = self.coordinates if self.stepper.past else self._new
         offset = functools.reduce(operator.add, map(operator.mul, weights, values), -level)
-        now = self.length if self.stepper.past else self.length + 1
-        is_back = (abs(offset) < 1) & (now > 0) if self.stepper.past else abs(offset) < 1
-        returned = {self.first_return: smaller(self.first_return, where(is_back, now, math.inf))}
-        return self._noting(self._new, self._new) | returned
+        miss = abs(apply("round", offset))
+        if self.stepper.past:
+            miss = where(self.length > 0, miss, math.inf)
+        since = smaller(self._since - _STEP, miss)
+        return self._noting(self._new, self._new) | {self._since: since}
 
     def renewal(self, planned: Node) -> Assignments:
         # An irregular orbit returns by chance, but does not contract, nor return alike again.
@@ -172,7 +183,8 @@ class MapWindow(Window):
             odd = where(equal(_floor(odd * 0.5) * 2, odd), odd * 0.5, odd)
         unit = self.round * where(self.round * odd < 0.25 * self.stepper.budget, odd, 1)
         length = unit * larger(_floor(planned / unit + 0.5), 1)
-        return super().renewal(length) | {self.span: length, self.earlier_return: self.first_return}
+        rows = [self.span, self.earlier_return, self._since]
+        return super().renewal(length) | assign(rows, [length, self.first_return, math.inf])
 
 
 class FlowWindow(Window):
@@ -185,6 +197,7 @@ class FlowWindow(Window):
         super().__init__(stepper)
         self._flow, rows = stepper, stepper.rows
         self._heading = rows.several("heading", len(self.coordinates))
+        self.first_return = rows.one("first_return", math.inf)
         self.returns, self._last_return = rows.one("returns"), rows.one("last_return")
         # At the return that ended the window, and at the nearest crossing.
         self.gap, self.least_gap = rows.one("gap", math.inf), rows.one("least_gap", math.inf)
@@ -205,18 +218,21 @@ class FlowWindow(Window):
             old, new = flow.position[state], flow.new[state]
             early, late = flow.length * flow.rates[state], flow.length * flow.new_rates[state]
             turn = early / (early - late)
-            vertex = horner(flow.polynomials[state], turn)
-            extremes.append(where((turn > 0) & (turn < 1), vertex, new))
-            areas.append(flow.length * (0.5 * (old + new) + (early - late) * (1 / 12)))
-        return only_if(flow.accepted, self._noting(extremes, areas))
+            cubic = polynomial(flow.length, old, new, flow.rates[state], flow.new_rates[state])
+            extreme = where(abs(turn - 0.5) < 0.5, horner(cubic, turn), new)
+            area = flow.length * (0.5 * (old + new) + (early - late) * (1 / 12))
+            extremes.append(where(flow.accepted, extreme, old))
+            areas.append(where(flow.accepted, area, 0))
+        return self._noting(extremes, areas)
 
-    def crossing(self) -> list[Stage]:
-        """Between the halves of each step."""
+    def trying(self) -> list[Stage]:
+        """The first half of a step, and what follows if it crosses the plane."""
         flow, [is_crossing] = self._flow, self.stepper.rows.scratch(1)
         before = self._height(self._offsets(self.coordinates))
         after = self._height(self._offsets(self.essential(flow.new) + flow.new_past))
         noticing = {is_crossing: flag(flow.accepted & (before < 0) & (after >= 0))}
-        return [noticing, SkipIfZero(is_crossing), self._returning(is_crossing > 0, before, after)]
+        returning = self._returning(is_crossing > 0, before, after)
+        return [*flow.trying(noticing), Occasional(returning, is_crossing)]
 
     def _height(self, offsets: Sequence[Node]) -> Node:
         return total(a * b for a, b in zip(offsets, self._heading, strict=True))
@@ -262,7 +278,7 @@ class FlowWindow(Window):
             self.span: span,
             flow.until: where(span > 0, flow.time + span, math.inf),
             **assign(self._heading, (speed * shrink for speed in speeds)),
-            **assign([self.returns, self.crossings], [0, 0]),
+            **assign([self.first_return, self.returns, self.crossings], [math.inf, 0, 0]),
             **assign([self.earlier_gap, self.gap, self.least_gap], [self.gap, math.inf, math.inf]),
         }
 

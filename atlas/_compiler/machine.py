@@ -1,7 +1,7 @@
 """A list of instructions as vector machine code, through LLVM."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -12,6 +12,8 @@ from atlas._compiler.lanes import LANES
 
 # An operation, the places of its arguments in the list, and a constant's value or an input's row.
 Instruction = tuple[str, tuple[int, ...], float]
+_Reader = Callable[[int], Any]
+_Writer = Callable[[int, Any], None]
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
@@ -37,39 +39,93 @@ class _Emitter:
         tiles = [_DOUBLE.as_pointer()] * 2
         arguments = [*tiles, _INTEGER, *(tiles if operand_rows else [])]
         self._function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), arguments), name)
-        for rows in self._function.args[:2]:
-            rows.add_attribute("noalias")
+        self._function.attributes.add("nounwind")
+        self._function.attributes.alignstack = 64  # or spilled vectors straddle cache lines
         self._builder = ir.IRBuilder(self._function.append_basic_block())
 
-    def loop(self, instructions: tuple[Instruction, ...], outputs: tuple[int, ...]) -> None:
+    def loop(
+        self, instructions: tuple[Instruction, ...], outputs: tuple[int, ...], repeats: int
+    ) -> None:
         builder, entry = self._builder, self._builder.block
         body, end = self._function.append_basic_block(), self._function.append_basic_block()
         builder.branch(body)
         builder.position_at_end(body)
         lane = builder.phi(_INTEGER)
         first, results, _, *further = self._function.args
+        for rows in (first, results) if outputs else ():
+            rows.add_attribute("noalias")
         target, *sources = (builder.gep(rows, [lane]) for rows in (results, first, *further))
-        values: list[Any] = []
-        for operation, places, value in instructions:
-            if operation == "input":
-                tile, row = divmod(int(value), self._operand_rows or sys.maxsize)
-                values.append(builder.load(self._row(sources[tile], row), align=8))
-            elif operation == "store":  # over an input, for programs that work in place
-                values.append(
-                    builder.store(values[places[0]], self._row(sources[0], int(value)), 8)
-                )
-            elif operation == "constant":
-                values.append(self._doubles([value] * self._width))
-            else:
-                values.append(self._operate(operation, *(values[place] for place in places)))
-        for row, place in enumerate(outputs):
-            builder.store(values[place], self._row(target, row), align=8)
+
+        def read(number: int) -> Any:
+            tile, row = divmod(number, self._operand_rows or sys.maxsize)
+            return builder.load(self._row(sources[tile], row), align=8)
+
+        # If LLVM saw that a program works in place, it would use masked stores, which take
+        # AMD's processors a dozen cycles each.
+        def write(row: int, value: Any) -> None:
+            builder.store(value, self._row(target, row), align=8)
+
+        if repeats > 1:
+            self._repeat(instructions, repeats, read, write)
+        else:
+            values = self._compute(instructions, read, write, {})
+            for row, place in enumerate(outputs):
+                write(row, values[place])
         following = builder.add(lane, _INTEGER(self._width))
         lane.add_incoming(_INTEGER(0), entry)
-        lane.add_incoming(following, body)
+        lane.add_incoming(following, builder.block)
         builder.cbranch(builder.icmp_signed("<", following, self._function.args[2]), body, end)
         builder.position_at_end(end)
         builder.ret_void()
+
+    def _compute(
+        self,
+        instructions: tuple[Instruction, ...],
+        read: _Reader,
+        write: _Writer,
+        values: dict[int, Any],
+    ) -> dict[int, Any]:
+        """Adds those that `values` lacks, by their places."""
+        for place, (operation, places, value) in enumerate(instructions):
+            if place in values:
+                continue
+            if operation == "input":
+                values[place] = read(int(value))
+            elif operation == "store":  # over an input, for programs that work in place
+                write(int(value), values[places[0]])
+            elif operation == "constant":
+                values[place] = self._doubles([value] * self._width)
+            else:
+                values[place] = self._operate(operation, *(values[other] for other in places))
+        return values
+
+    def _repeat(
+        self, instructions: tuple[Instruction, ...], repeats: int, read: _Reader, write: _Writer
+    ) -> None:
+        """What it stores stays in registers from one time to the next."""
+        builder, before = self._builder, self._builder.block
+        first = {int(row): read(int(row)) for kind, _, row in instructions if kind == "store"}
+        varying: dict[int, None] = {}
+        for place, (kind, places, row) in enumerate(instructions):
+            if (kind in ("input", "store") and row in first) or varying.keys() & places:
+                varying[place] = None
+        fixed = self._compute(instructions, read, write, dict(varying))
+        fixed = {place: value for place, value in fixed.items() if place not in varying}
+        body, after = self._function.append_basic_block(), self._function.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        done, held = builder.phi(_INTEGER), {row: builder.phi(self._doubles) for row in first}
+        new: dict[int, Any] = {}
+        self._compute(instructions, held.__getitem__, new.__setitem__, fixed)
+        following = builder.add(done, _INTEGER(1))
+        changes = [(held[row], first[row], new[row]) for row in first]
+        for phi, at_first, later in [(done, _INTEGER(0), following), *changes]:
+            phi.add_incoming(at_first, before)
+            phi.add_incoming(later, body)
+        builder.cbranch(builder.icmp_signed("<", following, _INTEGER(repeats)), body, after)
+        builder.position_at_end(after)
+        for row, value in new.items():
+            write(row, value)
 
     def _row(self, rows: Any, row: int) -> Any:
         start = self._builder.gep(rows, [_INTEGER(row * self._lanes)])
@@ -121,10 +177,12 @@ def load(
     operand_rows: int,
     lanes: int = LANES,
     width: int | None = None,
+    repeats: int = 1,
 ) -> int:
     """The address of the machine code, which is compiled unless the cache has it.
 
     A tile's rows are `lanes` long. `width` is that of the vectors, if the caller knows better.
+    A program that works in place can run several times over.
     """
 
     def translate() -> bytes:
@@ -132,12 +190,12 @@ def load(
         divisions = sum(operation == "div" for operation, _, _ in instructions)
         usual = 32 if divisions > 60 else 16 if divisions else 8
         emitter = _Emitter(name, width or (8 if operand_rows else usual), operand_rows, lanes)
-        emitter.loop(instructions, outputs)
+        emitter.loop(instructions, outputs, repeats)
         return linker.assemble(emitter.module)
 
     def objects() -> Iterator[bytes]:
         yield cached(cache_directory("_compiler") / name, translate)
 
-    key = instructions, outputs, operand_rows, lanes, width, linker.processor()
+    key = instructions, outputs, operand_rows, lanes, width, repeats, linker.processor()
     name = f"program_{digest(key)}"
     return linker.link(name, objects())

@@ -25,7 +25,7 @@ def course(model: Model, is_stiff: bool, is_taped: bool) -> Routine:
     taped = flow.rows.scratch(2 + len(terms))
     entry = assign(taped, [flag(flow.accepted & (flow.length > 0)), flow.time, *terms])
     writing: list[Stage] = [entry, loop.RECORD]
-    step = [*flow.trying(), *writing * is_taped, flow.comparing(), flow.taking({})]
+    step = [*flow.trying({}), *writing * is_taped, flow.comparing(), flow.taking({})]
     return _routine(flow, [*step, *flow.memory.remembering], taped, flow.wants_other_method())
 
 

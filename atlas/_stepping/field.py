@@ -24,6 +24,7 @@ from atlas._model.model import Model
 from atlas._model.symbolic import symbolic_system
 from atlas._model.tree import Call, Delayed, Expression, Name, Number
 from atlas._stepping.routine import Rows
+from atlas._stepping.signs import ANY, NOT_NEGATIVE, signs_of, simplified
 from atlas._stepping.switches import JUMPS, ramped
 
 # A state that overshoots an edge counts as just inside it, where x*y/(x + y) still has a value.
@@ -45,13 +46,20 @@ class Field:
         self._arguments = rows.scratch(self.size + len(system.past))
         symbols = [*system.parameters, *system.states, *(past.symbol for past in system.past)]
         translate = Translator(dict(zip(symbols, self._parameters + self._arguments, strict=True)))
-        self._sides = [translate(side) for side in system.right_sides]
-        # These two have an entry for each earlier value.
+        self.delays = [translate(delay) for delay in system.delays]
+        # For each earlier value, the number of its state and of its delay.
         self.past_states = [past.state for past in system.past]
-        self.delays = [translate(system.delays[past.delay]) for past in system.past]
+        self.past_delays = [past.delay for past in system.past]
         # The state behind each argument.
         self.owners = [*range(self.size), *self.past_states]
         self.domains = [model.domain[state] for state in model.states]
+        lows = [parameter.min for parameter in model.parameters.values()]
+        lows += [self.domains[state][0] for state in self.owners]
+        bounded = zip(self._parameters + self._arguments, lows, strict=True)
+        signs = {row: NOT_NEGATIVE if low >= 0 else ANY for row, low in bounded}
+        self._sides = simplified([translate(side) for side in system.right_sides], signs)
+        signs = signs_of(self._sides, signs)
+        self.never_negative = [signs[side] <= NOT_NEGATIVE for side in self._sides]
         # The states that have a fate. A counter only grows.
         self.essential = [i for i, state in enumerate(model.states) if state not in model._counters]
         self._nudge = rows.scratch(1)[0]

@@ -55,8 +55,9 @@ class FlowStepper(Stepper):
         self._floors = rows.several("floors", size)
         self.rates = rows.several("rates", size + len(self.tangent))
         self.past_rates = rows.several("past_rates", len(self.past))
-        # The first step has length 0, and only finds the rates.
+        # Until the first tidying the steps have length 0, and only find the rates.
         self._proposal = rows.one("proposal")
+        # How many steps have lately been forced. Infinite once the shortest has no value.
         self._forced, self._misfit = rows.one("forced"), rows.one("misfit")
         self.has_jumps = self.field.ramp_jumps(_RAMP_WIDTH * self.tolerance, self.peaks)
 
@@ -107,10 +108,14 @@ class FlowStepper(Stepper):
         error = total(abs(e) / scale for e, scale in zip(errors, self._scales, strict=False))
         if self.tangent:
             # Or the steps would outgrow the linearisation wherever the orbit is nearly at rest.
-            parts = zip(errors[size:], self.peaks, self.new, strict=True)
-            turn = total(abs(e) / (peak + abs(new) + TINY) for e, peak, new in parts)
-            error += where(is_finite(turn), turn / (_TANGENT_TOLERANCE + 50 * self.tolerance), 0)
-        self._is_short = self._proposal <= _SHORTEST * self.time
+            units = [1 / (p + abs(x) + TINY) for p, x in zip(self.peaks, self.new, strict=True)]
+            turn, whole = (
+                total(abs(v) * units[i] for v, i in zip(parts, self.field.owners, strict=False))
+                for parts in (errors[size:], self.tangent + self.past_tangent)
+            )
+            turn /= whole * (_TANGENT_TOLERANCE + 50 * self.tolerance)
+            error += where(is_finite(turn), turn, 0)
+        self._is_short = self._proposal <= _SHORTEST * self.time + 1e-200
         self._is_defined = is_finite(total([*self.new, *self.new_rates]))
         self._is_active = self.rows.running & (self.time < self.until)
         accepted = self._is_active & self._is_defined & ((error <= 1) | self._is_short)
@@ -127,13 +132,15 @@ class FlowStepper(Stepper):
             size = where(distance < size, distance, size)
         return size
 
-    def trying(self) -> list[Stage]:
-        """The first half of a step. After it, `accepted` and what leads to `new` can be read."""
-        stages = [*self._attempt.stages, assign(self._ends, self._attempt.values), self._verdict]
-        if self.past or self._is_stiff:
-            return stages
+    def trying(self, watch: Assignments) -> list[Stage]:
+        """The first half of a step. `watch` and what follows can read `accepted`, and what
+        leads to `new`."""
+        ending = [assign(self._ends, self._attempt.values), self._verdict, watch]
         later = [self.taking({}), self.comparing(), assign(self._ends, self._attempt.bulges)]
-        return fused(cast(list[Assignments], stages), self.rows, later)
+        later.append({row: row for row in watch})
+        if self.past or self._is_stiff:
+            return [*self._attempt.stages, *fused(ending, self.rows, later)]
+        return fused(cast(list[Assignments], self._attempt.stages) + ending, self.rows, later)
 
     def comparing(self, stride: int = 1) -> Assignments:
         """Between the halves of every `stride`th step: whether the other method would do better."""
@@ -150,11 +157,10 @@ class FlowStepper(Stepper):
             **assign(self.rates, attempt.rates),
             **assign(self.past + self.past_rates, self.new_past + self.new_past_rates),
             self.time: where(self._is_last, self.until, self.time + self.length),
-            self._forced: where(self._error <= 1, 0.9 * self._forced, self._forced + 1),
         }
         for floor, old, new in zip(self._floors, self.position, self.new, strict=True):
-            crosses = ((old < 0) & (new > 0)) | ((old > 0) & (new < 0))
-            moved[floor] = where(crosses, abs(new - old), where(floor > 1e-290, 0.9 * floor, 0))
+            crosses = abs(new - old) > larger(abs(old), abs(new))
+            moved[floor] = where(crosses, abs(new - old), 0.9 * floor)
         if self.tangent:
             tangent = self._ends[self.field.size :]
             moved |= assign(self.past_tangent, self.memory.tangents(tangent, self.growth))
@@ -163,24 +169,46 @@ class FlowStepper(Stepper):
             pairs = zip(self.field(self.position), self._magnitudes, strict=True)
             moves = any_of(abs(rate) > _AT_REST * terms for rate, terms in pairs)
             moved |= only_if(moves, assign(self.position, self.new))
+        forced = where(self._error <= 1, 0.9 * self._forced, self._forced + 1)
+        is_stuck = self._is_active & ~self._is_defined & self._is_short
         head = self.time, self.length, self.growth
         return {
             **only_if(self.accepted, moved),
             **only_if(self._is_active, {self._proposal: self._next(), self.steps: self.steps + 1}),
-            **self._failures(),
+            self._forced: where(is_stuck, math.inf, where(self.accepted, forced, self._forced)),
             **self.memory.entry(flag(self.accepted), head, self.polynomials),
             **watch,
         }
 
     def tidying(self, carried: Sequence[Node] = ()) -> Assignments:
-        return super().tidying([*carried, *self.rates[self.field.size :]])
+        size = self.field.size
+        sizes = (abs(x) + floor for x, floor in zip(self.position, self._floors, strict=True))
+        speeds = map(abs, self.rates[:size])
+        first = 1e-6 * functools.reduce(larger, sizes) / functools.reduce(larger, speeds)
+        return {
+            **super().tidying([*carried, *self.rates[size:]]),
+            **{row: where(row > 1e-290, row, 0) for row in [*self._floors, self._forced]},
+            self._proposal: where(self._proposal > 0, self._proposal, where(first < 1, first, 1)),
+        }
 
-    def checks(self) -> list[tuple[Node, Status]]:
+    def departure(self) -> tuple[Node, Status]:
+        """The one of `checks` that an orbit may pass again a step later."""
         sizes = zip(self.peaks, self._floors, strict=True)
         rooms = [_OVERSHOOT * peak + 10 * self.tolerance * floor for peak, floor in sizes]
+        is_outside = self.is_outside(self.position, self.position, rooms)
+        return is_outside | self.field.breaks_a_bound(self.position, _OVERSHOOT), Status.OUTSIDE
+
+    def checks(self) -> list[tuple[Node, Status]]:
+        races = any_of(
+            self._proposal * abs(rate) > 1e-6 * peak
+            for rate, peak in zip(self.rates, self.peaks, strict=False)
+        )
+        is_undefined = ~is_finite(self._forced) & ~(races & (self.time > 0))
         return [
-            (self.field.breaks_a_bound(self.position, _OVERSHOOT), Status.OUTSIDE),
-            *self.escapes(self.position, self.position, rooms),
+            self.departure(),
+            *self.escapes(self.position, self.position),
+            (is_undefined, Status.UNDEFINED),
+            (self._forced > _MOST_FORCED, Status.STALLED),
         ]
 
     def wants_other_method(self) -> tuple[Node, Status]:
@@ -200,21 +228,7 @@ class FlowStepper(Stepper):
         most = 2 if self.past else 5
         factor = where(self._is_defined & (wanted > 0.2), where(wanted < most, wanted, most), 0.2)
         following = where(self.accepted & self._is_last, self._proposal, self.length * factor)
-        speed = functools.reduce(larger, map(abs, self.new_rates))
-        first = 1e-6 * functools.reduce(larger, self._sizes) / speed
-        first = where(first < 1, first, 1)
-        return where(self._proposal > 0, larger(following, _SHORTEST * self.time), first)
-
-    def _failures(self) -> Assignments:
-        is_stuck = self._is_active & ~self._is_defined & (self._is_short | (self.length < 1e-200))
-        races = any_of(
-            self.length * abs(rate) > 1e-6 * peak
-            for rate, peak in zip(self.rates, self.peaks, strict=False)
-        )
-        return self.rows.ending(
-            (is_stuck, where(races & (self.time > 0), Status.STALLED, Status.UNDEFINED)),
-            (self._forced > _MOST_FORCED, Status.STALLED),
-        )
+        return larger(following, _SHORTEST * self.time)
 
 
 def polynomial(

@@ -80,7 +80,7 @@ def follow(
         if model.kind == "ode":
             is_stiff = not is_stiff
             chosen = _columns(followed.rows, again) | {"status": [0], "misfit": [0]}
-        elif (length := 8 * length) * len(first.memory.entry) <= _LARGEST_MEMORY:
+        elif (length := 8 * length) * first.memory.parts[-1] <= _LARGEST_MEMORY:
             chosen, part.taped[:] = _columns(given, again), 0
         else:
             followed.rows["status"][:, again] = Status.OUT_OF_STEPS
@@ -129,39 +129,33 @@ def _run(
     first: dict[int, Any] = dict(routine.initial)
     for name in given.keys() & routine.named.keys():
         first |= zip(routine.named[name], given[name], strict=True)
-    blank = {row: value for row, value in first.items() if not np.ndim(value)}
-    own = {row: value for row, value in first.items() if row not in blank}
+    own = {row: value for row, value in first.items() if np.ndim(value)}
+    blank = np.array(
+        [0 if row in own else first.get(row, 0) for row in range(routine.height)], float
+    )
+    values = np.array(list(own.values()), float).reshape(len(own), count)
     wanted = [routine.named[name] for name in names]
     results = np.empty((sum(map(len, wanted)), count))
     loop.follow_all(
         routine.code,
         _aligned_tile(routine.height),
-        _transfer(blank, 1),
-        _transfer(own, count),
+        blank,
+        loop.Transfer(_integers(list(own)), values),
         loop.Transfer(_integers([row for rows in wanted for row in rows]), results),
         _memory(routine.memory, min(count, LANES), length),
-        loop.Rings(_integers(routine.taped), onto.tapes, onto.taped),
-        np.arange(loop.LANES),
+        loop.Rings(min(routine.taped, default=0), onto.tapes, onto.taped),
+        np.arange(LANES),
+        np.arange(LANES),
     )
     return dict(zip(names, np.split(results, np.cumsum(list(map(len, wanted)))), strict=False))
 
 
-def _transfer(rows: Mapping[int, Any], count: int) -> loop.Transfer:
-    values = np.array(list(rows.values()), float).reshape(len(rows), count)
-    return loop.Transfer(_integers(list(rows)), values)
-
-
 def _memory(plan: MemoryPlan, lanes: int, length: int) -> loop.Lookback:
-    pasts = len(plan.times)
-    entries = np.zeros((lanes, length * bool(pasts), len(plan.entry) - 1))
-    shape = pasts, len(plan.targets[0]) if pasts else 0
-    return loop.Lookback(
-        loop.Rings(_integers(plan.entry), entries, _zeros(LANES)),
-        _integers(plan.times),
-        _integers(plan.targets).reshape(shape),
-        _integers(plan.columns).reshape(shape),
-        _zeros(LANES, pasts),
-    )
+    delays = len(plan.parts) - 1
+    entries = np.zeros((lanes, length * bool(delays), plan.parts[-1]))
+    rings = loop.Rings(plan.entry, entries, _zeros(LANES))
+    cursors = _zeros(LANES, delays)
+    return loop.Lookback(rings, _integers(plan.parts), plan.times, plan.recalled, cursors)
 
 
 def _aligned_tile(height: int) -> Floats:

@@ -2,36 +2,42 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from atlas._compiler.jit import compiled, inner
 from atlas._compiler.lanes import Floats, Integers, run
 
 # Few, so that the many rows of an orbit stay in the first cache.
 LANES = 16
-# An instruction is one of these and two operands.
-CALL, SKIP, REMEMBER, RECALL, RECORD = range(5)
+# An instruction is one of these and three operands. Those of a call are the address, the row that
+# says which lanes need it, and the lanes that it takes at a time.
+CALL, REMEMBER, RECALL, RECORD = range(4)
+ALWAYS = -1
 # The row of the status, and the two values that the loop knows.
 STATUS = 0
 RUNNING, FORGETFUL = 0, 1
 
 
 class Rings(NamedTuple):
-    """Ring buffers of some rows of the tile. The first of `rows` says whether to add an entry."""
+    """Ring buffers of the rows that follow `row`, which says whether to add an entry."""
 
-    rows: Integers
+    row: int
     # By ring, entry and row.
     entries: Floats
     counts: Integers
 
 
 class Lookback(NamedTuple):
-    """The past of the orbit in each lane. An entry begins with the time from which it holds."""
+    """The past of the orbit in each lane. An entry has a part for each delay, which begins with
+    the time from which it holds."""
 
     rings: Rings
-    # A line for each earlier value: the row with its time, the rows to fill, and their columns.
-    times: Integers
-    targets: Integers
-    columns: Integers
-    # By lane and earlier value, the entry that was last read.
+    # The columns at which the parts begin, and where the last one ends.
+    parts: Integers
+    # The first of the rows with the time that each delay asks for, and of those for its answer.
+    times: int
+    recalled: int
+    # By lane and delay, the entry that was last recalled.
     cursors: Integers
 
 
@@ -43,44 +49,66 @@ class Transfer(NamedTuple):
 
 
 @inner
-def _append(rings: Rings, ring: int, tile: Floats, lane: int) -> None:
-    if tile[rings.rows[0], lane] != 0:
-        entry = rings.counts[ring] % rings.entries.shape[1]
-        for column in range(len(rings.rows) - 1):
-            rings.entries[ring, entry, column] = tile[rings.rows[column + 1], lane]
-        rings.counts[ring] += 1
+def _call_where(address: int, row: int, width: int, tile: Floats, count: int) -> None:
+    first = 0
+    for lane in range(0, count + width, width):
+        is_needed = False
+        for other in range(lane, min(lane + width, count)):
+            is_needed |= tile[row, other] != 0
+        if not is_needed:
+            if first < lane:
+                run(address, tile[:, first:], tile[:, first:], lane - first)
+            first = lane + width
 
 
 @inner
-def _recall(memory: Lookback, tile: Floats, lane: int) -> None:
-    entries, count = memory.rings.entries, memory.rings.counts[lane]
+def _append(rings: Rings, owners: Integers, tile: Floats, count: int) -> None:
+    """Each lane to the ring that it owns."""
+    row, entries, counts = rings
+    for lane in range(count):
+        if tile[row, lane] != 0:
+            ring = owners[lane]
+            entry = entries[ring, np.uint64(counts[ring]) % np.uint64(entries.shape[1])]
+            for column in range(len(entry)):
+                entry[column] = tile[np.uint64(row + 1 + column), lane]
+            counts[ring] += 1
+
+
+@inner
+def _recall(memory: Lookback, tile: Floats, count: int) -> None:
+    (_, entries, counts), parts, times, recalled, cursors = memory
     wrap = entries.shape[1] - 1  # the length is a power of two
-    oldest = max(count - wrap - 1, 0)
-    for past in range(len(memory.times)):
-        time, entry = tile[memory.times[past], lane], max(memory.cursors[lane, past], oldest)
-        while entry + 1 < count and entries[lane, (entry + 1) & wrap, 0] <= time:
-            entry += 1
-        while entry > oldest and entries[lane, entry & wrap, 0] > time:
-            entry -= 1
-        if oldest > 0 and entries[lane, entry & wrap, 0] > time and tile[STATUS, lane] == RUNNING:
-            tile[STATUS, lane] = FORGETFUL
-        memory.cursors[lane, past] = entry
-        for field in range(memory.targets.shape[1]):
-            column = memory.columns[past, field]
-            tile[memory.targets[past, field], lane] = entries[lane, entry & wrap, column]
+    for delay in range(len(parts) - 1):
+        first, last, wanted = parts[delay], parts[delay + 1], tile[times + delay]
+        for lane in range(count):
+            ring, time, newest = entries[lane], wanted[lane], counts[lane] - 1
+            oldest = max(newest - wrap, 0)
+            entry = min(max(cursors[lane, delay], oldest), newest)
+            while entry < newest and ring[np.uint64((entry + 1) & wrap), 0] <= time:
+                entry += 1
+            while entry > 0 and ring[np.uint64(entry & wrap), 0] > time:
+                if entry == oldest:
+                    tile[STATUS, lane] = tile[STATUS, lane] or FORGETFUL
+                    break
+                entry -= 1
+            if entry != cursors[lane, delay]:
+                cursors[lane, delay] = entry
+                part = ring[np.uint64(entry & wrap), first:last]
+                for column in range(len(part)):
+                    tile[np.uint64(recalled + first + column), lane] = part[column]
 
 
 @inner
 def _load(
-    tile: Floats, lane: int, blank: Transfer, given: Transfer, orbit: int, memory: Lookback
+    tile: Floats, lane: int, blank: Floats, given: Transfer, orbit: int, memory: Lookback
 ) -> None:
-    for index in range(len(blank.rows)):
-        tile[blank.rows[index], lane] = blank.values[index, 0]
+    for row in range(len(blank)):
+        tile[row, lane] = blank[row]
     for index in range(len(given.rows)):
-        tile[given.rows[index], lane] = given.values[index, orbit]
+        tile[np.uint64(given.rows[index]), lane] = given.values[index, orbit]
     memory.rings.counts[lane] = 0
-    for past in range(len(memory.times)):
-        memory.cursors[lane, past] = 0
+    for delay in range(memory.cursors.shape[1]):
+        memory.cursors[lane, delay] = -1
 
 
 @inner
@@ -92,53 +120,46 @@ def _move(tile: Floats, source: int, lane: int, memory: Lookback) -> None:
     for entry in range(min(counts[lane], entries.shape[1])):
         for column in range(entries.shape[2]):
             entries[lane, entry, column] = entries[source, entry, column]
-    for past in range(len(memory.times)):
-        memory.cursors[lane, past] = memory.cursors[source, past]
+    for delay in range(memory.cursors.shape[1]):
+        memory.cursors[lane, delay] = memory.cursors[source, delay]
 
 
 @compiled
 def follow_all(
     code: Integers,
     tile: Floats,
-    blank: Transfer,
+    blank: Floats,
     given: Transfer,
     wanted: Transfer,
     memory: Lookback,
     tapes: Rings,
+    lanes: Integers,
     orbits: Integers,
 ) -> None:
-    """Repeats `code`. An orbit begins as the one column of `blank` and its own of `given`,
-    and ends in `wanted`. `orbits` says which one a lane holds: at first its own number."""
+    """Repeats `code`. An orbit begins as `blank` and its column of `given`,
+    and ends in `wanted`. `lanes` are their numbers, and `orbits` at first the same."""
     total = wanted.values.shape[1]
     count = begun = min(total, LANES)
     for lane in range(count):
         _load(tile, lane, blank, given, lane, memory)
     while count:
-        line = 0
-        while line < len(code):
-            instruction, operand = code[line, 0], code[line, 1]
-            line += 1
-            if instruction == CALL:
-                run(operand, tile, tile, count)
-                continue
-            if instruction == SKIP:
-                is_set = False
-                for lane in range(count):
-                    is_set |= tile[operand, lane] != 0
-                line += 0 if is_set else code[line - 1, 2]
-                continue
-            for lane in range(count):
-                if instruction == RECALL:
-                    _recall(memory, tile, lane)
-                elif instruction == REMEMBER:
-                    _append(memory.rings, lane, tile, lane)
-                else:
-                    _append(tapes, orbits[lane], tile, lane)
+        for line in range(len(code)):
+            instruction = code[line, 0]
+            if instruction == CALL and code[line, 2] == ALWAYS:
+                run(code[line, 1], tile, tile, count)
+            elif instruction == CALL:
+                _call_where(code[line, 1], code[line, 2], code[line, 3], tile, count)
+            elif instruction == RECALL:
+                _recall(memory, tile, count)
+            elif instruction == REMEMBER:
+                _append(memory.rings, lanes, tile, count)
+            else:
+                _append(tapes, orbits, tile, count)
         for lane in range(count - 1, -1, -1):
             if tile[STATUS, lane] == RUNNING:
                 continue
             for index in range(len(wanted.rows)):
-                wanted.values[index, orbits[lane]] = tile[wanted.rows[index], lane]
+                wanted.values[index, orbits[lane]] = tile[np.uint64(wanted.rows[index]), lane]
             if begun < total:
                 _load(tile, lane, blank, given, begun, memory)
                 orbits[lane] = begun

@@ -5,7 +5,7 @@ from typing import cast
 
 from atlas._compiler.graph import ONE, ZERO, Node, apply, flag, where
 from atlas._model.model import Model
-from atlas._stepping.routine import Assignments, Stage, Status, assign, fused
+from atlas._stepping.routine import Assignments, Repeated, Stage, Status, assign
 from atlas._stepping.stepper import Stepper
 
 _ROUNDING = 1e-15
@@ -19,8 +19,7 @@ class MapStepper(Stepper):
         self.field.delays = [apply("round", lag) for lag in self.field.delays]
         self._has_trespassed = self.rows.one("has_trespassed")
         arguments = self.position + self.past
-        images = zip(self.field(arguments), self.position, self.field.domains, strict=True)
-        self.new = [_onto_edges(image, x, *domain) for image, x, domain in images]
+        self.new = [self._onto_edges(*image) for image in enumerate(self.field(arguments))]
         direction = self.tangent + self.past_tangent
         self._new_tangent = self.field.tangent(arguments, direction) if has_tangent else []
 
@@ -46,24 +45,25 @@ class MapStepper(Stepper):
 
     def repeated(self, watch: Assignments, count: int) -> list[Stage]:
         step = self.step(watch)
-        return step * count if self.past else fused([cast(Assignments, step[0])] * count, self.rows)
+        if self.past:
+            return step * count
+        clocks = dict.fromkeys([self.time, self.steps], self.time + count)
+        move = {row: v for row, v in cast(Assignments, step[0]).items() if row not in clocks}
+        return [Repeated(move, count), clocks]
 
     def checks(self) -> list[tuple[Node, Status]]:
         return self.checks_over(self.position, self.position)
 
     def checks_over(self, lows: list[Node], highs: list[Node]) -> list[tuple[Node, Status]]:
         """For several steps at once, given how far they ranged."""
-        return [
-            (self._has_trespassed > 0, Status.OUTSIDE),
-            *self.escapes(lows, highs, [ZERO] * len(lows)),
-        ]
+        is_outside = (self._has_trespassed > 0) | self.is_outside(lows, highs, [ZERO] * len(lows))
+        return [(is_outside, Status.OUTSIDE), *self.escapes(lows, highs)]
 
-
-def _onto_edges(image: Node, before: Node, low: float, high: float) -> Node:
-    """What only rounding puts outside the domain is on its edge."""
-    room = _ROUNDING * abs(before)
-    if math.isfinite(low):
-        image = where((image < low) & (image + room >= low), low, image)
-    if math.isfinite(high):
-        image = where((image > high) & (image - room <= high), high, image)
-    return image
+    def _onto_edges(self, state: int, image: Node) -> Node:
+        """What only rounding puts outside the domain is on its edge."""
+        (low, high), room = self.field.domains[state], _ROUNDING * abs(self.position[state])
+        if math.isfinite(low) and not (low <= 0 and self.field.never_negative[state]):
+            image = where((image < low) & (image + room >= low), low, image)
+        if math.isfinite(high):
+            image = where((image > high) & (image - room <= high), high, image)
+        return image

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atlas._compiler import machine
+from atlas._compiler import linker, machine
 from atlas._compiler.graph import (
     Node,
     Operand,
@@ -28,15 +28,28 @@ from atlas._stepping import loop
 Assignments = dict[Node, Node]
 
 
-class SkipIfZero(NamedTuple):
-    """Skips the next stages if the row is 0 in all lanes. They must leave such a lane alone."""
+class Fused(Assignments):
+    """Several stages as one. Computing `milestones` in turn keeps few values alive at a time."""
 
+    milestones: Sequence[Node] = ()
+
+
+class Repeated(NamedTuple):
+    """A stage that runs several times over."""
+
+    stage: Assignments
+    times: int
+
+
+class Occasional(NamedTuple):
+    """A stage that is skipped for lanes in which the row is 0, but must leave them alone if not."""
+
+    stage: Assignments
     row: Node
-    stages: int = 1
 
 
 # A number is one of the loop's own instructions.
-Stage = Assignments | SkipIfZero | int
+Stage = Assignments | Repeated | Occasional | int
 
 # Stages are fused into one program up to this many operations, which compile in about 0.3 s.
 _MOST_FUSED = 900
@@ -108,30 +121,41 @@ def cost(formulas: Iterable[Node]) -> int:
     return len(Program(formulas)._instructions)
 
 
+def followed_by(first: Assignments, second: Assignments) -> Assignments:
+    """One stage that does what the two do in turn."""
+    return first | assign(second, substitute(list(second.values()), first))
+
+
 def fused(stages: Sequence[Assignments], rows: Rows, later: Sequence[Stage] = ()) -> list[Stage]:
     """The stages as one, which keeps its values in registers, unless that would be too large.
 
     Of the rows without a name it assigns only those that the `later` stages read.
     """
     whole: Assignments = {}
+    milestones: list[Node] = []
     for stage in stages:
-        whole |= assign(stage, substitute(list(stage.values()), whole))
+        whole = followed_by(whole, stage)
+        milestones += [whole[row] for row in stage]
         if len(in_order(whole.values())) > _MOST_FUSED:
             return list(stages)
     read = set(in_order(value for s in later if isinstance(s, dict) for value in s.values()))
-    kept = {row: v for row, v in whole.items() if row in read or int(row.value) in rows.initial}
+    kept = Fused({r: v for r, v in whole.items() if r in read or int(r.value) in rows.initial})
+    needed = set(in_order(kept.values()))
+    kept.milestones = [value for value in milestones if value in needed]
     return [kept] if cost(kept.values()) <= 2 * _MOST_FUSED else list(stages)
 
 
 class Update(Program):
     """A stage as a program that works in place. It stores each value as early as it may."""
 
-    def __init__(self, stage: Assignments) -> None:
-        super().__init__(stage.values())
+    def __init__(self, stage: Assignments, repeats: int = 1, row: int = loop.ALWAYS) -> None:
+        milestones = stage.milestones if isinstance(stage, Fused) else ()
+        super().__init__([*milestones, *stage.values()])
+        self._repeats, self._row = repeats, row
         old = self._instructions
         reads = {int(row): place for place, (kind, _, row) in enumerate(old) if kind == "input"}
         stores: dict[int, list[tuple[int, int]]] = {}
-        for row, value in zip(numbers(stage), self._outputs, strict=True):
+        for row, value in zip(numbers(stage), self._outputs[len(milestones) :], strict=True):
             stores.setdefault(max(value, reads.get(row, 0)), []).append((value, row))
         new: list[Instruction] = []
         moved: list[int] = []
@@ -141,15 +165,20 @@ class Update(Program):
             new += [("store", (moved[value],), row) for value, row in stores.get(place, ())]
         self._instructions, self._outputs = tuple(new), ()
 
-    @functools.cached_property
-    def address(self) -> int:
-        # Wide vectors hide the latency of a long chain. A broad program has work enough without
-        # them, and compiles in half the time.
+    def line(self) -> tuple[int, int, int, int]:
+        """The loop's instruction for it."""
+        width = self._width()
+        address = machine.load(self._instructions, (), 0, loop.LANES, width, self._repeats)
+        return loop.CALL, address, self._row, width
+
+    def _width(self) -> int:
+        """A second vector hides the latency of a long chain. Any other program has work enough
+        without it, or is so short that the processor looks past its end."""
         depths: list[int] = []
         for _, arguments, _ in self._instructions:
             depths.append(1 + max((depths[argument] for argument in arguments), default=0))
-        is_broad = len(depths) > max(320, 8 * max(depths))
-        return machine.load(self._instructions, (), 0, loop.LANES, 4 if is_broad else 8)
+        is_chain = 100 < len(depths) < 8 * max(depths) and self._row == loop.ALWAYS
+        return (8 if "+avx512f" in linker.processor()[2] else 4) * (1 + is_chain)
 
 
 @dataclass(frozen=True)
@@ -158,10 +187,10 @@ class MemoryPlan:
 
     # The state of each earlier value.
     states: list[int]
-    entry: list[int]
-    times: list[int]
-    targets: list[list[int]]
-    columns: list[list[int]]
+    entry: int
+    parts: list[int]
+    times: int
+    recalled: int
 
 
 class Routine:
@@ -175,24 +204,22 @@ class Routine:
     ) -> None:
         self.height, self.named, self.initial = rows.count, rows.named, rows.initial
         self.memory, self.taped = memory, numbers(taped)
-        distinct = {id(stage): stage for stage in stages if isinstance(stage, dict) and stage}
-        updates = {key: Update(stage) for key, stage in distinct.items()}
-        self._lines: list[Update | tuple[int, int, int]] = []
-        for stage in stages:
-            if isinstance(stage, SkipIfZero):
-                self._lines.append((loop.SKIP, int(stage.row.value), stage.stages))
-            elif isinstance(stage, int):
-                self._lines.append((stage, 0, 0))
-            elif stage:
-                self._lines.append(updates[id(stage)])
+        distinct = {id(stage): stage for stage in stages if stage}
+        steps = {key: _prepared(stage) for key, stage in distinct.items()}
+        self._steps = [steps[id(stage)] for stage in stages if stage]
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "code"}
 
     @functools.cached_property
     def code(self) -> Integers:
-        lines = (
-            (loop.CALL, line.address, 0) if isinstance(line, Update) else line
-            for line in self._lines
-        )
-        return np.array(list(lines), np.int64)
+        lines = {s: s.line() if isinstance(s, Update) else (s, 0, 0, 0) for s in set(self._steps)}
+        return np.array([lines[step] for step in self._steps], np.int64)
+
+
+def _prepared(stage: Stage) -> Update | int:
+    if isinstance(stage, Repeated):
+        return Update(stage.stage, repeats=stage.times)
+    if isinstance(stage, Occasional):
+        return Update(stage.stage, row=int(stage.row.value))
+    return stage if isinstance(stage, int) else Update(stage)

@@ -35,7 +35,7 @@ class Stepper(ABC):
         self.steps, self.budget = rows.one("steps"), rows.one("budget")
         self.memory = Memory(self.field, rows, terms, has_tangent)
         # The earlier values that the equations read at `time`, and their tangents.
-        self.past = rows.several("past", len(self.field.delays))
+        self.past = rows.several("past", len(self.field.past_states))
         self.past_tangent = rows.several("past_tangent", len(self.past) * has_tangent)
 
     @abstractmethod
@@ -51,19 +51,22 @@ class Stepper(ABC):
     def routine(self, stages: Sequence[Stage], taped: Sequence[Node] = ()) -> Routine:
         return Routine(self.rows, stages, self.memory.plan, taped)
 
-    def escapes(
+    def is_outside(
         self, lows: Sequence[Node], highs: Sequence[Node], rooms: Sequence[Node]
-    ) -> list[tuple[Node, Status]]:
+    ) -> Node:
         """For an orbit that has ranged this far. A state may overshoot by its room."""
-        outside, huge = [], []
+        outside = []
         for state, (low, high) in enumerate(self.field.domains):
             if math.isfinite(low):
                 outside.append(lows[state] + rooms[state] < low)
             if math.isfinite(high):
                 outside.append(highs[state] - rooms[state] > high)
-            huge += [lows[state] <= -HUGE, highs[state] >= HUGE]
+        return any_of(outside)
+
+    def escapes(self, lows: Sequence[Node], highs: Sequence[Node]) -> list[tuple[Node, Status]]:
+        """From the range of the floats."""
+        huge = [low <= -HUGE for low in lows] + [high >= HUGE for high in highs]
         return [
-            (any_of(outside), Status.OUTSIDE),
             (any_of(huge), Status.HUGE),
             (any_of(~equal(x, x) for x in self.position), Status.UNDEFINED),
         ]
