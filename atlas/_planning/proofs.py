@@ -18,15 +18,14 @@ from atlas._planning.problem import Problem
 from atlas._planning.steps import SolveEquations
 from atlas._planning.trials import box_round_defaults
 from atlas._roots.branching import off_faces, within_range
-from atlas._roots.monotone import ladder
 from atlas._roots.prover import Prover
-from atlas._roots.tiles import Tiles
+from atlas._roots.tiles import Tiles, ladder
 
 # Interval operations at one grid point. A triple root in a plane takes some 12,000 boxes.
 BUDGET = 25_000_000
 # Beyond so many unknowns a proof at a special point ends quickly or not at all.
 _FEW_UNKNOWNS = 4
-# The monotone solver holds a dozen copies of its equation, and they all have to be compiled.
+# With more operations, ranges over a whole tile of the grid are too wide to prove anything.
 _LARGEST_MONOTONE = 150
 
 Formulas = Sequence[tuple[Expr, Expr]]

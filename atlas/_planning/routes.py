@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from atlas._compiler.calculus import NOISE, Derivative, Magnitude
+from atlas._compiler.calculus import NOISE, Magnitude
 from atlas._compiler.enclosures import ALWAYS, both
 from atlas._compiler.graph import (
     NAN,
@@ -16,7 +16,6 @@ from atlas._compiler.graph import (
     in_order,
     inputs,
     is_finite,
-    substitute,
     where,
 )
 from atlas._compiler.program import Program
@@ -36,7 +35,7 @@ from atlas._planning.steps import (
 from atlas._roots import finder
 from atlas._roots.candidates import Stage
 from atlas._roots.linear import LinearStage
-from atlas._roots.monotone import MonotoneStage, Sample, monotone_solver
+from atlas._roots.monotone import MonotoneStage, halley_step
 from atlas._roots.polynomial import PolynomialStage
 from atlas._roots.quadratic import QuadraticStage, quadratic_solver
 
@@ -161,10 +160,7 @@ class _RouteBuilder:
         if tiles is None:
             return prover
         self._define_ready(derivation)
-        value = self._translate(step.equations[0])
-        rows = [value, Derivative(x)(value), Magnitude()(value)]
-        solver = monotone_solver(lambda at: Sample(at, *substitute(rows, {x: at})), tiles.ladder)
-        return MonotoneStage(solver, tiles, prover)
+        return MonotoneStage(halley_step(self._translate(step.equations[0]), x), tiles, prover)
 
     def _settle(self, derivation: Derivation) -> Program:
         """Fill in the other states, and hold the result against the original equations."""

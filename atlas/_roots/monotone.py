@@ -1,114 +1,189 @@
-"""The root of an equation that can have only one, as one branch-free formula.
+"""The root of an equation that can have only one.
 
-Bisection over a short ladder finds the bracket, and a few interpolations the root. That there is no
-other is proved for a whole tile of the grid at once. Any other point gets a proof of its own.
+That there is no other is proved for a whole tile of the grid at once. Any other point gets a proof
+of its own. The neighbours' roots give the start, and yet they leave no trace in the digits: the
+last step always begins at the root rounded to 24 bits.
 """
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from atlas._compiler.calculus import NOISE
-from atlas._compiler.graph import NAN, Node, all_of, constant, equal, where
-from atlas._compiler.lanes import Floats, Points
+from atlas._compiler.calculus import NOISE, Derivative, Magnitude
+from atlas._compiler.graph import NAN, Node, apply, equal, larger, where
+from atlas._compiler.jit import compiled, inner
+from atlas._compiler.lanes import LANES, Floats, Integers, Points, input_tile, load_lane, run
 from atlas._compiler.program import Program
-from atlas._roots.branching import within_range
 from atlas._roots.candidates import Doubts, Partial
-from atlas._roots.newton import Box
+from atlas._roots.polynomial import middle
 from atlas._roots.prover import Prover
 from atlas._roots.tiles import Tiles
 
-_RUNGS = 1.0372 * 10 ** np.array([-12, -6, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 5, 8])
-_INTERPOLATIONS = 5
-
-
-class Sample(NamedTuple):
-    x: Node
-    value: Node
-    slope: Node
-    size: Node
+# The outputs of a step.
+_ROOT, _SIZE, _ROUNDED, _SIDE = range(4)
+_BITS = 24
+# What a point does in each of its passes: it follows a guess, tries both ends, and then brackets.
+_AT_LOWER, _AT_UPPER, _LAST_PASS = 4, 5, 70
+_SHORTEST_ROW = 4 * LANES
 
 
 @dataclass(frozen=True)
 class MonotoneStage:
-    """`solver` gives the root and its magnitude. That is −1 if there is none, and NaN if unsure."""
-
-    solver: Program
+    step: Program
     tiles: Tiles
     prover: Prover
 
     def advance(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
-        table = self.solver.at(points, *partial)
-        sizes = table[1]
-        if (covered := self.tiles.cover(points)) is not None:
-            sizes = np.where(covered[partial.owners], sizes, np.nan)
+        covered = self.tiles.cover(points)
+        if covered is not None and not covered.any():
+            return self._proved(points, partial, doubts)
+        table = self._quickly(points, partial.owners)
+        sizes = table[_SIZE]
+        if covered is not None:
+            sizes[~covered[partial.owners]] = np.nan
         found, rest = np.flatnonzero(sizes >= 0), np.flatnonzero(np.isnan(sizes))
         solved = partial.extend(found, table.take(found, axis=1))
-        if not len(rest):
-            return solved
-        # The formula's digits stand wherever it is right, so that no result depends on its tile.
-        owners, proved = self.prover.advance(points, partial.select(rest), doubts)
-        quick = table.take(np.searchsorted(partial.owners, owners), axis=1)
-        agrees = (np.bincount(owners)[owners] == 1) & (quick[1] >= 0)
-        agrees &= np.abs(quick[0] - proved[0]) <= NOISE * (10 * quick[1] + proved[1])
-        return solved.plus(Partial(owners, np.where(agrees, quick, proved)))
+        return (
+            solved.plus(self._proved(points, partial.select(rest), doubts)) if len(rest) else solved
+        )
+
+    def _quickly(self, points: Points, owners: Integers) -> Floats:
+        """The roots above their magnitudes, which are −1 if there is none and NaN if unsure."""
+        # A row is what lies between two values of the slowest axis.
+        row = int((points.columns != points.columns[:, :1]).argmax(axis=1).max(initial=1))
+        row *= math.ceil(_SHORTEST_ROW / row)
+        table, (lower, upper) = np.empty((2, len(owners))), self.tiles.ladder[[0, -1]]
+        tiles = input_tile(points, 1), np.empty((len(self.step), LANES))
+        search = _Search(*np.empty((2, row), np.int64), *np.empty((5, row)))
+        _solve_rows(self.step.address, points, owners, lower, upper, *tiles, search, table)
+        return table
+
+    def _proved(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
+        """The step's digits stand wherever it is right, so that no result depends on its tile."""
+        owners, proved = self.prover.advance(points, partial, doubts)
+        rounded = self.step.at(points, owners, proved[:1])[_ROUNDED]
+        quick = self.step.at(points, owners, rounded[None])[: _SIZE + 1]
+        agrees = np.bincount(owners)[owners] == 1
+        agrees &= np.abs(quick[_ROOT] - proved[0]) <= NOISE * (10 * quick[_SIZE] + proved[1])
+        return Partial(owners, np.where(agrees, quick, proved))
 
 
-def ladder(domain: Box) -> Floats:
-    """The ends of one unknown's range, and some numbers of every magnitude between them."""
-    (lower,), (upper,) = within_range(domain)
-    rungs = np.concatenate([-_RUNGS[::-1], _RUNGS])
-    return np.array([lower, *rungs[(lower < rungs) & (rungs < upper)], upper])
+def halley_step(value: Node, x: Node) -> Program:
+    """Gives the next estimate; its magnitude if it is final, else NaN; the estimate rounded; and
+    the sign of the value, which is halved where rounding may have decided it.
 
-
-def monotone_solver(sample: Callable[[Node], Sample], ladder: Floats) -> Program:
-    rungs = ladder[1:-1].tolist() or [ladder.mean()]
-    low, high = sample(constant(ladder[0])), sample(constant(ladder[-1]))
-    direction = where(low.value < high.value, 1, -1)
-    checks = [(abs(e.value) > 100 * NOISE * e.size) | (abs(e.value) > 1e300) for e in (low, high)]
-    crosses = (low.value * direction < 0) & (high.value * direction > 0)
-    above: list[Node] = []
-    for _ in range(math.ceil(math.log2(len(rungs) + 1))):
-        probe = sample(_bisect(rungs, above))
-        above.append(probe.value * direction < 0)
-        checks.append(equal(probe.value, probe.value))
-        low, high = _choose(above[-1], probe, low), _choose(above[-1], high, probe)
-    for _ in range(_INTERPOLATIONS):
-        probe = sample(_interpolate(low, high))
-        beyond = probe.value * direction < 0
-        low, high = _choose(beyond, probe, low), _choose(beyond, high, probe)
-    step = probe.value / probe.slope
-    reached = (abs(step) <= 1e-8 * abs(probe.x)) & (probe.slope * direction > 0)
-    size = where(crosses, where(reached, abs(probe.size / probe.slope), NAN), -1)
-    return Program([probe.x - step, where(all_of(checks), size, NAN)])
-
-
-def _bisect(rungs: Sequence[float], above: Sequence[Node]) -> Node:
-    """The middle rung of those that the earlier answers leave."""
-    middle = len(rungs) // 2
-    if not above or len(rungs) == 1:
-        return constant(rungs[middle])
-    halves = rungs[middle + 1 :] or rungs[middle:], rungs[:middle]
-    return where(above[0], *(_bisect(half, above[1:]) for half in halves))
-
-
-def _choose(condition: Node, one: Sample, other: Sample) -> Sample:
-    return Sample(*(where(condition, a, b) for a, b in zip(one, other, strict=True)))
-
-
-def _interpolate(low: Sample, high: Sample) -> Node:
-    """The cubic for x as a function of the value; Newton's step or the middle if that is wild."""
-    flip = abs(high.value * low.slope) < abs(low.value * high.slope)
-    near, far = _choose(flip, high, low), _choose(flip, low, high)
-    width, rise = far.x - near.x, far.value - near.value
-    step, share = -near.value / near.slope, -near.value / rise
-    first, last = rise / near.slope, rise / far.slope
-    cubic = step + share * share * (
-        3 * width - 2 * first - last + share * (first + last - 2 * width)
+    It is final if x is its rounded value by so wide a margin that no other x can be so too.
+    """
+    by_x, size = Derivative(x), Magnitude()(value)
+    inverse = 1 / by_x(value)
+    newton = value * inverse
+    curvature = newton * by_x(by_x(value)) * inverse
+    root, spread = x - newton / larger(1 - 0.5 * curvature, 0.25), abs(size * inverse)
+    last_bit = apply("exponent", larger(abs(root), 1e-200)) - (_BITS - 1)
+    scale = apply("two_to", -last_bit)
+    whole = apply("round", root * scale)
+    rounded = whole * apply("two_to", last_bit)
+    margin = 0.5 - abs(root * scale - whole)
+    is_final = (
+        equal(rounded, x) & (abs(curvature) < 3e-5) & (margin > 4 * NOISE * spread * scale + 1e-7)
     )
-    tame = (abs(last) <= 3 * abs(width)) & (abs(cubic - step) <= abs(step))
-    x = near.x + where(tame, cubic, step)
-    return where((low.x <= x) & (x <= high.x), x, near.x + 0.5 * width)
+    weight = where((abs(value) > 100 * NOISE * size) | (abs(value) > 1e300), 1, 0.5)
+    side = where(value < 0, -weight, where(value >= 0, weight, NAN))
+    return Program([root, where(is_final, spread, NAN), rounded, side])
+
+
+class _Search(NamedTuple):
+    """The places in a row that are still `open`; and for each place, how far its search is."""
+
+    open: Integers
+    passes: Integers
+    x: Floats
+    low: Floats
+    high: Floats
+    side_below: Floats
+    last_move: Floats
+
+
+@compiled
+def _solve_rows(
+    address: int,
+    points: Points,
+    owners: Integers,
+    lower: float,
+    upper: float,
+    tile: Floats,
+    outputs: Floats,
+    search: _Search,
+    table: Floats,
+) -> None:
+    row, unknown = len(search.open), len(tile) - 1
+    for first in range(0, len(owners), row):
+        count = min(row, len(owners) - first)
+        for place in range(count):
+            guess = _extrapolated(table, first + place, row)
+            is_inside = lower < guess < upper
+            search.open[place], search.passes[place] = place, 0 if is_inside else _AT_LOWER
+            search.x[place] = guess if is_inside else lower
+        while count:
+            kept = 0
+            for start in range(0, count, LANES):
+                lanes = min(LANES, count - start)
+                for lane in range(lanes):
+                    place = np.uint64(search.open[np.uint64(start + lane)])
+                    load_lane(tile, lane, points, np.uint64(owners[np.uint64(first) + place]))
+                    tile[unknown, lane] = search.x[place]
+                run(address, tile, outputs, lanes)
+                for lane in range(lanes):
+                    place = np.uint64(search.open[np.uint64(start + lane)])
+                    root, size = outputs[_ROOT, lane], outputs[_SIZE, lane]
+                    if not (size >= 0 and lower < root < upper):
+                        proposal, side = outputs[_ROUNDED, lane], outputs[_SIDE, lane]
+                        root, size = math.nan, _move(search, place, proposal, side, lower, upper)
+                        search.open[np.uint64(kept)] = place
+                        kept += size == 0
+                    table[_ROOT, np.uint64(first) + place] = root
+                    table[_SIZE, np.uint64(first) + place] = size
+            count = kept
+
+
+@inner
+def _extrapolated(table: Floats, index: int, row: int) -> float:
+    """From the same place in as many of the last three rows as have a root there."""
+    last = table[_ROOT, np.uint64(index - row)] if index >= row else math.nan
+    second = table[_ROOT, np.uint64(index - 2 * row)] if index >= 2 * row else math.nan
+    third = table[_ROOT, np.uint64(index - 3 * row)] if index >= 3 * row else math.nan
+    if math.isnan(second):
+        return float(last)
+    return float(2 * last - second if math.isnan(third) else 3 * (last - second) + third)
+
+
+@inner
+def _move(
+    search: _Search, place: int, proposal: float, side: float, lower: float, upper: float
+) -> float:
+    """Chooses the next x and gives 0; or gives −1 if there is no root, and NaN if unsure."""
+    done, x = search.passes[place], search.x[place]
+    search.passes[place] = done + 1
+    if done < _AT_LOWER:
+        if done + 1 == _AT_LOWER or not lower < proposal < upper:
+            search.passes[place], proposal = _AT_LOWER, lower
+    elif not abs(side) >= (1 if done <= _AT_UPPER else 0.5) or done == _LAST_PASS:
+        return math.nan
+    elif done == _AT_LOWER:
+        search.side_below[place], proposal = side, upper
+    elif done == _AT_UPPER:
+        if side == search.side_below[place]:
+            return -1.0
+        search.low[place], search.high[place], search.last_move[place] = lower, upper, math.inf
+        proposal = 1.0 if lower < 1 < upper else middle(lower, upper)
+    else:
+        (search.low if side * search.side_below[place] > 0 else search.high)[place] = x
+        low, high, move = search.low[place], search.high[place], abs(proposal - x)
+        is_near = 0 < move < 1e-6 * abs(x)  # rounding may have put it outside the bracket
+        if not (is_near or (low < proposal < high and move < 0.6 * search.last_move[place])):
+            proposal, move = middle(low, high), math.inf
+        search.last_move[place] = move
+    search.x[place] = proposal
+    return 0.0

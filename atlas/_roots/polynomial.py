@@ -215,14 +215,14 @@ def _root_between(row: Floats, degree: int, left: float, right: float, rising: b
         if left < x - step < right and (iteration < 4 or abs(step) < 0.6 * previous):
             x, previous = x - step, abs(step)
         else:
-            x, previous = _middle(left, right), math.inf
+            x, previous = middle(left, right), math.inf
             if not left < x < right:
                 break
     return x
 
 
 @inner
-def _middle(left: float, right: float) -> float:
+def middle(left: float, right: float) -> float:
     """Halfway in orders of magnitude where the ends are far apart, or infinite."""
     if left < 0 < right:
         return 0.0

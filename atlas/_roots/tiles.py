@@ -13,11 +13,14 @@ from atlas._compiler.graph import equal, inputs
 from atlas._compiler.lanes import Flags, Floats, Points
 from atlas._compiler.program import Listing
 from atlas._compiler.tape import HIGH, LOW, Tape
+from atlas._roots.branching import within_range
+from atlas._roots.newton import Box
 
 _MOST_BOXES = 20_000
 _MOST_SPLITS = 40
 # Fewer points are proved sooner one by one.
 _FEWEST_POINTS = 256
+_RUNGS = 1.0372 * 10 ** np.array([-12, -6, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 5, 8])
 
 Ends = tuple[float, ...]
 
@@ -52,6 +55,13 @@ class Tiles:
         turns = [turn for row in wide or [-1] for turn in (-1, row)]
         tape = _crossings(self.equation, len(lowest))
         return any(_always(tape, output, boxes, turns) for output in range(2))
+
+
+def ladder(domain: Box) -> Floats:
+    """The ends of one unknown's range, and some numbers of every magnitude between them."""
+    (lower,), (upper,) = within_range(domain)
+    rungs = np.concatenate([-_RUNGS[::-1], _RUNGS])
+    return np.array([lower, *rungs[(lower < rungs) & (rungs < upper)], upper])
 
 
 def _rounded_up(value: float) -> float:
