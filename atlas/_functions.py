@@ -106,6 +106,11 @@ def _atan2(f: Rule, y: Any, x: Any) -> Any:
     return f("if", radius <= 0, 0, 2 * f("atan", tangent))
 
 
+def _sinh(f: Rule, x: Any) -> Any:
+    growth = f("expm1", abs(x))
+    return f("if", x < 0, -growth, growth) * (0.5 + 0.5 / (growth + 1))
+
+
 def _cosh(f: Rule, x: Any) -> Any:
     growth = f("exp", abs(x))
     return 0.5 * growth + 0.5 / growth
@@ -194,7 +199,7 @@ FUNCTIONS: dict[str, Function] = {
     "sin": _smooth("sin", lambda f, x, y: f("cos", x), course=Course.WAVE, crest=math.pi / 2),
     "cos": _smooth("cos", lambda f, x, y: -f("sin", x), course=Course.WAVE),
     "tan": _smooth("tan", lambda f, x, y: 1 + y * y, course=Course.BRANCHES),
-    "sinh": _smooth("sinh", lambda f, x, y: f("cosh", x)),
+    "sinh": _smooth("sinh", lambda f, x, y: f("cosh", x), expansion=_sinh),
     "cosh": _smooth("cosh", lambda f, x, y: f("sinh", x), course=Course.VALLEY, expansion=_cosh),
     "tanh": _smooth("tanh", lambda f, x, y: (1 / f("cosh", x)) ** 2, expansion=_tanh),
     "asin": _smooth("asin", lambda f, x, y: 1 / f("sqrt", 1 - x * x), r"\arcsin", domain=_UNIT),

@@ -1,5 +1,6 @@
-"""exp, log and powers from arithmetic alone, which is several times faster on vectors than libm."""
+"""The usual functions from arithmetic alone, which is several times faster on vectors than libm."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -8,6 +9,14 @@ from atlas._compiler.graph import NAN, Node, apply, equal, horner, where
 # ln 2 in two parts, the first so short that its product with any exponent is exact.
 _LN2_HIGH = 0.693145751953125
 _LN2_LOW = 1.4286068203094173e-06
+# π/2 likewise, for angles up to the farthest. The C library has the digits for those beyond.
+_QUARTER_TURN = (
+    1.5707963267341256,
+    6.077100506303966e-11,
+    2.0222662487111665e-21,
+    8.4784276603689e-32,
+)
+_FARTHEST_ANGLE = 1e6
 
 
 def _series(coefficients: list[float], x: Node) -> Node:
@@ -54,6 +63,31 @@ def _pow(base: Node, exponent: Node) -> Node:
     return where(equal(exponent, 0), 1, signed)
 
 
+def _sine_and_cosine(x: Node) -> tuple[Node, Node]:
+    quarters = apply("round", x * (2 / math.pi))
+    reduced = x
+    for part in _QUARTER_TURN:
+        reduced -= quarters * part
+    square = reduced * reduced
+    odd, even = (
+        _series([(-1) ** (k // 2) / math.factorial(k) for k in range(lowest, 18, 2)], square)
+        for lowest in (3, 2)
+    )
+    sine, cosine = reduced + reduced * square * odd, 1 + square * even
+    quadrant = quarters - 4 * apply("round", quarters * 0.25)
+    is_turned = equal(abs(quadrant), 1)
+    sine, cosine = where(is_turned, cosine, sine), where(is_turned, sine, cosine)
+    return where(abs(quadrant - 0.5) > 1, -sine, sine), where(
+        abs(quadrant + 0.5) > 1, -cosine, cosine
+    )
+
+
+def _periodic(name: str, x: Node) -> Node:
+    sine, cosine = _sine_and_cosine(x)
+    value = {"sin": sine, "cos": cosine, "tan": sine / cosine}[name]
+    return apply(f"rarely_{name}", abs(x) > _FARTHEST_ANGLE, x, value)
+
+
 def _max(left: Node, right: Node) -> Node:
     return where(left < right, right, where(left >= right, left, NAN))
 
@@ -65,4 +99,5 @@ EXPANSIONS: dict[str, Callable[..., Node]] = {
     "log1p": _log1p,
     "pow": _pow,
     "max": _max,
+    **{name: functools.partial(_periodic, name) for name in ("sin", "cos", "tan")},
 }

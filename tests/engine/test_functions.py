@@ -8,7 +8,7 @@ import sympy
 from atlas import InputError
 from atlas._bifurcations import jets
 from atlas._compiler.calculus import Derivative
-from atlas._compiler.graph import inputs
+from atlas._compiler.graph import apply, inputs
 from atlas._compiler.program import Program
 from atlas._compiler.translate import Translator
 from atlas._functions import CALLABLE, FUNCTIONS, value_of
@@ -84,6 +84,36 @@ def test_values_at_special_points(name, arguments, expected):
     assert Program([formula])(np.array(arguments, float)[:, None]) == expected
     assert value_of(name, *arguments) == expected
     assert float(symbolic(name, *map(sympy.Rational, arguments))) == expected
+
+
+def hard_angles():
+    """Of every size, and the floats next to multiples of π/2, where the reduction cancels most."""
+    random = np.random.default_rng(0)
+    quarters = [*range(9), 29, 409102, 204551, *(10 ** random.uniform(0, 7, 300)).astype(int)]
+    with mpmath.workprec(200):
+        close = np.array([float(int(k) * mpmath.pi / 2) for k in quarters])
+    sizes = [
+        random.uniform(0, 7, 600),
+        10 ** random.uniform(-30, 7, 300),
+        10.0 ** np.arange(5, 309),
+    ]
+    angles = np.concatenate([close, np.nextafter(close, 9e9), *sizes])
+    return random.permutation(angles) * random.choice([-1, 1], len(angles))
+
+
+@pytest.mark.parametrize("name", ["sin", "cos", "tan", "sinh"])
+def test_compiled_values_keep_well_within_the_bound_that_proofs_rely_on(name):
+    x = hard_angles()
+    x = x[abs(x) < 709] if name == "sinh" else x
+    program = Program([apply(name, *inputs(1))])
+    (found,) = program(x[None])
+    with mpmath.workprec(100):
+        exact = [reference(name)(mpmath.mpf(angle)) for angle in x]
+        errors = [abs(f - e) / abs(e) for f, e in zip(found, exact, strict=True) if abs(e) > 1e-300]
+    assert max(errors) < (FUNCTIONS[name].ulps - 2) * 2.0**-52
+    np.testing.assert_array_equal([program(np.array([[a]]))[0, 0] for a in x[:50]], found[:50])
+    special = np.array([0, np.inf, -np.inf, np.nan])
+    np.testing.assert_array_equal(program(special[None])[0], value_of(name, special))
 
 
 def test_an_unknown_function_is_named():
