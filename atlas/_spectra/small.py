@@ -124,18 +124,34 @@ def _quadratic(c: Node, b: Node) -> list[Complex]:
 
 
 def _cubic(d: Node, c: Node, b: Node) -> list[Complex]:
-    """Newton's method from beyond an outer real root converges monotonically; then deflate."""
+    """An outer real root, which is far from the others unless all are close; then deflate.
+
+    At a distance t from the inflection, to the side of that root, the cubic is t³ + p·t − q. The
+    start is right if either term is negligible, and never off by more than a third.
+    """
     values, slopes = (d, c, b, ONE), (c, 2 * b, 3)
     inflection = b * (-1 / 3)
-    value, slope = horner(values, inflection), horner(slopes, inflection)
-    reach = apply("exp", apply("log", abs(value)) * (1 / 3))
-    reach = where(slope < 0, 1.324718 * larger(reach, sqrt(abs(slope))), reach)
-    x = inflection - where(value < 0, -reach, reach)
-    for _ in range(7):
-        x = x - horner(values, x) / horner(slopes, x)
+    value, p = horner(values, inflection), horner(slopes, inflection)
+    q = abs(value)
+    reach = abs(p) + _rough_power(q, 2 / 3)
+    t = where(p < 0, sqrt(reach), q / reach)
+    for _ in range(2):  # Halley's method
+        height, slope = (t * t + p) * t - q, 3 * (t * t) + p
+        t -= height * slope / (slope * slope - 3 * t * height)
+    x = inflection - where(value < 0, -t, t)
+    for _ in range(2):
+        x -= horner(values, x) / horner(slopes, x)
     is_large = abs(x) * x * x > abs(d)
     product = where(is_large, -d / x, c + (b + x) * x)
     return [Complex(x), *_quadratic(product, where(is_large, (product - c) / x, b + x))]
+
+
+def _rough_power(x: Node, exponent: float) -> Node:
+    """To a few percent: the logarithm and its inverse are straight between powers of 2."""
+    twos = apply("exponent", x)
+    logarithm = (twos + x * apply("two_to", -twos)) * exponent - exponent
+    whole = apply("floor", logarithm)
+    return apply("two_to", whole) * (logarithm - whole + 1)
 
 
 def _quartic(e: Node, d: Node, c: Node, b: Node) -> list[Complex]:
