@@ -1,6 +1,7 @@
 """Calling a program from Numba, on a tile: one row an input or output, one lane a grid point."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,9 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 LANES = 64
+
+# For an index in a hot loop: Numba would test a signed one for counting from the end.
+unsigned = cast(Callable[[int], int], np.uint64)
 
 
 class Points(NamedTuple):
@@ -64,7 +68,7 @@ def load_lanes(
     for column in range(len(points.varying)):
         row, values = tile[points.varying[column]], points.columns[column]
         for lane in range(count):
-            row[lane] = values[np.uint64(mine[lane])]
+            row[lane] = values[unsigned(mine[lane])]
     for extra in range(len(known)):
         copy(known[extra, start:], tile[len(points.fixed) + extra], count)
 

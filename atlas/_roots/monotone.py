@@ -14,7 +14,16 @@ import numpy as np
 from atlas._compiler.calculus import NOISE, Derivative, Magnitude
 from atlas._compiler.graph import NAN, Node, apply, equal, larger, where
 from atlas._compiler.jit import compiled, inner
-from atlas._compiler.lanes import LANES, Floats, Integers, Points, input_tile, load_lane, run
+from atlas._compiler.lanes import (
+    LANES,
+    Floats,
+    Integers,
+    Points,
+    input_tile,
+    load_lane,
+    run,
+    unsigned,
+)
 from atlas._compiler.program import Program
 from atlas._roots.candidates import Doubts, Partial
 from atlas._roots.polynomial import middle
@@ -131,29 +140,29 @@ def _solve_rows(
             for start in range(0, count, LANES):
                 lanes = min(LANES, count - start)
                 for lane in range(lanes):
-                    place = np.uint64(search.open[np.uint64(start + lane)])
-                    load_lane(tile, lane, points, np.uint64(owners[np.uint64(first) + place]))
+                    place = unsigned(search.open[unsigned(start + lane)])
+                    load_lane(tile, lane, points, unsigned(owners[unsigned(first) + place]))
                     tile[unknown, lane] = search.x[place]
                 run(address, tile, outputs, lanes)
                 for lane in range(lanes):
-                    place = np.uint64(search.open[np.uint64(start + lane)])
+                    place = unsigned(search.open[unsigned(start + lane)])
                     root, size = outputs[_ROOT, lane], outputs[_SIZE, lane]
                     if not (size >= 0 and lower < root < upper):
                         proposal, side = outputs[_ROUNDED, lane], outputs[_SIDE, lane]
                         root, size = math.nan, _move(search, place, proposal, side, lower, upper)
-                        search.open[np.uint64(kept)] = place
+                        search.open[unsigned(kept)] = place
                         kept += size == 0
-                    table[_ROOT, np.uint64(first) + place] = root
-                    table[_SIZE, np.uint64(first) + place] = size
+                    table[_ROOT, unsigned(first) + place] = root
+                    table[_SIZE, unsigned(first) + place] = size
             count = kept
 
 
 @inner
 def _extrapolated(table: Floats, index: int, row: int) -> float:
     """From the same place in as many of the last three rows as have a root there."""
-    last = table[_ROOT, np.uint64(index - row)] if index >= row else math.nan
-    second = table[_ROOT, np.uint64(index - 2 * row)] if index >= 2 * row else math.nan
-    third = table[_ROOT, np.uint64(index - 3 * row)] if index >= 3 * row else math.nan
+    last = table[_ROOT, unsigned(index - row)] if index >= row else math.nan
+    second = table[_ROOT, unsigned(index - 2 * row)] if index >= 2 * row else math.nan
+    third = table[_ROOT, unsigned(index - 3 * row)] if index >= 3 * row else math.nan
     if math.isnan(second):
         return float(last)
     return float(2 * last - second if math.isnan(third) else 3 * (last - second) + third)

@@ -7,7 +7,7 @@ import numpy as np
 
 from atlas._compiler.calculus import NOISE
 from atlas._compiler.jit import compiled, inner
-from atlas._compiler.lanes import Flags, Floats, Integers, Points
+from atlas._compiler.lanes import Flags, Floats, Integers, Points, unsigned
 from atlas._compiler.program import Program
 from atlas._roots.candidates import Doubts, Partial
 
@@ -87,7 +87,7 @@ def _evaluate(coefficients: Floats, degree: int, x: float) -> tuple[float, float
     for power in range(degree - 1, -1, -1):
         bend = bend * x + slope
         slope = slope * x + value
-        value = value * x + coefficients[np.uint64(power)]
+        value = value * x + coefficients[unsigned(power)]
     return value, slope, bend
 
 
@@ -95,7 +95,7 @@ def _evaluate(coefficients: Floats, degree: int, x: float) -> tuple[float, float
 def _magnitude(sizes: Floats, degree: int, x: float) -> float:
     size = 0.0
     for power in range(degree, -1, -1):
-        size = size * abs(x) + sizes[np.uint64(power)]
+        size = size * abs(x) + sizes[unsigned(power)]
     return size
 
 

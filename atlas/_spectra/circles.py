@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from atlas._compiler.jit import inner
-from atlas._compiler.lanes import Floats, Integers
+from atlas._compiler.lanes import Floats, Integers, unsigned
 from atlas._spectra.complexes import modulus, raised, reciprocal, rough_size, scaled
 from atlas._spectra.verdict import MARGIN
 
@@ -56,18 +56,18 @@ def gather(terms: Floats, powers: Integers, parts: Parts) -> int:
 @inner
 def polynomial(parts: Parts, part: int, z: complex) -> tuple[complex, complex, complex, float]:
     """The value, slope, bend and magnitude of a part without its lag."""
-    row, near, degree = np.uint64(part), z - 1, parts.degrees[np.uint64(part)]
+    row, near, degree = unsigned(part), z - 1, parts.degrees[unsigned(part)]
     value, size = (
-        complex(parts.coefficients[row, np.uint64(degree)]),
-        parts.sizes[row, np.uint64(degree)],
+        complex(parts.coefficients[row, unsigned(degree)]),
+        parts.sizes[row, unsigned(degree)],
     )
     if degree == 0:
         return value, 0j, 0j, size
     slope = bend = 0j
     for power in range(degree - 1, -1, -1):
         bend, slope = bend * near + slope, slope * near + value
-        value = value * near + parts.coefficients[row, np.uint64(power)]
-        size = size * rough_size(near) + parts.sizes[row, np.uint64(power)]
+        value = value * near + parts.coefficients[row, unsigned(power)]
+        size = size * rough_size(near) + parts.sizes[row, unsigned(power)]
     return value, slope * z, (slope + (bend + bend) * z) * z, size
 
 
@@ -77,7 +77,7 @@ def _greatest_bend(parts: Parts, part: int, radius: float, reach: float) -> floa
     value = slope = bend = 0.0
     for power in range(parts.degrees[part], -1, -1):
         bend, slope = bend * reach + slope, slope * reach + value
-        value = value * reach + abs(parts.coefficients[part, np.uint64(power)])
+        value = value * reach + abs(parts.coefficients[part, unsigned(power)])
     return (slope + 2 * bend * radius) * radius
 
 

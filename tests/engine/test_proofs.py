@@ -10,7 +10,7 @@ import sympy
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from atlas import Stability
+from atlas import Stability, load_model
 from atlas._engine import load_kernel
 from tests.engine.support import POSITIVE, assert_equilibria, equilibria, model, states
 
@@ -166,6 +166,22 @@ def test_the_shortcut_for_one_root_holds_only_where_it_is_proved():
     for part in (slice(400), slice(7, 8), slice(400, None)):
         alone = kernel.solve({"a": 5.1, "b": b[part]}, layout)["position"]
         np.testing.assert_array_equal(alone, whole[part])
+
+
+@pytest.mark.parametrize("count", [200, 2000], ids=["a proof each", "other neighbours"])
+def test_neighbours_give_a_root_its_start_but_none_of_its_digits(count):
+    kernel = load_kernel(load_model("hassell"))
+    b, c, R = np.meshgrid(*(np.linspace(0.3, 9, n) for n in (9, 17, 19)), indexing="ij")
+    grid = {"b": b.ravel(), "c": c.ravel(), "R": R.ravel()}
+    layout = kernel.layout(grid)
+    H, P = kernel.solve(grid, layout)["position"][:, -1].T
+    exists = grid["c"] * (grid["R"] ** (1 / grid["b"]) - 1) > 1
+    np.testing.assert_array_equal(np.isfinite(P), exists)
+    growth = grid["R"] * np.exp(-grid["c"] * P) / (1 + H) ** grid["b"]
+    np.testing.assert_allclose(growth[exists], 1, rtol=2e-14)
+    chosen = np.random.default_rng(0).permutation(len(P))[:count]
+    again = kernel.solve({name: axis[chosen] for name, axis in grid.items()}, layout)
+    np.testing.assert_array_equal(again["position"][:, -1, 1], P[chosen])
 
 
 def test_a_proof_that_runs_out_is_undetermined():
