@@ -88,8 +88,4 @@ def _solve(request: Request, pace: Pace) -> tuple[xr.Dataset, dict[str, int]]:
     with workers_at_hand(pace.threads) as workers:
         for excess in workers.run(tasks):
             overflow |= {name: max(most, overflow.get(name, 0)) for name, most in excess.items()}
-    variables = {
-        schema.kind.called(v.name): xr.Variable(schema.dimensions(v), array, v.attributes)
-        for v, array in arrays.items()
-    }
-    return xr.Dataset(variables, schema.coordinates(), schema.attributes()), overflow
+    return schema.dataset(arrays), overflow

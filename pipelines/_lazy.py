@@ -44,16 +44,12 @@ def lazy_dataset(solver: Solver, schema: Schema, blocks: Blocks) -> xr.Dataset:
     name, chunks, axes = f"solve-{task.token}", blocks.chunks, tuple(schema.grid.axes)
     layer = blockwise(task, name, axes, ArraySliceDep(chunks), axes, numblocks={})  # type: ignore[no-untyped-call]
     solutions = da.Array(HighLevelGraph.from_collections(name, layer), name, chunks, dtype=object)  # type: ignore[no-untyped-call]
-    variables = {
-        schema.kind.called(v.name): _variable(schema, v, solutions, task.token)
-        for v in schema.variables
-    }
-    return xr.Dataset(variables, schema.coordinates(), schema.attributes())
+    return schema.dataset({v: _array(schema, v, solutions, task.token) for v in schema.variables})
 
 
-def _variable(schema: Schema, variable: Variable, solutions: da.Array, token: str) -> xr.Variable:
+def _array(schema: Schema, variable: Variable, solutions: da.Array, token: str) -> da.Array:
     dimensions, axes = schema.dimensions(variable), tuple(schema.grid.axes)
-    array = da.blockwise(  # type: ignore[no-untyped-call]
+    array: da.Array = da.blockwise(  # type: ignore[no-untyped-call]
         getitem,
         dimensions,
         solutions,
@@ -65,7 +61,7 @@ def _variable(schema: Schema, variable: Variable, solutions: da.Array, token: st
         meta=np.empty((0,) * len(dimensions), variable.dtype),
         align_arrays=False,
     )
-    return xr.Variable(dimensions, array, variable.attributes)
+    return array
 
 
 def _token(schema: Schema, blocks: Blocks) -> str:

@@ -21,6 +21,7 @@ from atlas.pipelines._solving import Solver
 from atlas.store._block_files import BlockFiles
 from atlas.store._blocks import Blocks, Index
 from atlas.store._clearing import replaceable
+from atlas.store._encoding import BlockEncoder
 from atlas.store._folder import Folder, LocalFolder
 from atlas.store._identity import Identity
 from atlas.store._opening import Store, open_store
@@ -64,7 +65,7 @@ class SweepPlan:
         grid = self.schema.grid
         share = min(1, len(self.blocks) / _PATCHES) / _PATCHES_PER_BLOCK
         patches = Blocks(grid.shape, block_shape(self.schema, share * math.prod(self.blocks.shape)))
-        encoder = BlockFiles.of(self.folder, self.schema, patches)
+        encoder = BlockEncoder(BlockFiles.of(self.folder, self.schema, patches))
         deadline = time.monotonic() + _SAMPLING_SECONDS
         per_point, files = [], []
         for index in _spread(patches):

@@ -11,9 +11,10 @@ from atlas.pipelines._solving import Solver
 from atlas.pipelines._workers import Workers, workers_at_hand
 from atlas.store._block_files import BlockFiles
 from atlas.store._blocks import Index
+from atlas.store._encoding import BlockEncoder
 from atlas.store._folder import reporting
 from atlas.store._locking import Lease, in_use, leased
-from atlas.store._opening import Store, open_store
+from atlas.store._opening import Store, open_new, open_store
 from atlas.store._preparing import amend_result, create_result
 from atlas.store._writing import BlockWriter
 
@@ -30,11 +31,12 @@ def run_plan(
         plan.check_room()
         with leased(plan.folder) as lease, workers_at_hand(threads) as workers:
             files = _prepare(plan, lease, workers)
-            writer = BlockWriter(files, lease, follows_other_engine=len(plan.schema.engines) > 1)
+            follows_other_engine = len(plan.schema.engines) > 1
+            writer = BlockWriter(BlockEncoder(files), lease, follows_other_engine)
             for index in _write_missing(plan, writer, workers):
                 if advance:
                     advance(plan.blocks.points(index))
-    store = open_store(plan.folder, plan.schema.kind)
+    store = open_store(plan.folder, files.kind) if plan.resumed else open_new(files, plan.schema)
     files.check_generation()
     if missing := len(plan.blocks) - len(store.files.finished()):
         raise InputError(

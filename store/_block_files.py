@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,7 @@ from atlas.store._blocks import Blocks, Index
 from atlas.store._chunks import ChunkedVariable, fingerprint
 from atlas.store._folder import Folder, reporting
 from atlas.store._identity import has_generation
-from atlas.store._kinds import ResultKind, SolvedBlock
+from atlas.store._kinds import ResultKind
 from atlas.store._metadata import read_json
 from atlas.store._schema import Schema
 
@@ -70,22 +69,6 @@ class BlockFiles:
         """All files that a block can have, the one that marks it as finished first."""
         chunks = [chunked.key(index, slot) for chunked in self.variables for slot in chunked.slots]
         return [*chunks, self.receipt_key(index)]
-
-    def encode(self, index: Index, solved: SolvedBlock) -> Iterator[tuple[str, bytes]]:
-        """The files of one block, in the order in which they must be written."""
-        listed = {}
-        for chunked in reversed(self.variables):
-            name = chunked.variable.name
-            for slot in chunked.slots:
-                values = solved.slot(name, slot) if chunked.variable.by_slot else solved[name]
-                if values is None:
-                    continue
-                key, chunk = chunked.key(index, slot), chunked.padded(values)
-                listed[key] = fingerprint(chunk)
-                if chunked is self.finishing:
-                    receipt = {"generation": self.generation, "chunks": listed}
-                    yield self.receipt_key(index), json.dumps(receipt).encode()
-                yield key, chunked.encode(chunk)
 
     def marked(self) -> set[Index]:
         """The blocks whose finishing chunk is there."""

@@ -15,7 +15,7 @@ from numcodecs import Blosc
 from numpy.typing import NDArray
 
 from atlas.store._blocks import Blocks, Index
-from atlas.store._kinds import Variable
+from atlas.store._kinds import ABSENT_CODE, Variable
 
 _CHECKSUM_BYTES = 4
 _BLOSC_HEADER_BYTES = 16
@@ -54,7 +54,7 @@ class ChunkedVariable:
         """Shuffling whole grid points puts like next to like, as the halves of a complex pair."""
         point_bytes = self.dtype.itemsize * math.prod(self.point_shape[1:])
         typesize = point_bytes if point_bytes <= _LARGEST_TYPESIZE else self.dtype.itemsize
-        return {"cname": "lz4", "clevel": 1, "typesize": typesize}
+        return {"cname": "lz4", "clevel": 1, "typesize": typesize, "blocksize": 0}
 
     def key(self, index: Index, slot: int = 0) -> str:
         numbers = (*index, slot, *(0 for _ in self.variable.inner))
@@ -72,8 +72,11 @@ class ChunkedVariable:
         inside = chunk[tuple(map(slice, values.shape))]
         if self.variable.by_slot:
             inside[...] = values
-        else:  # NumPy is slow at a short last axis, and a solver has each slot in one piece
-            for slot in range(values.shape[-1]):
+            return chunk
+        # NumPy is slow at a short last axis. A solver has each slot in one piece, and many empty.
+        inside.fill(ABSENT_CODE)
+        for slot in range(values.shape[-1]):
+            if np.count_nonzero(values[..., slot]):
                 inside[..., slot] = values[..., slot]
         return chunk
 
@@ -82,8 +85,7 @@ class ChunkedVariable:
         return np.full(self.chunk_shape, self.variable.fill, self.dtype)
 
     def encode(self, chunk: NDArray[Any]) -> bytes:
-        compressed: bytes = Blosc(shuffle=Blosc.SHUFFLE, **self.compression).encode(chunk)
-        return compressed + _checksum(compressed)
+        return with_checksum(Blosc(shuffle=Blosc.SHUFFLE, **self.compression).encode(chunk))
 
     def decode(self, content: bytes) -> NDArray[Any] | None:
         """The whole chunk, or None if the content is damaged."""
@@ -98,6 +100,10 @@ class ChunkedVariable:
 def fingerprint(chunk: NDArray[Any]) -> int:
     """Of the values and not of the file, which zarr may write again with other bytes."""
     return int(google_crc32c.value(chunk.reshape(-1).view(np.uint8)))
+
+
+def with_checksum(content: bytes) -> bytes:
+    return content + _checksum(content)
 
 
 def _checksum(content: bytes) -> bytes:

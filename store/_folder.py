@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,8 @@ Location = str | os.PathLike[str]
 StorageOptions = Mapping[str, Any] | None
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_CREATING = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
 
 class Folder(ABC):
@@ -78,9 +79,11 @@ class LocalFolder(Folder):
             return None
 
     def write(self, key: str, content: bytes, staging: str) -> None:
-        draft, target = f"{self.location}/{staging}/{uuid.uuid4().hex}", f"{self.location}/{key}"
-        with open(draft, "wb") as file:
-            file.write(content)
+        draft, target = (
+            f"{self.location}/{staging}/{os.urandom(16).hex()}",
+            f"{self.location}/{key}",
+        )
+        _create(draft, content)
         try:
             os.replace(draft, target)
         except FileNotFoundError:
@@ -226,6 +229,17 @@ def reporting(folder: Folder, action: str, mend: str = "") -> Iterator[None]:
     except OSError as error:
         cause = str(error.strerror or error).rstrip(".")
         raise InputError(f"Cannot {action} {folder}: {cause}. {mend}".strip()) from error
+
+
+def _create(path: str, content: bytes) -> None:
+    """In three calls of the system, after each of which a thread waits for the interpreter."""
+    descriptor = os.open(path, _CREATING, 0o666)
+    try:
+        rest = memoryview(content)
+        while rest:
+            rest = rest[os.write(descriptor, rest) :]
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager

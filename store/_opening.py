@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from zarr.storage import LocalStore
 
 from atlas._errors import InputError
+from atlas.store._array_files import fill_value
 from atlas.store._arrays import read_by_blocks, read_by_zarr
 from atlas.store._block_files import BlockFiles, check_generation
 from atlas.store._blocks import Blocks
@@ -29,7 +29,7 @@ from atlas.store._metadata import (
     listed_nodes,
 )
 from atlas.store._results import EQUILIBRIA, KINDS, kind_named, kind_of
-from atlas.store._schema import FORMAT_ATTRIBUTE
+from atlas.store._schema import FORMAT_ATTRIBUTE, Schema
 
 AtlasLike = xr.Dataset | Location
 
@@ -96,6 +96,13 @@ def open_store(folder: Folder, kind: ResultKind = EQUILIBRIA) -> Store:
         )
         _check_identity(identity)
     return _opened(identity)
+
+
+def open_new(files: BlockFiles, schema: Schema) -> Store:
+    """What `open_store` gives for a result that was just made of this schema, without zarr."""
+    dataset = schema.dataset({c.variable: read_by_blocks(files, c) for c in files.variables})
+    dataset.encoding["source"] = files.folder.location
+    return Store(Identity.read(files.folder, files.kind), dataset, files)
 
 
 def further_results(atlas: Store) -> list[Store]:
@@ -172,6 +179,8 @@ def _opened(identity: Identity) -> Store:
 
 
 def _open_with_xarray(identity: Identity) -> xr.Dataset:
+    from zarr.storage import LocalStore  # a sweep into a new store does without
+
     folder, kind = identity.folder, identity.kind
     is_remote = isinstance(folder, RemoteFolder)  # zarr would take a path with "::" for a URL
     try:
@@ -236,5 +245,5 @@ def _is_encoded_alike(node: Node, fill: complex) -> bool:
         list(codec_names(node)) == ["bytes", "blosc", "crc32c"]
         and byte_order.get("endian", "little") == "little"
         and (keys["name"], keys.get("configuration", {}).get("separator", "/")) == ("default", "/")
-        and node["fill_value"] in ((fill,) if fill == fill else ("NaN", ["NaN", "NaN"]))
+        and node["fill_value"] == fill_value(fill)
     )

@@ -8,15 +8,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import xarray as xr
-import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import MemoryStore
-
 from atlas._errors import InputError
+from atlas.store._array_files import coordinate_files, variable_files
 from atlas.store._block_files import BlockFiles
 from atlas.store._blocks import Blocks
-from atlas.store._chunks import ChunkedVariable
 from atlas.store._clearing import check_way, clear, parts_of
 from atlas.store._folder import Folder, LocalFolder
 from atlas.store._identity import Identity, Record, record_key
@@ -35,7 +30,7 @@ def create_result(lease: Lease, old: Identity, schema: Schema, blocks: Blocks) -
     folder, kind = lease.folder, schema.kind
     record = Record(uuid.uuid4().hex, "preparing", True, schema.attributes())
     files = BlockFiles.of(folder, schema, blocks, record.generation)
-    arrays = _coordinates(schema) | {c.path: _variable(schema, c) for c in files.variables}
+    arrays = _coordinates(schema) | {c.path: variable_files(schema, c) for c in files.variables}
     names = [*schema.grid.axes, *(kind.called(v.name) for v in kind.variables), *kind.labels]
     _check_names(folder, names)
     _check_names(folder, [*schema.grid.axes, kind.group])
@@ -118,41 +113,6 @@ def _ignores_case(folder: LocalFolder) -> bool:
     return any(os.path.exists(f"{folder.location}/{name.upper()}") for name in LOCK_FILES)
 
 
-def _variable(schema: Schema, chunked: ChunkedVariable) -> dict[str, bytes]:
-    kind, variable = schema.kind, chunked.variable
-    labels = " ".join(kind.called(name) for name, along in kind.labels.items() if name != along)
-    return _array_files(
-        shape=chunked.shape,
-        chunks=chunked.chunk_shape,
-        dtype=variable.dtype,
-        fill_value=variable.fill,
-        compressors=[BloscCodec(shuffle="shuffle", **chunked.compression), Crc32cCodec()],
-        dimension_names=schema.dimensions(variable),
-        attributes=variable.attributes | ({"coordinates": labels} if labels else {}),
-    )
-
-
 def _coordinates(schema: Schema) -> Arrays:
-    return {joined(schema.kind.group, n): _coordinate(c) for n, c in schema.coordinates().items()}
-
-
-def _coordinate(coordinate: xr.Variable) -> dict[str, bytes]:
-    return _array_files(
-        coordinate.values,
-        shape=coordinate.shape,
-        chunks=coordinate.shape,
-        dtype=str if coordinate.dtype == object else coordinate.dtype,
-        fill_value=float("nan") if coordinate.dtype.kind == "f" else None,
-        compressors=[Crc32cCodec()],
-        dimension_names=list(map(str, coordinate.dims)),
-        attributes=coordinate.attrs,
-        config={"write_empty_chunks": True},
-    )
-
-
-def _array_files(values: Any = None, **metadata: Any) -> dict[str, bytes]:
-    files: dict[str, Any] = {}
-    array = zarr.create_array(MemoryStore(files), zarr_format=3, **metadata)
-    if values is not None:
-        array[:] = values
-    return {name: buffer.to_bytes() for name, buffer in files.items()}
+    group = schema.kind.group
+    return {joined(group, name): coordinate_files(c) for name, c in schema.coordinates().items()}

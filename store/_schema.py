@@ -90,6 +90,14 @@ class Schema:
     def point_bytes(self, variables: Iterable[Variable]) -> int:
         return sum(np.dtype(v.dtype).itemsize * math.prod(self.point_shape(v)) for v in variables)
 
+    def dataset(self, arrays: Mapping[Variable, Any]) -> xr.Dataset:
+        """The result, with these values of its variables."""
+        variables = {
+            self.kind.called(v.name): xr.Variable(self.dimensions(v), array, v.attributes)
+            for v, array in arrays.items()
+        }
+        return xr.Dataset(variables, self.coordinates(), self.attributes())
+
     def coordinates(self) -> dict[str, xr.Variable]:
         called = self.kind.called
         return {name: self._axis(name) for name in self.grid.axes} | {

@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from atlas._errors import InputError
-from atlas.store._block_files import BlockFiles
 from atlas.store._blocks import Index
+from atlas.store._encoding import BlockEncoder
 from atlas.store._identity import has_generation
 from atlas.store._kinds import SolvedBlock
 from atlas.store._locking import Lease
@@ -14,19 +14,20 @@ from atlas.store._metadata import read_json
 
 @dataclass(frozen=True)
 class BlockWriter:
-    files: BlockFiles
+    encoder: BlockEncoder
     lease: Lease
     follows_other_engine: bool
     """A killed run of that one may have left chunks in slots that are empty for this one."""
 
     def write(self, index: Index, solved: SolvedBlock) -> None:
         self.lease.check()
+        files = self.encoder.files
         sent: dict[str, bytes] = {}
         try:
-            for key, content in self.files.encode(index, solved):
+            for key, content in self.encoder.encode(index, solved):
                 sent[key] = content
-                if self.follows_other_engine and key == self.files.finishing.key(index):
-                    self._remove(set(self.files.keys(index)).difference(sent))
+                if self.follows_other_engine and key == files.finishing.key(index):
+                    self._remove(set(files.keys(index)).difference(sent))
                 self.lease.add(key, content)
         finally:
             if not self.lease.is_held():
@@ -36,12 +37,12 @@ class BlockWriter:
 
     def _remove(self, leftovers: set[str]) -> None:
         for key in leftovers:
-            if self.files.folder.read(key) is not None:
+            if self.lease.folder.read(key) is not None:
                 self.lease.remove(key)
 
     def _withdraw(self, index: Index, sent: dict[str, bytes]) -> None:
         """Take back what arrived after another sweep had replaced this one."""
-        files, folder = self.files, self.files.folder
+        files, folder = self.encoder.files, self.lease.folder
         if has_generation(folder, files.kind, files.generation):
             return
         receipt = read_json(folder, files.receipt_key(index)) or {}
