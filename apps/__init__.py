@@ -13,14 +13,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from panel.viewable import Viewable
 
+    from atlas import Model
+
 __all__ = ["plot", "view"]
 
 
-def view(*atlases: str | PathLike[str] | xr.Dataset, height: int = 820) -> Viewable:
+def view(*atlases: str | PathLike[str] | xr.Dataset | Model, height: int = 820) -> Viewable:
     """The viewer of `atlas serve`, for a notebook.
 
-    Takes stores, folders of stores, or datasets from `sweep` or `open_atlas`; by default the
-    folder `atlases`. `height` is in pixels.
+    Takes models with their names or files, which need no sweep; stores, folders of stores, or
+    datasets from `sweep` or `open_atlas`; by default the folder `atlases`. `height` is in pixels.
     """
     from atlas.apps._viewer.page import embedded_page
 

@@ -6,15 +6,16 @@ from typing import Annotated
 
 import typer
 
-from atlas.apps._cli.common import stderr
+from atlas.apps._cli.common import doing, stderr
 
 
 def serve(
     sources: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[DIR|STORE]...",
-            help="Atlases, or folders that hold them. By default the folder 'atlases'.",
+            metavar="[MODEL|STORE|DIR]...",
+            help="Shipped models, model, SBML or XPPAUT files, atlases, or folders of atlases. "
+            "By default the folder 'atlases'.",
         ),
     ] = None,
     port: Annotated[
@@ -28,14 +29,40 @@ def serve(
             "shows the atlases to everyone who can reach it.",
         ),
     ] = "127.0.0.1",
+    allow_origin: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HOST[:PORT]",
+            help="What the browser's address says, behind a proxy or a forwarded port. Repeatable.",
+        ),
+    ] = None,
+    prefix: Annotated[
+        str, typer.Option(metavar="PATH", help="Serve under this path, such as /atlas.")
+    ] = "",
+    edit: Annotated[
+        bool | None,
+        typer.Option(
+            "--edit/--no-edit",
+            help="Let visitors edit the equations.  [default: only if no other machine can visit]",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
-    """Browse atlases in a web browser."""
-    from atlas.apps._viewer.server import make_server
+    """Explore models and atlases in a web browser."""
+    from atlas.apps._viewer.access import Site
 
-    server = make_server(sources or ["atlases"], address, port)
+    site = Site(address, port, allow_origin or (), prefix)
+    access = site.access(edit)
+    with doing("Starting the viewer"):
+        from atlas.apps._viewer.server import make_server
+
+        server = make_server(sources or ["atlases"], site, access)
     # The end of every visit starts a collection, which need not walk the libraries each time.
     gc.freeze()
     server.start()
-    stderr.print(f"The viewer is at http://{address}:{port}/  (Ctrl-C stops it)")
+    if site.is_shared:
+        editing = "anyone can edit the equations" if access.editing else "editing is off (--edit)"
+        stderr.print(f"Others may visit, so each visitor's work is capped, and {editing}.")
+    stderr.print(f"The viewer is at {site.url}  (Ctrl-C stops it)")
     with suppress(KeyboardInterrupt):
         server.io_loop.start()

@@ -15,7 +15,7 @@ from atlas.apps._scenes.scene import Floats, Key, Label, Limits, Line, Marks, Sc
 from atlas.pipelines import Bifurcation, boundaries
 
 # Curves are solved for, not traced from cells, so a coarse grid gives smooth ones.
-_CURVE_GRID = 120
+CURVE_GRID = 120
 # From a larger atlas, solving a thinned plane afresh is quicker than reading its positions.
 _MOST_POINTS_READ = 2_000_000
 _MOST_LABELS = 8
@@ -42,7 +42,7 @@ class Curve:
 def find_curves(plane: Slice, window: Limits | None) -> list[Curve]:
     if all(axis.integer for axis in plane.axes):
         return []
-    data = plane.thinned(window, _CURVE_GRID)
+    data = plane.thinned(window, CURVE_GRID)
     if plane.grid.points > _MOST_POINTS_READ:
         data = data[["stability"]]
     found = boundaries(data, codim2=True)

@@ -2,18 +2,25 @@
 
 import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-from atlas.apps._scenes.axis import Axis
-from atlas.apps._scenes.layers import layers_of
-from atlas.apps._scenes.region_map import THE_STABLE
+from atlas._errors import InputError
+from atlas.apps._scenes.layers import LAYERS
 from atlas.apps._scenes.scene import Window
-from atlas.apps._viewer.view import EVERY_EQUILIBRIUM, View
+from atlas.apps._viewer.ruler import Ruler
+from atlas.apps._viewer.section import Section
+from atlas.apps._viewer.view import TABS, View, movable
 
-# Keeps a parameter called `x` or `layer` apart from the viewer's own words.
-_POINT = "at."
+# These keep a parameter called `x` or `layer` apart from the viewer's own words. Along a stored
+# axis, the first means the nearest grid value.
+_NEAR, _EXACT, _RANGE = "at.", "exact.", "range."
+_NO_AXIS, _LOG = "-", "log_"
+# Which equilibria there are is known only once they are computed. Any other name means the default.
+_EQUILIBRIA = ("equilibrium", "eigenvalues")
+_SWITCHES = {"on": True, "off": False}
 
 
 def parse_query(search: str) -> dict[str, str]:
@@ -21,58 +28,103 @@ def parse_query(search: str) -> dict[str, str]:
 
 
 def write_query(view: View) -> str:
-    query = {"atlas": view.atlas, "x": view.x, "y": view.y, "cut": view.cut}
-    query |= {_POINT + name: f"{value:.12g}" for name, value in view.values.items()}
-    query |= {field: getattr(view, field) for field in _choices(view)}
-    query["curves"] = "on" if view.curves else "off"
+    study = view.study
+    query = {"atlas": study.name, "edit": study.edit, "x": view.x, "y": view.y or _NO_AXIS}
+    query |= _point_fields(view)
+    for name, ruler in view.rulers.items():
+        query[_RANGE + name] = _LOG * ruler.log + _joined((ruler.low, ruler.high))
+    query |= {field: getattr(view, field) for field in (*_choices(view), *_EQUILIBRIA)}
+    query |= {field: "on" if getattr(view, field) else "off" for field in ("curves", "attractors")}
     numbers = {
         "zoom": view.zoom and (*view.zoom[0], *view.zoom[1]),
         "cut_zoom": view.cut_zoom and (*view.cut_zoom[0], *view.cut_zoom[1]),
         "start": view.start,
         "duration": view.duration and (view.duration,),
     }
-    for field, values in numbers.items():
-        query[field] = "_".join(repr(float(value)) for value in values or ())
+    query |= {field: _joined(values or ()) for field, values in numbers.items()}
     return "?" + urlencode({field: text for field, text in query.items() if text})
 
 
 def read_query(view: View, query: Mapping[str, str]) -> View:
     """The view with the query's choices in place of its own."""
-    axes = view.grid.axes
-    x, y = query.get("x", view.x), query.get("y", view.y)
-    if x in axes and y in axes:
-        view = view.with_axes(x, y) if x != y else view
-    view = view.moved(
-        {name: at[0] for name in axes if (at := _numbers(query.get(_POINT + name, ""), 1))}
-    )
+    names = movable(view.study)
+    x, y = query.get("x", view.x), query.get("y", view.y or _NO_AXIS)
+    if x in names and y in (*names, _NO_AXIS) and x != y:
+        view = view.with_axes(x, "" if y == _NO_AXIS else y)
+    view = _with_point(_with_rulers(view, query), query)
     chosen: dict[str, Any] = {
         field: query[field]
-        for field, options in {**_choices(view), "cut": view.plane.free}.items()
+        for field, options in _choices(view).items()
         if query.get(field) in options
     }
+    chosen |= {field: query[field] for field in _EQUILIBRIA if field in query}
+    for field in ("curves", "attractors"):
+        chosen[field] = _SWITCHES.get(query.get(field, ""), getattr(view, field))
     view = replace(view, **chosen)
     duration = _numbers(query.get("duration", ""), 1)
     return replace(
         view,
-        curves=query.get("curves") != "off",
-        zoom=_window(query.get("zoom", ""), view.plane.axes),
-        cut_zoom=_window(query.get("cut_zoom", ""), view.line.axes),
-        start=_numbers(query.get("start", ""), len(view.grid.model.states)),
+        zoom=_window(query.get("zoom", ""), view.plane),
+        cut_zoom=_window(query.get("cut_zoom", ""), view.line),
+        start=_numbers(query.get("start", ""), len(view.model.states)),
         duration=duration[0] if duration and duration[0] > 0 else None,
     )
 
 
 def _choices(view: View) -> dict[str, Collection[str]]:
-    slots, states = view.grid.slots, view.grid.model.states
+    states = view.model.states
     return {
-        "layer": layers_of(view.grid),
-        "equilibrium": [*slots, THE_STABLE],
+        "cut": view.free,
+        "layer": LAYERS,
         "state": states,
         "cut_state": states,
-        "eigenvalues": [*slots, EVERY_EQUILIBRIUM],
+        "tab": TABS,
         "phase_x": states,
         "phase_y": states,
     }
+
+
+def _point_fields(view: View) -> dict[str, str]:
+    fields, store = {}, view.study.store
+    for name, value in view.chosen.items():
+        if store and (axis := store.axes.get(name)):
+            is_on_grid = value in axis.values
+            fields[(_NEAR if is_on_grid else _EXACT) + name] = (
+                f"{value:.12g}" if is_on_grid else repr(value)
+            )
+        elif value != view.study.fixed.get(name):
+            fields[_NEAR + name] = repr(value)
+    return fields
+
+
+def _with_point(view: View, query: Mapping[str, str]) -> View:
+    values, store = {}, view.study.store
+    for name in view.model.parameters:
+        if at := _numbers(query.get(_EXACT + name, ""), 1):
+            values[name] = at[0]
+        elif at := _numbers(query.get(_NEAR + name, ""), 1):
+            axis = store.axes.get(name) if store else None
+            values[name] = axis.values[axis.cell(at[0])] if axis else at[0]
+    # The parameters of one lag may be allowed only together.
+    with suppress(InputError):
+        return view.moved(values)
+    for name, value in values.items():
+        with suppress(InputError):
+            view = view.moved({name: value})
+    return view
+
+
+def _with_rulers(view: View, query: Mapping[str, str]) -> View:
+    for name in view.model.parameters:
+        text = query.get(_RANGE + name, "")
+        if ends := _numbers(text.removeprefix(_LOG), 2):
+            with suppress(InputError):
+                view = view.with_ruler(Ruler(name, ends[0], ends[1], text.startswith(_LOG)))
+    return view
+
+
+def _joined(values: tuple[float, ...]) -> str:
+    return "_".join(repr(float(value)) for value in values)
 
 
 def _numbers(text: str, count: int) -> tuple[float, ...] | None:
@@ -83,10 +135,13 @@ def _numbers(text: str, count: int) -> tuple[float, ...] | None:
     return values if len(values) == count and all(map(math.isfinite, values)) else None
 
 
-def _window(text: str, axes: list[Axis]) -> Window | None:
+def _window(text: str, section: Section) -> Window | None:
     if (ends := _numbers(text, 4)) is None:
         return None
     sides = [(ends[0], ends[1]), (ends[2], ends[3])]
-    for index, axis in enumerate(axes):
-        sides[index] = max(sides[index][0], axis.extent[0]), min(sides[index][1], axis.extent[1])
+    for index, ruler in enumerate(section.rulers):
+        axis = section.study.axis(ruler)
+        has_cells = axis.integer or section.study.stored_axis(ruler)
+        low, high = axis.extent if has_cells else (ruler.low, ruler.high)
+        sides[index] = max(sides[index][0], low), min(sides[index][1], high)
     return (sides[0], sides[1]) if all(low < high for low, high in sides) else None

@@ -1,24 +1,44 @@
-"""The atlases that a viewer may show. Nothing else can be reached from the page."""
+"""The atlases and models that a viewer may show. Nothing else can be reached from the page."""
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from os import PathLike
+from dataclasses import dataclass
 from pathlib import Path
 
 import xarray as xr
 
+from atlas._engine import load_kernel
 from atlas._errors import AtlasWarning, InputError
+from atlas._model.model import Model
+from atlas._model.reading import is_foreign, load_model, shipped_models
 from atlas.store._opening import as_atlas
 
-Source = str | PathLike[str] | xr.Dataset
 
-# By name: a store's path or URL, or a dataset that is open already.
-Catalog = Mapping[str, str | xr.Dataset]
+@dataclass(frozen=True)
+class ModelFile:
+    """A shipped model's name, or an absolute path."""
+
+    location: str
+
+    def stamp(self) -> tuple[int, int] | None:
+        """Changes when the file is saved."""
+        try:
+            status = os.stat(self.location)
+        except OSError:
+            return None
+        return status.st_mtime_ns, status.st_size
+
+
+Source = str | os.PathLike[str] | xr.Dataset | Model
+# A string is a store's path or URL.
+Entry = str | xr.Dataset | Model | ModelFile
+Catalog = Mapping[str, Entry]
 
 
 def find_atlases(sources: Iterable[Source]) -> Catalog:
-    """The stores named, and those directly in the folders named, each under a name of its own."""
-    catalog: dict[str, str | xr.Dataset] = {}
+    """What is named, and the stores directly in the folders named, each under a name of its own."""
+    catalog: dict[str, Entry] = {}
     for source in sources:
         for name, entry in _entries(source):
             taken = sum(other == name or other.startswith(f"{name} (") for other in catalog)
@@ -30,8 +50,8 @@ def check_atlases(sources: Sequence[Source]) -> Catalog:
     """Like `find_atlases`, but warns of what does not open, and fails if nothing does."""
     failures = [
         InputError(
-            f"There is no atlas in {source}. Build the shipped ones with 'atlas build', "
-            "or make your own with 'atlas sweep'."
+            f"There is no atlas in {source}. Build the shipped ones with 'atlas build', make your "
+            "own with 'atlas sweep', or name a model file or one of 'atlas models'."
         )
         for source in sources
         if not _entries(source)
@@ -39,7 +59,8 @@ def check_atlases(sources: Sequence[Source]) -> Catalog:
     sound = {}
     for name, entry in find_atlases(sources).items():
         try:
-            as_atlas(entry)
+            if isinstance(opened := open_entry(entry), Model):
+                load_kernel(opened)
             sound[name] = entry
         except InputError as error:
             failures.append(error)
@@ -50,17 +71,29 @@ def check_atlases(sources: Sequence[Source]) -> Catalog:
     return sound
 
 
-def _entries(source: Source) -> list[tuple[str, str | xr.Dataset]]:
-    if not isinstance(source, str | PathLike):
+def open_entry(entry: Entry) -> Model | xr.Dataset:
+    if isinstance(entry, ModelFile):
+        return load_model(entry.location)
+    return entry if isinstance(entry, Model) else as_atlas(entry)
+
+
+def _entries(source: Source) -> list[tuple[str, Entry]]:
+    if isinstance(source, Model):
+        return [(source.name, source)]
+    if not isinstance(source, str | os.PathLike):
         return [(as_atlas(source).atlas.model.name, source)]
     if isinstance(source, str) and "://" in source:
         # Without the query, which may hold a signature.
         return [(_name(Path(source.partition("?")[0])), source)]
     path = Path(source).expanduser().absolute()
+    if not path.is_dir() and (path.suffix.lower() == ".toml" or is_foreign(path)):
+        return [(path.stem, ModelFile(str(path)))]
     if _is_store(path) or path.is_file():
         stores = [path]
     else:
         stores = sorted(filter(_is_store, path.glob("[!.]*")), key=_name)
+    if not stores and source in shipped_models():
+        return [(str(source), ModelFile(str(source)))]
     return [(_name(store), str(store)) for store in stores]
 
 

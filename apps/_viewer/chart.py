@@ -1,6 +1,7 @@
 """A scene on the page, drawn by HoloViews and redrawn in place."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -16,6 +17,8 @@ from atlas.apps._scenes.scene import Interval, Raster, Scene, Span, Window
 from atlas.apps._viewer.elements import Elements
 
 _FONT = "system-ui, sans-serif"
+_NOTICED = 0.08
+_MOST_NOTES = 4
 _ZOOM_TOOLS = ["box_zoom", "pan", "wheel_zoom", "reset"]
 _DESCRIBE_CELL = """
 const {i, j} = special_vars.image_index
@@ -28,7 +31,8 @@ return cell.names[value] || `${cell.quantity} = ${shown(cell.values[j * cell.x.l
 
 
 class Chart(Viewer):
-    """`room` is the frame's usual size in pixels, by which labels are spaced.
+    """`room` is the frame's size in pixels, by which labels are spaced: a guess, until the browser
+    has told that of a chart that zooms.
 
     The frame has just that size along the sides named in `fixed`, and fills the space along others.
     """
@@ -41,11 +45,13 @@ class Chart(Viewer):
         fixed: tuple[str, ...] = (),
         on_click: Callable[[float, float], None] | None = None,
         on_zoom: Callable[[Window | None], None] | None = None,
+        on_resize: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__()
         self.scene: Scene | None = None
         self.room = room
         self._fixed, self._on_click, self._on_zoom = fixed, on_click, on_zoom
+        self._on_resize = on_resize
         self._pipe = hv.streams.Pipe()
         self._elements = Elements(_ZOOM_TOOLS if on_zoom else [])
         self._pane = pn.pane.HoloViews(
@@ -106,6 +112,7 @@ class Chart(Viewer):
         ):
             # The joiner keeps Bokeh from reading a label between dollar signs as TeX.
             axis.axis_label = span.label and "\N{WORD JOINER}" + span.label
+            bounds.bounds = span.extent
             # Limits that did not change must not undo a zoom that is still on its way here.
             if handles["limits"].get(bounds.id) != span.limits:
                 handles["limits"][bounds.id] = span.limits
@@ -121,11 +128,21 @@ class Chart(Viewer):
             figure.on_event("reset", lambda _: limits.clear(), lambda _: zoom(None))
             figure.select_one(models.WheelZoomTool).maintain_focus = False
             figure.min_border_left = 58
+            for side, name in enumerate(("inner_width", "inner_height")):
+                figure.on_change(name, partial(self._resize, side))
+
+    def _resize(self, side: int, _name: str, _old: object, pixels: int) -> None:
+        """Small changes, as when a legend gains a line, are not worth a new picture."""
+        if pixels > 0 and abs(pixels - self.room[side]) > _NOTICED * self.room[side]:
+            self.room = (pixels, self.room[1]) if side == 0 else (self.room[0], pixels)
+            if self.scene is not None and self.scene.labels:
+                self._pipe.send(self.scene)
+            self._on_resize()
 
 
 def _scales(scene: Scene) -> object:
     """What cannot change without a new plot."""
-    return [(span.log, span.integer, span.ticks, span.extent) for span in (scene.x, scene.y)]
+    return [(span.log, span.integer, span.ticks) for span in (scene.x, scene.y)]
 
 
 def _lookup(scene: Scene, raster: Raster) -> dict[str, Any]:
@@ -143,14 +160,29 @@ def _lookup(scene: Scene, raster: Raster) -> dict[str, Any]:
 
 
 def _add_hover(figure: Any, lookup: models.ColumnDataSource) -> None:
+    """A mark's tooltip is above the mouse and a cell's below, so that neither covers the other."""
     *cells, _, marks, _ = figure.renderers
     tools = [tool for tool in figure.tools if not isinstance(tool, models.HoverTool)]
-    tools.append(models.HoverTool(renderers=[marks], tooltips="@note", attachment="above"))
+    has_note = models.CustomJS(code="export default (_, __, {value}) => Boolean(value)")
+    tools.append(
+        models.HoverTool(
+            renderers=[marks],
+            tooltips="@note",
+            attachment="above",
+            filters={"@note": has_note},
+            limit=_MOST_NOTES,
+        )
+    )
     if cells:
         describe = models.CustomJSHover(args={"lookup": lookup}, code=_DESCRIBE_CELL)
         tooltips = "<b>@image{name}</b><br>@image{x}<br>@image{y}"
         tools.append(
-            models.HoverTool(renderers=cells, tooltips=tooltips, formatters={"@image": describe})
+            models.HoverTool(
+                renderers=cells,
+                tooltips=tooltips,
+                formatters={"@image": describe},
+                attachment="below",
+            )
         )
     for tool in tools:
         tool.visible = not isinstance(tool, models.HoverTool)
@@ -171,7 +203,6 @@ def _dress(figure: Any, scene: Scene, room: tuple[int, int]) -> None:
         hatching = BoxAnnotation(level="image", fill_alpha=0, line_alpha=0)
         hatching.update(hatch_pattern="/", hatch_color=GUIDE, hatch_scale=8, hatch_alpha=1)
         figure.renderers.insert(0, hatching)
-    figure.x_range.bounds, figure.y_range.bounds = scene.x.extent, scene.y.extent
     _dress_axis(figure.xaxis[0], scene.x, ticks=max(3, room[0] // 80))
     _dress_axis(figure.yaxis[0], scene.y, ticks=max(4, room[1] // 60))
 

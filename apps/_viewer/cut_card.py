@@ -1,54 +1,90 @@
 """The cut: a bifurcation diagram through the inspected point."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import panel as pn
 from panel.viewable import Viewer
 
 from atlas.apps._scenes.diagram import Cut, diagram_scene, find_cut
-from atlas.apps._scenes.naming import assignments
-from atlas.apps._scenes.scene import Scene
+from atlas.apps._scenes.long_run import find_long_run
+from atlas.apps._scenes.scene import Scene, Window
 from atlas.apps._viewer import markup
 from atlas.apps._viewer.chart import Chart
 from atlas.apps._viewer.downloads import figure_buttons
 from atlas.apps._viewer.job import Job
 from atlas.apps._viewer.parts import (
-    axes_named,
     chooser,
     failures,
     html,
+    parameters_named,
     progress,
     row,
     states_of,
     styled,
 )
 from atlas.apps._viewer.pointer import with_pointer
+from atlas.apps._viewer.section import Section, with_attractors
 from atlas.apps._viewer.state import State
 from atlas.apps._viewer.view import View
+from atlas.pipelines._in_memory import Pace
 
-_ROOM_UNDER_MAP, _ROOM_ALONE = (560, 170), (560, 490)
+_POINTS, _ATTRACTOR_POINTS = 600, 250
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    section: Section
+    window: Window | None
+    cut: Cut
+    # Whether it runs along the store's own values.
+    is_stored: bool
+
+    def scene(self, state: str) -> Scene:
+        scene = diagram_scene(self.cut, state, self.window)
+        return scene if self.is_stored else self.section.framed(scene, self.window)
+
+
+def find_diagram(section: Section, window: Window | None) -> Diagram:
+    stored = section.stored_finely(window, _POINTS)
+    line = stored or section.computed(section.nodes(window, [_POINTS]), Pace(threads=1))
+    cut = find_cut(with_attractors(line, None), window if stored else None)
+    return Diagram(section, window, cut, stored is not None)
+
+
+def with_long_run(diagram: Diagram, threads: int) -> Diagram:
+    section, window = diagram.section, diagram.window
+    line = section.stored_finely(window, _ATTRACTOR_POINTS)
+    if line is None or line.grid.attractors is None:
+        axes = section.nodes(window, [_ATTRACTOR_POINTS])
+        line = section.computed(axes, Pace(_ATTRACTOR_POINTS / 2, threads), attractors=True)
+    long_run = find_long_run(line, window and window[0])
+    return replace(diagram, cut=replace(diagram.cut, long_run=long_run))
 
 
 class CutCard(Viewer):
     def __init__(self, state: State, after: Job[Any]) -> None:
         super().__init__()
         self._state = state
-        self._cut: Cut | None = None
+        # Without the attractors, and as it is shown.
+        self._bare: Diagram | None = None
+        self._shown: Diagram | None = None
         self._following = Job(
-            "Following the branches", find_cut, self._show, after=after, patience=0.15
+            "Following the branches", find_diagram, self._show_bare, after=after, patience=0.15
         )
+        self._lingering = Job("Following orbits", with_long_run, self._show, after=self._following)
         self.chart = Chart(
             "cut",
-            _ROOM_UNDER_MAP,
-            on_click=lambda x, _: state.update(lambda view: view.moved({view.cut: x})),
+            (560, 170),
+            on_click=lambda x, _: state.attempt(lambda v: v.clicked(v.line, v.cut_zoom, x)),
             on_zoom=lambda window: state.choose(cut_zoom=window),
         )
-        self._heading, self._legend = html(), html("", "cut-legend")
+        self._heading, self._legend = html("", "cut-heading"), html("", "cut-legend")
         along = chooser(
             state,
             "cut",
             "along",
-            lambda view: axes_named(view, view.plane.free),
+            lambda view: parameters_named(view, view.free),
             lambda axis: state.choose(cut=axis, cut_zoom=None),
         )
         height = chooser(
@@ -58,38 +94,54 @@ class CutCard(Viewer):
             states_of,
             lambda name: state.choose(cut_state=name, cut_zoom=None),
         )
-        buttons = figure_buttons(state, "diagram", self._figure, lambda view: view.line)
+        buttons = figure_buttons(state, "diagram", self._figure, self._caption)
         self._layout = pn.Column(
-            row(self._heading, progress(self._following), along, height, *buttons),
-            failures(self._following),
+            row(self._heading, along, height, *buttons, classes=("wrapping",)),
+            failures(self._following, self._lingering),
             self._legend,
             self.chart,
+            progress(self._following, self._lingering, corner=True),
             **styled("card", "cut", sizing_mode="stretch_both"),
         )
-        state.watch(self._follow, "line", "point", "cut_state", "cut_zoom")
+        state.watch(self._follow, "line", "parameters", "cut_state", "cut_zoom", "shows_attractors")
 
     def __panel__(self) -> pn.Column:
         return self._layout
 
     def _follow(self, view: View) -> None:
-        self.chart.room = _ROOM_UNDER_MAP if view.y else _ROOM_ALONE
-        place = assignments(view.grid.model, view.line.held_values)
-        self._heading.object = markup.heading("Bifurcation diagram", place and f"at {place}")
-        self._following.request(view.line, view.cut_zoom)
-        if not self._following.busy:
-            self._show(self._cut)
+        if not view.cut:
+            self._following.cancel()
+            self._show_bare(None)
+        elif self._following.request(view.line, view.cut_zoom):
+            self._lingering.cancel()
+        elif not self._following.busy:
+            self._show_bare(self._bare)
 
-    def _figure(self) -> Scene | None:
-        view, cut = self._state.view, self._cut
-        if view is None or cut is None or cut.line != view.line:
-            return None
-        return diagram_scene(cut, view.cut_state, view.cut_zoom)
+    def _show_bare(self, diagram: Diagram | None) -> None:
+        self._bare, view = diagram, self._state.view
+        if diagram is None or view is None or not view.shows_attractors:
+            self._lingering.cancel()
+        elif not self._lingering.request(diagram, self._state.access.allowance.threads):
+            diagram = self._shown
+        self._show(diagram)
 
-    def _show(self, cut: Cut | None) -> None:
-        self._cut = cut
+    def _show(self, diagram: Diagram | None) -> None:
+        self._shown = diagram or self._bare
         view, scene = self._state.view, self._figure()
+        place = view.line.place if view else ""
+        self._heading.object = markup.heading("Bifurcation diagram", place and f"at {place}")
         self._legend.object = markup.legend(scene)
         if view is None or scene is None:
             self.chart.clear()
         else:
-            self.chart.draw(with_pointer(scene, view.values[view.cut]))
+            self.chart.draw(with_pointer(scene, view.parameters[view.cut]))
+
+    def _figure(self) -> Scene | None:
+        view, diagram = self._state.view, self._shown
+        if view is None or diagram is None or diagram.section != view.line:
+            return None
+        return diagram.scene(view.cut_state)
+
+    def _caption(self) -> str:
+        assert self._shown is not None
+        return self._shown.section.caption

@@ -1,7 +1,6 @@
-"""What can be taken away from the page: the slice, its figures, and the Python that loads it."""
+"""What can be taken away from the page: the slice, its figures, its Python, and the model."""
 
 import asyncio
-import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from io import BytesIO, StringIO
@@ -16,96 +15,100 @@ from numpy.typing import NDArray
 
 from atlas._codes import AttractorKind, Stability
 from atlas._errors import InputError
-from atlas.apps._scenes.grid import Slice
 from atlas.apps._scenes.layers import LAYERS
 from atlas.apps._scenes.region_map import read_cells
 from atlas.apps._scenes.scene import Scene
 from atlas.apps._viewer.parts import styled
+from atlas.apps._viewer.pictures import Picture
+from atlas.apps._viewer.recipes import file_stem, python_lines
 from atlas.apps._viewer.state import State
 from atlas.apps._viewer.view import View
+from atlas.apps._viewer.worker import Outcome
+from atlas.pipelines._in_memory import Pace
 from atlas.store._export import as_text, write_csv
 from atlas.store._kinds import unused_name
+from atlas.store._results import EQUILIBRIA
 
 # By the number of axes. A download travels in one message, and a line's rows are the longer.
 _MOST_CSV_POINTS = {1: 20_000, 2: 500_000}
 
 
-def slice_csv(view: View) -> bytes:
-    """The part of the slice that is in sight, at the atlas's full resolution."""
-    plane, most = view.plane, _MOST_CSV_POINTS[len(view.plane.free)]
-    data = plane.thinned(view.zoom, most + 1)
+def slice_csv(picture: Picture | None) -> bytes:
+    """The part of the slice that is in sight, as finely as it is stored or has been computed."""
+    if picture is None:
+        raise InputError("There is no slice to save yet.")
+    plane, most = picture.cells, _MOST_CSV_POINTS[len(picture.cells.free)]
+    data = plane.thinned(picture.order.window, most + 1)
     if prod(data.sizes[name] for name in plane.free) > most:
         raise InputError(
             f"This slice has more than the {most:,} points that a download can hold. "
-            "Zoom in, or write it with 'atlas export'."
+            + ("Zoom in, or write" if picture.is_stored else "Sweep it, and write")
+            + " it with 'atlas export'."
         )
     file = StringIO()
-    if view.y:
-        _map_table(view, data).to_csv(file, index=False, lineterminator="\n")
-    else:
+    if len(plane.free) == 2:
+        _map_table(picture, data).to_csv(file, index=False, lineterminator="\n")
+    elif picture.is_stored:
         write_csv(data, file)
+    else:
+        [axis], every = plane.axes, [variable.name for variable in EQUILIBRIA.variables]
+        line = picture.order.section.computed({axis.name: axis.values}, Pace(threads=1), every)
+        write_csv(line.select(), file)
     return file.getvalue().encode()
 
 
-def python_lines(view: View) -> bytes:
-    """Names and paths are written with `repr`, so they stay strings."""
-    if store := view.grid.location:
-        lines = ["from atlas.store import open_atlas\n", f"ds = open_atlas({store!r})"]
-    else:
-        lines = ["# ds is the dataset that was handed to the viewer."]
-    if held := view.plane.held_values:
-        lines.append(f"ds = ds.atlas.slice({held!r})")
-    return "\n".join([*lines, "print(ds)\n"]).encode()
-
-
-def slice_buttons(state: State) -> list[pn.widgets.FileDownload]:
+def slice_buttons(
+    state: State, picture: Callable[[], Picture | None]
+) -> list[pn.widgets.FileDownload]:
     return [
-        _button(state, "Slice as CSV", "slice.csv", slice_csv),
-        _button(state, "Python lines", "slice.py", python_lines),
+        _button(state, "Slice as CSV", "-slice.csv", lambda _: slice_csv(picture())),
+        _button(state, "Python lines", "-slice.py", lambda view: python_lines(view).encode()),
     ]
 
 
+def model_button(state: State) -> pn.widgets.FileDownload:
+    return _button(state, "Download", ".toml", lambda view: view.model.text.encode())
+
+
 def figure_buttons(
-    state: State, name: str, scene: Callable[[], Scene | None], source: Callable[[View], Slice]
+    state: State, name: str, scene: Callable[[], Scene | None], caption: Callable[[], str]
 ) -> list[pn.widgets.FileDownload]:
-    def figure(kind: str, view: View) -> bytes:
+    def figure(kind: str, _: View) -> bytes:
         from atlas.apps._figures.paper import lay_out, rendered
 
         if (shown := scene()) is None:
             raise InputError(f"There is no {name} to save yet.")
-        caption = source(view).caption + (f"\n{shown.title}" if shown.raster else "")
-        return rendered(lay_out([shown], caption), kind)
+        return rendered(lay_out([shown], caption()), kind)
 
     return [
-        _button(state, kind.upper(), f"{name}.{kind}", partial(figure, kind))
+        _button(state, kind.upper(), f"-{name}.{kind}", partial(figure, kind))
         for kind in ("svg", "png")
     ]
 
 
-def _map_table(view: View, data: xr.Dataset) -> pd.DataFrame:
+def _map_table(picture: Picture, data: xr.Dataset) -> pd.DataFrame:
     """A row for each grid point: its region, each equilibrium's class, and the layer's number."""
-    axes, classes = view.plane.free, data[["stability"]].compute()
+    plane, colouring = picture.cells, picture.order.colouring
+    axes, classes = plane.free, data[["stability"]].compute()
     columns = {
         name: classes[name].broadcast_like(classes["stability"][..., 0]).transpose(*axes)
-        for name in view.grid.axes
+        for name in plane.grid.axes
     }
     table = pd.DataFrame({name: column.values.ravel() for name, column in columns.items()})
     regions = pd.Categorical(classes.atlas.regions().transpose(*axes).values.ravel())
     table[unused_name("region", table)] = regions.map(as_text)
     words = np.array([code.name.lower() for code in Stability])
-    for slot in view.grid.slots:
+    for slot in plane.grid.slots:
         codes = classes["stability"].sel(equilibrium=slot).transpose(*axes).values.ravel()
         if (codes != Stability.ABSENT).any():
             table[slot] = pd.Categorical.from_codes(codes - min(Stability).value, words)
-    layer = LAYERS[view.layer]
+    layer = LAYERS[colouring.layer]
     if layer.variable or layer.of_attractors:
-        indices = {
-            axis.name: np.searchsorted(axis.values, data[axis.name]) for axis in view.plane.axes
-        }
-        cells = read_cells(view.plane, view.colouring, indices).transpose(*axes, ...)
+        indices = {axis.name: np.searchsorted(axis.values, data[axis.name]) for axis in plane.axes}
+        cells = read_cells(plane, colouring, indices).transpose(*axes, ...)
     if layer.variable:
-        quantity = view.state if layer.of_one_state else layer.variable
-        table[f"{quantity} of {view.subject}"] = cells[layer.variable].values.ravel()
+        quantity = colouring.state if layer.of_one_state else layer.variable
+        table[f"{quantity} of {picture.subject}"] = cells[layer.variable].values.ravel()
     if layer.of_attractors:
         for name, column in _attractor_columns(cells):
             table[unused_name(name, table)] = column.ravel()
@@ -125,22 +128,19 @@ def _attractor_columns(cells: xr.Dataset) -> Iterator[tuple[str, NDArray[Any]]]:
 
 
 def _button(
-    state: State, label: str, suffix: str, content: Callable[[View], bytes]
+    state: State, label: str, ending: str, content: Callable[[View], bytes]
 ) -> pn.widgets.FileDownload:
     async def file() -> BytesIO:
-        view, state.notice = state.view, ""
-        try:
-            if view is None:
-                raise InputError("There is no open atlas to download from.")
-            stem = re.sub(r"\W+", "-", view.atlas)
-            button.param.update(loading=True, filename=f"{stem}-{suffix}")
-            return BytesIO(await asyncio.to_thread(content, view))
-        except InputError as error:
-            state.notice = str(error)
-            raise asyncio.CancelledError from error
-        finally:
-            button.loading = False
+        if (view := state.view) is None:
+            outcome = Outcome(error="There is no open atlas to download from.")
+        else:
+            button.param.update(loading=True, filename=file_stem(view.study) + ending)
+            outcome = await state.worker.run("The download", partial(content, view))
+        button.loading, state.notice = False, outcome.error
+        if outcome.error:
+            raise asyncio.CancelledError
+        return BytesIO(outcome.result)
 
-    name = "download-" + suffix.replace(".", "-")
-    button = pn.widgets.FileDownload(callback=file, label=label, filename=suffix, **styled(name))
+    name = "download" + ending.replace(".", "-")
+    button = pn.widgets.FileDownload(callback=file, label=label, filename=name, **styled(name))
     return button

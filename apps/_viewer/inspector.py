@@ -7,23 +7,22 @@ from panel.viewable import Viewer
 
 from atlas._engine import Equilibrium, load_kernel
 from atlas.apps._character import spectrum_name
-from atlas.apps._scenes.grid import PlotGrid
-from atlas.apps._scenes.naming import assignments, short_names
 from atlas.apps._scenes.spectrum import foremost, spectrum_scene
-from atlas.apps._searched import searched_in, searched_note
+from atlas.apps._searched import searched_note
 from atlas.apps._viewer import markup
 from atlas.apps._viewer.chart import Chart
 from atlas.apps._viewer.job import Job
 from atlas.apps._viewer.orbit_panel import SIDE, OrbitPanel
 from atlas.apps._viewer.parts import failures, html, progress, row, select, styled
 from atlas.apps._viewer.state import State
+from atlas.apps._viewer.study import Study
 from atlas.apps._viewer.view import EVERY_EQUILIBRIUM, View
+from atlas.store._regions import short_names
 
 
-def solve_point(grid: PlotGrid, point: tuple[int, ...]) -> list[Equilibrium]:
+def solve_point(study: Study, parameters: dict[str, float]) -> list[Equilibrium]:
     """Solved afresh, so that it works whichever variables the store holds."""
-    parameters = grid.fixed | grid.values(point)
-    return load_kernel(grid.model).equilibria(parameters, modes=grid.data.atlas.layout.modes)
+    return load_kernel(study.model).equilibria(parameters, modes=study.modes)
 
 
 class Inspector(Viewer):
@@ -48,27 +47,27 @@ class Inspector(Viewer):
             self._table,
             row(spectrum, self._orbit.portrait, classes=("pair",)),
             self._orbit,
-            **styled("card", "inspector"),
+            **styled("tab", "inspector", sizing_mode="stretch_both"),
         )
-        state.watch(self._follow, "point", "eigenvalues")
+        state.watch(self._follow, "parameters", "eigenvalues")
 
     def __panel__(self) -> pn.Column:
         return self._layout
 
     def _follow(self, view: View) -> None:
-        place = assignments(view.grid.model, view.values)
-        self._heading.object = markup.heading("Equilibria", f"at {place}")
-        self.solving.request(view.grid, view.point)
-        if not self.solving.busy:
+        self._heading.object = markup.heading("Equilibria", view.place and f"at {view.place}")
+        self.solving.request(view.study, view.parameters)
+        if not (self.solving.busy or self.solving.error):
             self._draw_spectrum(view)
 
     def _show(self, equilibria: list[Equilibrium] | None) -> None:
         self._equilibria = self._orbit.equilibria = equilibria or []
-        if (view := self._state.view) is None:
+        if (view := self._state.view) is None or equilibria is None:
+            self._table.object = ""
+            self.chart.clear()
             return
-        model, families = view.grid.model, view.grid.families
-        table = "" if equilibria is None else markup.equilibria_table(equilibria, model, families)
-        note = searched_note(searched_in(view.grid.data))
+        table = markup.equilibria_table(equilibria, view.model, view.families)
+        note = searched_note(view.study.searched)
         self._table.object = table + markup.text(note, "remark") * bool(note)
         self._draw_spectrum(view)
 
@@ -82,4 +81,4 @@ class Inspector(Viewer):
         self._whose.show(options=options, value=choice if shown else EVERY_EQUILIBRIUM)
         meanings = dict.fromkeys(map(spectrum_name, shown)) or ["eigenvalues"]
         self._caption.object = markup.text(", ".join(meanings).capitalize(), "caption")
-        self.chart.draw(spectrum_scene(shown, view.grid.families, view.grid.model.kind == "map"))
+        self.chart.draw(spectrum_scene(shown, view.families, view.model.kind == "map"))

@@ -2,52 +2,62 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from inspect import isgeneratorfunction
 from typing import Any, Generic, TypeVar
 
 import panel as pn
 import param
 
-from atlas._errors import InputError
+from atlas.apps._viewer.worker import Outcome, Worker
 
 Result = TypeVar("Result")
 
 _log = logging.getLogger(__name__)
+_NO_MORE = object()
 
 
 class Job(param.Parameterized, Generic[Result]):
-    """Runs one function in a thread and hands its result to `show`. Only the latest call counts."""
+    """Runs one function in a thread and hands its result to `show`. Only the latest call counts.
+
+    The work may be a generator of ever better results, each of which is shown.
+    """
 
     busy = param.Boolean(False)
     # Why the latest call has no result.
     error = param.String("")
+    # What it warned of.
+    remarks: tuple[str, ...] = param.Parameter(())  # type: ignore[assignment]
 
     def __init__(
         self,
         activity: str,
-        work: Callable[..., Result],
+        work: Callable[..., Result | Iterator[Result]],
         show: Callable[[Result | None], None],
         *,
-        after: "Job[Any] | None" = None,
+        after: "Job[Any] | Worker",
         patience: float = 0.0,
     ) -> None:
         """`show` gets None on failure.
 
-        The work starts once the more urgent job `after` is done, and there has been no new request
-        for `patience` seconds.
+        The work starts once the more urgent job `after` and those before that are done, and there
+        has been no new request for `patience` seconds. The most urgent job names its worker.
         """
         super().__init__()
         self.activity = activity
-        self._work, self._show, self._after, self._patience = work, show, after, patience
+        self._work, self._show, self._patience = work, show, patience
+        self._worker: Worker = after._worker if isinstance(after, Job) else after
+        self._before: list[Job[Any]] = [*after._before, after] if isinstance(after, Job) else []
         self._arguments: tuple[Any, ...] = ()
         # Requests are numbered: the latest one, and the latest that was taken up.
         self._latest = self._taken = 0
         self._running = False
         self._followers: list[Job[Any]] = []
-        if after is not None:
+        if isinstance(after, Job):
             after._followers.append(self)
-            after.param.watch(self._wake, "busy")
+        for job in self._before:
+            job.param.watch(self._wake, "busy")
 
     def request(self, *arguments: Any) -> bool:
         """Start the work unless these arguments are the last ones. Says whether they were new."""
@@ -58,10 +68,14 @@ class Job(param.Parameterized, Generic[Result]):
         return True
 
     def finish(self) -> None:
-        """Do what is requested of this job and those after it now, before a page is shown."""
-        if self._due:
+        """Do what is requested of this job and those after it now, before a page is shown.
+
+        A generator may go on for long, and is left to the background.
+        """
+        if self._due and not isgeneratorfunction(self._work):
             self._taken = self._latest
-            self._deliver(self._latest, *self._attempt(self._work, *self._arguments))
+            work = partial(self._work, *self._arguments)
+            self._deliver(self._latest, self._worker.attempt(self.activity, work))
         for job in self._followers:
             job.finish()
 
@@ -73,11 +87,11 @@ class Job(param.Parameterized, Generic[Result]):
     def cancel(self) -> None:
         self._latest += 1
         self._arguments, self._taken = (), self._latest
-        self.param.update(busy=False, error="")
+        self.param.update(busy=False, error="", remarks=())
 
     @property
     def _due(self) -> bool:
-        return self._taken != self._latest and not (self._after is not None and self._after.busy)
+        return self._taken != self._latest and not any(job.busy for job in self._before)
 
     def _wake(self, *_: object) -> None:
         if self._due and not self._running:
@@ -90,26 +104,37 @@ class Job(param.Parameterized, Generic[Result]):
             await asyncio.sleep(self._patience)
             if request == self._latest and self._due:
                 self._taken = request
-                result, error = await asyncio.to_thread(self._attempt, self._work, *self._arguments)
-                _on_the_page(partial(self._deliver, request, result, error))
+                await self._serve(request)
         self._running = False
 
-    def _attempt(self, work: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
-        """The result, or None and the reason."""
-        try:
-            return work(*arguments), ""
-        except InputError as error:
-            return None, str(error)
-        except Exception as error:
-            _log.exception("%s failed", self.activity)
-            return None, f"{self.activity} failed: {type(error).__name__}: {error}"
+    async def _serve(self, request: int) -> None:
+        step: Callable[[], Any] = partial(self._work, *self._arguments)
+        if goes_on := isgeneratorfunction(self._work):
+            step = partial(next, step(), _NO_MORE)
+        while True:
+            outcome = await self._worker.run(self.activity, step, lambda: request == self._latest)
+            goes_on &= not (outcome.error or outcome.result is _NO_MORE)
+            _on_the_page(partial(self._deliver, request, outcome, goes_on))
+            if not goes_on:
+                return
 
-    def _deliver(self, request: int, result: Result | None, error: str) -> None:
-        if request == self._latest:
+    def _deliver(self, request: int, outcome: Outcome, goes_on: bool = False) -> None:
+        if request != self._latest:
+            return
+        if outcome.result is _NO_MORE:
+            self.busy = False
+            return
+        error = outcome.error
+        with pn.io.hold(freeze=True):
             # An exception that left this block would leave the whole page frozen.
-            with pn.io.hold(freeze=True):
-                _, mishap = self._attempt(self._show, result)
-            self.param.update(busy=False, error=error or mishap)
+            try:
+                self._show(outcome.result)
+            except Exception as mishap:
+                _log.exception("%s failed", self.activity)
+                error = f"{self.activity} failed: {type(mishap).__name__}: {mishap}"
+        # Showing the result may have led to a new request.
+        busy = goes_on or self._taken != self._latest
+        self.param.update(busy=busy, error=error, remarks=outcome.remarks)
 
 
 def _on_the_page(change: Callable[[], None]) -> None:

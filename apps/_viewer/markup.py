@@ -1,6 +1,6 @@
 """The page's HTML. Text from a model, a store or a URL enters the page only here, escaped."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import groupby
 from math import isnan
@@ -12,7 +12,7 @@ from atlas._model.model import Model
 from atlas._model.typeset import latex_equations
 from atlas.apps._character import character
 from atlas.apps._scenes.colours import PENDING_COLOUR
-from atlas.apps._scenes.naming import Families, short_names, symbol_of
+from atlas.apps._scenes.naming import Families, short_names
 from atlas.apps._scenes.scene import ColourBar, Key, Scene, number
 from atlas.apps._viewer.elements import DASHES
 
@@ -31,6 +31,7 @@ _COUNTER = "<td class='number' title='A counter has no value at an equilibrium.'
 GUIDE = """<ul class="guide">
 <li><b>Click</b> the map or the diagram to inspect a point.</li>
 <li><b>Drag</b> or scroll to zoom; ↺ beside the plot resets.</li>
+<li><b>Slide</b> or type any parameter. What no store holds is computed.</li>
 <li><b>Hover</b> over a cell or a mark for its values.</li>
 </ul>"""
 
@@ -47,12 +48,17 @@ def section(title: str) -> str:
     return f'<h2 class="section">{escape(title)}</h2>'
 
 
-def parameter(symbol: str, description: str) -> str:
-    return f'<b>{escape(symbol)}</b> <span class="remark">{escape(description)}</span>'
-
-
 def problems(messages: Iterable[str]) -> str:
     return "".join(text(message, "problem") for message in dict.fromkeys(messages))
+
+
+def notes(messages: Iterable[str]) -> str:
+    sentences = (message[:1].upper() + message[1:] for message in dict.fromkeys(messages))
+    return "".join(text(sentence, "note") for sentence in sentences)
+
+
+def command(caption: str, line: str) -> str:
+    return f'{text(caption, "remark")}<code class="command">{escape(line)}</code>'
 
 
 def legend(scene: Scene | None) -> str:
@@ -85,15 +91,6 @@ def formulas(found: Formulas) -> str:
         f'<h2 class="section"><code>{escape(title)}</code></h2><dl>{"".join(map(row, lines))}</dl>'
         for title, lines in sections(found)
     )
-
-
-def fixed_values(model: Model, values: Mapping[str, float]) -> str:
-    items = (
-        f'<li title="{escape(f"{name} {model.parameters[name].description}")}">'
-        f"{escape(symbol_of(model, name))} = {number(value, 10)}</li>"
-        for name, value in values.items()
-    )
-    return f'<ul class="values">{"".join(items)}</ul>'
 
 
 def equilibria_table(equilibria: Sequence[Equilibrium], model: Model, families: Families) -> str:

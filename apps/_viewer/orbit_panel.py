@@ -11,8 +11,8 @@ from panel.viewable import Viewer
 from atlas import simulate
 from atlas._engine import Equilibrium
 from atlas._errors import InputError
+from atlas._model.model import Model
 from atlas._model.values import parse_number
-from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.orbit import portrait_scene, series_scene
 from atlas.apps._viewer import markup
 from atlas.apps._viewer.chart import Chart
@@ -25,10 +25,13 @@ SIDE = 158
 
 
 def run_orbit(
-    grid: PlotGrid, point: tuple[int, ...], start: tuple[float, ...] | None, duration: float | None
+    model: Model,
+    parameters: dict[str, float],
+    start: tuple[float, ...] | None,
+    duration: float | None,
 ) -> xr.Dataset:
-    states = start and dict(zip(grid.model.states, start, strict=True))
-    return simulate(grid.model, grid.fixed | grid.values(point), start=states, duration=duration)
+    states = start and dict(zip(model.states, start, strict=True))
+    return simulate(model, parameters, start=states, duration=duration)
 
 
 class OrbitPanel(Viewer):
@@ -40,7 +43,7 @@ class OrbitPanel(Viewer):
         self._orbit: xr.Dataset | None = None
         # Those to mark in the portrait. The job `after` finds them before each new orbit.
         self.equilibria: list[Equilibrium] = []
-        self._grid: PlotGrid | None = None
+        self._model: Model | None = None
         self._starts: list[Control] = []
         self.job = Job("Integrating", run_orbit, self._show, after=after)
         self.portrait_chart = Chart("portrait", (SIDE, SIDE), fixed=("height",))
@@ -65,20 +68,20 @@ class OrbitPanel(Viewer):
             self._editor,
             **styled("orbit", sizing_mode="stretch_both"),
         )
-        state.watch(self._follow, "point", "start", "duration", "phase_x", "phase_y")
+        state.watch(self._follow, "parameters", "start", "duration", "phase_x", "phase_y")
 
     def __panel__(self) -> pn.Column:
         return self._layout
 
     def _follow(self, view: View) -> None:
-        if view.grid is not self._grid:
-            self._grid, self._orbit = view.grid, None
+        if view.model is not self._model:
+            self._model, self._orbit = view.model, None
             self._starts = [
                 Control(_field(f"start {name}", "start"), self._set_start)
-                for name in view.grid.model.states
+                for name in view.model.states
             ]
             self._editor.objects = [control.widget for control in (*self._starts, self._duration)]
-        self.job.request(view.grid, view.point, view.start, view.duration)
+        self.job.request(view.model, view.parameters, view.start, view.duration)
         if not self.job.busy:
             self._draw_portrait()
 
@@ -89,7 +92,7 @@ class OrbitPanel(Viewer):
             self.series_chart.clear()
             self.portrait_chart.clear()
             return
-        scene = series_scene(orbit, view.grid.model.kind == "map")
+        scene = series_scene(orbit, view.model.kind == "map")
         self.series_chart.draw(scene)
         self._draw_portrait()
         self._legend.object = markup.legend(scene)
@@ -106,10 +109,10 @@ class OrbitPanel(Viewer):
         view = self._state.view
         if view is None or self._orbit is None:
             return
-        states, grid = (view.phase_x, view.phase_y), view.grid
+        states = view.phase_x, view.phase_y
         self.portrait_chart.draw(
             portrait_scene(
-                self._orbit, states, self.equilibria, grid.families, grid.model.kind == "map"
+                self._orbit, states, self.equilibria, view.families, view.model.kind == "map"
             )
         )
 

@@ -1,6 +1,7 @@
 """The whole viewer."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import holoviews as hv
 import panel as pn
@@ -8,22 +9,26 @@ from panel.io.location import Location
 from panel.viewable import Viewer
 
 from atlas.apps._viewer import markup
+from atlas.apps._viewer.access import Access
 from atlas.apps._viewer.address import parse_query, write_query
-from atlas.apps._viewer.catalog import Catalog, Source, check_atlases
+from atlas.apps._viewer.catalog import Source, check_atlases
 from atlas.apps._viewer.cut_card import CutCard
 from atlas.apps._viewer.downloads import slice_buttons
 from atlas.apps._viewer.formula_card import FormulaCard
 from atlas.apps._viewer.inspector import Inspector
+from atlas.apps._viewer.job import Job
 from atlas.apps._viewer.map_card import MapCard
-from atlas.apps._viewer.parts import failures, html, progress, row, select, styled
+from atlas.apps._viewer.model_card import ModelCard
+from atlas.apps._viewer.parts import Control, failures, html, progress, row, select, styled
+from atlas.apps._viewer.pulse import Pulse
 from atlas.apps._viewer.sidebar import Sidebar
 from atlas.apps._viewer.state import State
-from atlas.apps._viewer.view import View
+from atlas.apps._viewer.view import TABS, View
 
 TITLE = "Stability Atlas"
-_WATCH_MILLISECONDS = 1500
-# Every view is a step in the browser's history, which Panel writes but does not read.
-_FOLLOW_HISTORY = "<script>window.onpopstate = () => location.reload()</script>"
+_WATCH_MILLISECONDS = 1000
+# A drag of a slider is one step in the browser's history, not dozens.
+_ADDRESS_SECONDS = 0.3
 
 
 def load_extensions() -> None:
@@ -35,50 +40,61 @@ def embedded_page(sources: Sequence[Source], height: int) -> pn.Column:
     """A page that leaves the URL to the notebook round it."""
     catalog = check_atlases(sources)
     load_extensions()
-    page = Page(catalog, height)
+    page = Page(State(catalog, Access(), {}), height)
     page.start(next(iter(catalog)))
     # Changes get lost until the notebook has shown the page.
-    page.map.reading.finish()
+    page.map.drawing.finish()
     return page.__panel__()
 
 
 class Page(Viewer):
     """`height` is in pixels; without one the page fills the window."""
 
-    def __init__(self, catalog: Catalog, height: int | None = None) -> None:
+    def __init__(self, state: State, height: int | None = None) -> None:
         super().__init__()
-        self.state = state = State(catalog)
+        self.state = state
         self.map = MapCard(state)
-        self.inspector = Inspector(state, after=self.map.reading)
-        self.cut = CutCard(state, after=self.inspector.solving)
-        self.formulas = FormulaCard(state)
+        self.inspector = Inspector(state, after=self.map.drawing)
+        self.cut = CutCard(state, after=self.map.sharpening)
+        self._cards: dict[str, Viewer] = {
+            "point": self.inspector,
+            "formulas": FormulaCard(state),
+            "model": ModelCard(state),
+        }
+        tabs = pn.widgets.RadioButtonGroup(
+            options={title: name for name, title in TABS.items()},
+            **styled("tabs", sizing_mode="stretch_width"),
+        )
+        self._tabs = Control(tabs, lambda name: state.choose(tab=name))
         self._chooser = select("Atlas", "atlas", state.open)
-        self._title = html()
+        self._title = html("", "page-title")
         header = row(
             html(markup.text(TITLE, "brand"), sizing_mode=None),
             self._chooser.widget,
             self._title,
-            progress(state.opening),
-            self.formulas.switch,
-            *slice_buttons(state),
-            classes=("header",),
+            progress(state.opening, state.reloading),
+            *slice_buttons(state, lambda: self.map.picture),
+            classes=("header", "wrapping"),
         )
         notice = html()
         state.param.watch(lambda e: notice.param.update(object=markup.problems([e.new])), "notice")
-        plots = pn.Column(
-            self.map, self.cut, self.formulas, **styled("plots", sizing_mode="stretch_both")
-        )
         self._body = pn.Row(
-            Sidebar(state),
-            plots,
-            self.inspector,
+            Sidebar(state, self.map.subjects.widget),
+            self.map,
+            self.cut,
+            pn.Column(tabs, *self._cards.values(), **styled("card", "side")),
             **styled("body", sizing_mode="stretch_both"),
         )
         size = {"sizing_mode": "stretch_width" if height else "stretch_both", "height": height}
         self._layout = pn.Column(
-            header, failures(state.opening), notice, self._body, **styled("page", **size)
+            header,
+            Pulse(),
+            failures(state.opening, state.reloading),
+            notice,
+            self._body,
+            **styled("page", **size),
         )
-        state.watch(self._follow)
+        state.watch(self._follow, "tab", "free")
         state.opening.param.watch(self._hide_on_failure, "error")
 
     def __panel__(self) -> pn.Column:
@@ -91,14 +107,30 @@ class Page(Viewer):
         names = list(self.state.catalog)
         self._chooser.show(options=names if atlas in names else ["", *names])
         self._chooser.show(value=atlas if atlas in names else "")
-        self.state.restore(atlas, query)
+        self.state.open(atlas, query)
+        self.state.opening.finish()
         if location is not None:
-            self._layout.append(html(_FOLLOW_HISTORY, visible=False))
-            self.state.watch(lambda view: location.param.update(search=write_query(view)))
-        pn.state.add_periodic_callback(self.map.watch_sweep, _WATCH_MILLISECONDS)
+            noting: Job[str] = Job(
+                "Writing the address",
+                write_query,
+                partial(setattr, location, "search"),
+                after=self.state.worker,
+                patience=_ADDRESS_SECONDS,
+            )
+            self.state.watch(noting.request)
+        pn.state.add_periodic_callback(self._watch, _WATCH_MILLISECONDS)
+
+    def _watch(self) -> None:
+        self.state.watch_file()
+        self.map.watch_sweep()
 
     def _follow(self, view: View) -> None:
-        self._title.object = markup.text(view.grid.model.title, "title")
+        self._title.object = markup.text(view.model.title, "title")
+        self._tabs.show(value=view.tab)
+        shape = ("no-axis", "one-axis", "two-axes")[len(view.free)]
+        self._body.css_classes = ["body", shape, *["roomy"] * (view.tab != "point")]
+        for name, card in self._cards.items():
+            card.__panel__().visible = name == view.tab
 
     def _hide_on_failure(self, _: object) -> None:
         self._body.visible = not self.state.opening.error

@@ -6,12 +6,19 @@ from typing import Any
 
 import panel as pn
 
+from atlas.apps._scenes.naming import symbol_of
 from atlas.apps._viewer import markup
 from atlas.apps._viewer.job import Job
 from atlas.apps._viewer.state import State
 from atlas.apps._viewer.view import View
 
-STYLE = (files(__package__) / "style.css").read_text(encoding="utf-8")
+
+def script(name: str) -> str:
+    """One of the files here that are for the browser."""
+    return (files(__package__) / name).read_text(encoding="utf-8")
+
+
+STYLE = script("style.css") + script("layout.css")
 
 
 def styled(*classes: str, **layout: Any) -> dict[str, Any]:
@@ -34,9 +41,9 @@ def row(*children: Any, classes: tuple[str, ...] = ()) -> pn.Row:
     return pn.Row(*children, **styled("row", *classes, sizing_mode="stretch_width"))
 
 
-def progress(*jobs: Job[Any]) -> pn.pane.HTML:
-    """Says what is being worked on."""
-    pane = html("", "progress", sizing_mode=None)
+def progress(*jobs: Job[Any], corner: bool = False) -> pn.pane.HTML:
+    """Says what is being worked on, in a row or in the `corner` of a card."""
+    pane = html("", "progress", *["corner"] * corner, sizing_mode=None)
 
     def refresh(*_: object) -> None:
         pane.object = markup.text(next((f"{j.activity}…" for j in jobs if j.busy), ""), "working")
@@ -47,14 +54,16 @@ def progress(*jobs: Job[Any]) -> pn.pane.HTML:
 
 
 def failures(*jobs: Job[Any]) -> pn.pane.HTML:
-    """Says what went wrong."""
+    """Says what went wrong, and what was warned of."""
     pane = html()
 
     def refresh(*_: object) -> None:
-        pane.object = markup.problems(job.error for job in jobs)
+        pane.object = markup.problems(job.error for job in jobs) + markup.notes(
+            remark for job in jobs for remark in job.remarks
+        )
 
     for job in jobs:
-        job.param.watch(refresh, "error")
+        job.param.watch(refresh, ["error", "remarks"])
     return pane
 
 
@@ -105,10 +114,10 @@ def chooser(
 
 
 def states_of(view: View) -> dict[str, str]:
-    return {name: name for name in view.grid.model.states}
+    return {name: name for name in view.model.states}
 
 
-def axes_named(view: View, names: Iterable[str]) -> dict[str, str]:
-    """Axes under their symbols, with the name too where the two differ."""
-    symbols = {name: view.grid.axes[name].symbol for name in names}
+def parameters_named(view: View, names: Iterable[str]) -> dict[str, str]:
+    """Parameters under their symbols, with the name too where the two differ."""
+    symbols = {name: symbol_of(view.model, name) for name in names}
     return {name if s == name else f"{s} ({name})": name for name, s in symbols.items()}

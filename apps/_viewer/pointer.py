@@ -16,8 +16,5 @@ def with_pointer(scene: Scene, x: float, y: float | None = None) -> Scene:
         line = Line(np.full(2, x), np.array(scene.y.limits), _HAIRLINE, 1.2)
         return replace(scene, lines=[line, *scene.lines])
     place = np.array([x]), np.array([y])
-    rings = [
-        Marks(*place, INK, WHITE, 13, note="inspected point"),
-        Marks(*place, INK, INK, 4, note="inspected point"),
-    ]
+    rings = [Marks(*place, INK, WHITE, 13), Marks(*place, INK, INK, 4)]
     return replace(scene, marks=[*scene.marks, *rings])

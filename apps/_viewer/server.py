@@ -7,32 +7,37 @@ import panel as pn
 from panel.io.server import Server
 
 from atlas._errors import InputError
+from atlas.apps._viewer.access import Access, Site
 from atlas.apps._viewer.catalog import check_atlases, find_atlases
 from atlas.apps._viewer.page import TITLE, Page, load_extensions
+from atlas.apps._viewer.parts import script
+from atlas.apps._viewer.state import Edits, State
 
 
-def make_server(sources: Sequence[str], address: str, port: int) -> Server:
+def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
     """A server that listens but has not started. Each visit gets a page of its own."""
-    if ":" in address or not address:
-        raise InputError(
-            f"Cannot listen on '{address}'. Give --address an IPv4 address or a host's name, "
-            "and --port the port."
-        )
+    origins = site.allowed_origins
     first = next(iter(check_atlases(sources)))
+    edits: Edits = {}
     load_extensions()
 
     def visit() -> pn.viewable.Viewable:
         # Looked for again, so that a reload finds the stores that a folder has gained.
-        page = Page(find_atlases(sources))
+        state = State(find_atlases(sources), access, edits)
+        page = Page(state)
         page.start(first, pn.state.location)
+        pn.state.on_session_destroyed(lambda _: state.worker.dismiss())
+        assert pn.state.curdoc is not None
+        pn.state.curdoc.template = script("page.html")
         return page.__panel__()
 
     try:
         server: Server = pn.serve(
             visit,
-            address=address,
-            port=port,
-            websocket_origin=_origins(address, port),
+            address=site.address,
+            port=site.port,
+            prefix=site.path,
+            websocket_origin=origins,
             title=TITLE,
             show=False,
             start=False,
@@ -41,19 +46,11 @@ def make_server(sources: Sequence[str], address: str, port: int) -> Server:
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise InputError(
-                f"Port {port} is taken, perhaps by another viewer. "
-                f"Stop that, or choose another port, such as --port {port + 1}."
+                f"Port {site.port} is taken, perhaps by another viewer. "
+                f"Stop that, or choose another port, such as --port {site.port + 1}."
             ) from error
         raise InputError(
-            f"Cannot listen on {address}, port {port}: {error.strerror}. "
+            f"Cannot listen on {site.address}, port {site.port}: {error.strerror}. "
             "Check --address and --port."
         ) from error
     return server
-
-
-def _origins(address: str, port: int) -> list[str]:
-    """The sites whose pages may connect. Any other open in the same browser is turned away."""
-    if address == "0.0.0.0":
-        # The machine may be known under any name.
-        return ["*"]
-    return [f"{host}:{port}" for host in dict.fromkeys([address, "localhost", "127.0.0.1"])]

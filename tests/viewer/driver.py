@@ -37,19 +37,19 @@ def free_port():
 
 
 @contextmanager
-def serving(*sources):
+def serving(*arguments):
     """Runs `atlas serve`, and yields its process and URL."""
     port = free_port()
     command = [sys.executable, "-c", "from atlas.apps._cli import main; main()", "serve"]
-    arguments = [*map(str, sources), "--port", str(port)]
-    with subprocess.Popen([*command, *arguments], stderr=subprocess.PIPE, text=True) as server:
+    command += [*map(str, arguments), "--port", str(port)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
             said = ""
             while "The viewer is at" not in said:
                 line = server.stderr.readline()
                 assert line, f"atlas serve ended:\n{said}"
                 said += line
-            yield server, f"http://127.0.0.1:{port}/"
+            yield server, said.partition("The viewer is at ")[2].split()[0]
         finally:
             server.terminate()
             sys.stderr.write(server.stderr.read())
@@ -70,9 +70,9 @@ def chromium():
 class Visitor:
     """One person at the viewer. `complaints` gathers console errors and outside requests."""
 
-    def __init__(self, browser, url):
+    def __init__(self, browser, url, size=(1440, 900)):
         self.url = url
-        self.page = browser.new_page(viewport={"width": 1440, "height": 900})
+        self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
         self.page.set_default_timeout(PATIENCE_MS)
         self.complaints = []
         self.page.on("pageerror", lambda error: self.complaints.append(error.stack))
@@ -87,7 +87,7 @@ class Visitor:
         return dict(parse_qsl(urlsplit(self.page.evaluate("location.href")).query))
 
     def text(self, selector):
-        return " ".join(self.page.locator(selector).all_inner_texts())
+        return " ".join(self.page.locator(selector).all_inner_texts()).strip()
 
     def wait_for(self, selector, text=None):
         self.page.locator(selector).filter(has_text=text).first.wait_for()
@@ -157,10 +157,21 @@ class Visitor:
     def choose(self, field, label):
         self.page.locator(f".choose-{field} select").select_option(label=label)
 
-    def slide(self, fraction):
-        """Click this far along the slider that is showing."""
-        track = self.page.locator(".slider .noUi-base:visible").bounding_box()
-        self.page.mouse.click(track["x"] + fraction * track["width"], track["y"] + 3)
+    def dial(self, name, control="value"):
+        return self.page.locator(f'.dial[data-name="{name}"] [data-control={control}]')
+
+    def slide(self, name, fraction):
+        """Click this far along a parameter's slider."""
+        slider = self.dial(name, "stop")
+        track = slider.bounding_box()
+        slider.click(position={"x": fraction * track["width"], "y": track["height"] / 2})
+
+    def type(self, name, text, control="value"):
+        self.dial(name, control).fill(text)
+        self.dial(name, control).press("Enter")
+
+    def show_tab(self, title):
+        self.page.locator(".tabs").get_by_role("button", name=title).click()
 
     def download(self, name):
         with self.page.expect_download() as download:

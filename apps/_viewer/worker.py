@@ -1,0 +1,77 @@
+"""One visitor's share of the server's threads."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from time import monotonic
+from typing import Any
+
+from atlas._checkpoint import checked_by
+from atlas._errors import InputError
+from atlas.apps._viewer.access import ALONE, Allowance
+from atlas.apps._viewer.remarks import gathered_remarks
+
+_log = logging.getLogger(__name__)
+# Far more than cores, so that a short job need not queue behind other visitors' long ones.
+_threads = ThreadPoolExecutor(64, thread_name_prefix="viewer")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Any = None
+    # Why there is no result.
+    error: str = ""
+    remarks: tuple[str, ...] = ()
+
+
+class _CalledOffError(Exception):
+    """Not an `InputError`, which the work itself may catch."""
+
+
+class Worker:
+    def __init__(self, allowance: Allowance = ALONE) -> None:
+        self.allowance = allowance
+        self._turns = asyncio.Semaphore(allowance.jobs)
+        self._is_dismissed = False
+
+    async def run(
+        self, activity: str, work: Callable[[], Any], is_wanted: Callable[[], bool] = lambda: True
+    ) -> Outcome:
+        """The work ends at its next checkpoint once it is not wanted, or has taken too long."""
+        async with self._turns:
+            return await asyncio.wrap_future(
+                _threads.submit(self.attempt, activity, work, is_wanted)
+            )
+
+    def attempt(
+        self, activity: str, work: Callable[[], Any], is_wanted: Callable[[], bool] = lambda: True
+    ) -> Outcome:
+        """Like `run`, but here and now."""
+        seconds, start = self.allowance.job_seconds, monotonic()
+
+        def check() -> None:
+            if self._is_dismissed or not is_wanted():
+                raise _CalledOffError("was called off.")
+            if monotonic() - start >= seconds:
+                raise _CalledOffError(
+                    f"was stopped after {seconds:g} s, since this viewer is shared. "
+                    "Zoom in, or run 'atlas serve' on your own machine."
+                )
+
+        try:
+            check()
+            with checked_by(check), gathered_remarks() as remarks:
+                return Outcome(work(), remarks=tuple(remarks))
+        except InputError as error:
+            return Outcome(error=str(error))
+        except _CalledOffError as reason:
+            return Outcome(error=f"{activity} {reason}")
+        except Exception as error:
+            _log.exception("%s failed", activity)
+            return Outcome(error=f"{activity} failed: {type(error).__name__}: {error}")
+
+    def dismiss(self) -> None:
+        """The visitor has left."""
+        self._is_dismissed = True
