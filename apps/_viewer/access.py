@@ -56,6 +56,8 @@ class Site:
                 f"Cannot listen on '{self.address}'. Give --address an IPv4 address or a host's "
                 "name, and --port the port."
             )
+        for origin in self.origins:
+            _host_and_port(origin)
         if not _PREFIX.fullmatch(self.path):
             raise InputError(f"--prefix takes a plain path such as /atlas, not '{self.prefix}'.")
 

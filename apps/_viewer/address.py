@@ -12,12 +12,12 @@ from atlas.apps._scenes.layers import LAYERS
 from atlas.apps._scenes.scene import Window
 from atlas.apps._viewer.ruler import Ruler
 from atlas.apps._viewer.section import Section
-from atlas.apps._viewer.view import TABS, View, movable
+from atlas.apps._viewer.view import NO_AXIS, TABS, View, movable
 
 # These keep a parameter called `x` or `layer` apart from the viewer's own words. Along a stored
 # axis, the first means the nearest grid value.
 _NEAR, _EXACT, _RANGE = "at.", "exact.", "range."
-_NO_AXIS, _LOG = "-", "log_"
+_LOG = "log_"
 # Which equilibria there are is known only once they are computed. Any other name means the default.
 _EQUILIBRIA = ("equilibrium", "eigenvalues")
 _SWITCHES = {"on": True, "off": False}
@@ -29,7 +29,7 @@ def parse_query(search: str) -> dict[str, str]:
 
 def write_query(view: View) -> str:
     study = view.study
-    query = {"atlas": study.name, "edit": study.edit, "x": view.x, "y": view.y or _NO_AXIS}
+    query = {"atlas": study.name, "edit": study.edit, "x": view.x, "y": view.up}
     query |= _point_fields(view)
     for name, ruler in view.rulers.items():
         query[_RANGE + name] = _LOG * ruler.log + _joined((ruler.low, ruler.high))
@@ -48,9 +48,9 @@ def write_query(view: View) -> str:
 def read_query(view: View, query: Mapping[str, str]) -> View:
     """The view with the query's choices in place of its own."""
     names = movable(view.study)
-    x, y = query.get("x", view.x), query.get("y", view.y or _NO_AXIS)
-    if x in names and y in (*names, _NO_AXIS) and x != y:
-        view = view.with_axes(x, "" if y == _NO_AXIS else y)
+    x, y = query.get("x", view.x), query.get("y", view.up)
+    if x in names and y in (*names, NO_AXIS) and x != y:
+        view = view.with_axes(x, y)
     view = _with_point(_with_rulers(view, query), query)
     chosen: dict[str, Any] = {
         field: query[field]

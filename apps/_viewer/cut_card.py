@@ -114,6 +114,8 @@ class CutCard(Viewer):
             self._show_bare(None)
         elif self._following.request(view.line, view.cut_zoom):
             self._lingering.cancel()
+            if self._shown is not None and self._shown.section.study is not view.study:
+                self._show_bare(None)
         elif not self._following.busy:
             self._show_bare(self._bare)
 

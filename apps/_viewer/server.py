@@ -1,10 +1,12 @@
 """The viewer's web server."""
 
 import errno
+import logging
 from collections.abc import Sequence
 
 import panel as pn
 from panel.io.server import Server
+from tornado.websocket import WebSocketClosedError
 
 from atlas._errors import InputError
 from atlas.apps._viewer.access import Access, Site
@@ -16,10 +18,11 @@ from atlas.apps._viewer.state import Edits, State
 
 def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
     """A server that listens but has not started. Each visit gets a page of its own."""
-    origins = site.allowed_origins
     first = next(iter(check_atlases(sources)))
     edits: Edits = {}
     load_extensions()
+    for log in ("asyncio", "bokeh.server.views.ws"):
+        logging.getLogger(log).addFilter(_is_no_farewell)
 
     def visit() -> pn.viewable.Viewable:
         # Looked for again, so that a reload finds the stores that a folder has gained.
@@ -37,7 +40,7 @@ def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
             address=site.address,
             port=site.port,
             prefix=site.path,
-            websocket_origin=origins,
+            websocket_origin=site.allowed_origins,
             title=TITLE,
             show=False,
             start=False,
@@ -54,3 +57,11 @@ def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
             "Check --address and --port."
         ) from error
     return server
+
+
+def _is_no_farewell(record: logging.LogRecord) -> bool:
+    """A visitor who leaves while a picture is on its way is no fault to report."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not (
+        isinstance(error, WebSocketClosedError) or "connection was closed" in str(record.msg)
+    )

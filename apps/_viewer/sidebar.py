@@ -18,7 +18,7 @@ from atlas.apps._viewer.parts import (
     styled,
 )
 from atlas.apps._viewer.state import State
-from atlas.apps._viewer.view import View, movable
+from atlas.apps._viewer.view import NO_AXIS, View, movable
 
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 
@@ -67,7 +67,7 @@ class Sidebar(Viewer):
 
         def up(view: View) -> dict[str, str]:
             others = {text: name for text, name in across(view).items() if view.y or name != view.x}
-            return others | {"(none)": ""}
+            return others | {"(none)": NO_AXIS}
 
         def set_x(name: str) -> None:
             self._state.update(lambda view: view.with_axes(name, view.y))
@@ -77,7 +77,7 @@ class Sidebar(Viewer):
 
         return row(
             chooser(self._state, "x", "Across", across, set_x, **_WIDE),
-            chooser(self._state, "y", "Up", up, set_y, **_WIDE),
+            chooser(self._state, "up", "Up", up, set_y, **_WIDE),
         )
 
     def _follow(self, view: View) -> None:

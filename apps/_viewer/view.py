@@ -18,7 +18,7 @@ from atlas.apps._viewer.ruler import Ruler
 from atlas.apps._viewer.section import Section
 from atlas.apps._viewer.study import Study
 
-EVERY_EQUILIBRIUM = "*"
+EVERY_EQUILIBRIUM, NO_AXIS = "*", "-"
 # What the column beside the map can show, and the titles.
 TABS = {"point": "Point", "formulas": "Formulas", "model": "Model file"}
 
@@ -86,6 +86,11 @@ class View:
     @property
     def free(self) -> tuple[str, ...]:
         return tuple(filter(None, [self.x, self.y]))
+
+    @property
+    def up(self) -> str:
+        """`y` for a list or an address, where an empty text would count as no choice."""
+        return self.y or NO_AXIS
 
     @cached_property
     def parameters(self) -> dict[str, float]:
@@ -173,7 +178,9 @@ class View:
 
     def with_axes(self, x: str, y: str) -> Self:
         """Choosing the other side's axis swaps the two."""
-        if x == y:
+        if y == NO_AXIS:
+            y = ""
+        elif x == y:
             x, y = (self.y, self.x) if self.y else (x, "")
         view = replace(self, x=x, y=y, zoom=None)
         return view if self.cut in (x, y) else replace(view, cut=x, cut_zoom=None)

@@ -13,11 +13,11 @@ from atlas.apps._scenes.diagram import diagram_scene, find_cut
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.region_map import Colouring, map_scene
 from atlas.apps._viewer.downloads import slice_csv
-from atlas.apps._viewer.view import View
 from atlas.pipelines import sweep, sweep_attractors
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
 from tests.orbits.models import CASES, POSITIVE, model_of
+from tests.viewer.atlases import first_view, pictures
 
 # The follower's growth rate is named like a variable of the attractors.
 MODEL = model_of("map", POSITIVE, {"r": 3, "period": 1}, x="r*x*(1 - x)", y="period*y/(1 + y)")
@@ -78,7 +78,7 @@ def test_the_command_takes_a_layer(store, tmp_path):
 
 
 def test_the_viewers_table_has_the_layers_numbers(store):
-    view = replace(View.first("a", PlotGrid(open_atlas(store))), layer="swing")
-    table = pd.read_csv(BytesIO(slice_csv(view))).query("r == 3.2")
+    view = replace(first_view(str(store)), layer="swing")
+    table = pd.read_csv(BytesIO(slice_csv(pictures(view)[0]))).query("r == 3.2")
     assert table["attractor"].tolist() == ["cycle", "cycle"]
     assert table["maximum of x"].tolist() == pytest.approx([0.79945549] * 2)

@@ -72,12 +72,16 @@ class Visitor:
 
     def __init__(self, browser, url, size=(1440, 900)):
         self.url = url
-        self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        self.page = browser.new_page()
+        self.resize(*size)
         self.page.set_default_timeout(PATIENCE_MS)
         self.complaints = []
         self.page.on("pageerror", lambda error: self.complaints.append(error.stack))
         self.page.on("console", self._note_error)
         self.page.on("request", self._note_request)
+
+    def resize(self, width, height):
+        self.page.set_viewport_size({"width": width, "height": height})
 
     def open(self, **query):
         self.page.goto(f"{self.url}?{urlencode(query)}", wait_until="commit")
@@ -144,18 +148,22 @@ class Visitor:
         self.page.mouse.move(*self.pixel(name, *end), steps=4)
         self.page.mouse.up()
 
-    def tooltip(self, name, x, y):
+    def tooltips(self, name, x, y):
         self.page.mouse.move(0, 0)
         tooltip = self.page.locator(".bk-tooltip-content:visible")
-        tooltip.wait_for(state="detached")
+        tooltip.first.wait_for(state="detached")
         self.page.mouse.move(*self.pixel(name, x, y))
-        return tooltip.inner_text().strip()
+        tooltip.first.wait_for()
+        return [text.strip() for text in tooltip.all_inner_texts()]
 
     def reset(self, name):
         self.page.locator(f".{name}-chart .bk-tool-icon-reset").click()
 
     def choose(self, field, label):
         self.page.locator(f".choose-{field} select").select_option(label=label)
+
+    def box(self, selector):
+        return self.page.locator(selector).first.bounding_box()
 
     def dial(self, name, control="value"):
         return self.page.locator(f'.dial[data-name="{name}"] [data-control={control}]')
@@ -184,5 +192,5 @@ class Visitor:
             self.complaints.append(message.text)
 
     def _note_request(self, request):
-        if not request.url.removeprefix("blob:").startswith((self.url, "data:")):
+        if not request.url.startswith((self.url, "blob:", "data:")):
             self.complaints.append(f"outside request: {request.url}")

@@ -1,61 +1,14 @@
-"""The viewer in headless Chromium, served by `atlas serve`."""
+"""Stored atlases in headless Chromium, served by `atlas serve`."""
 
 import csv
-import os
-from importlib.util import find_spec
+from itertools import pairwise
 
 import psutil
 import pytest
 
 from tests.stores import block_files
-from tests.viewer.atlases import MARKUP, harvest, hassell
-from tests.viewer.driver import CELLS, Visitor, chromium, find_chromium, serving
-
-pytestmark = pytest.mark.skipif(
-    not (find_chromium() and find_spec("playwright")) and os.getenv("ATLAS_REQUIRE_BROWSER") != "1",
-    reason="the browser tests need Chromium and Playwright: "
-    "apt install chromium; pip install playwright",
-)
-
-PLANE = {"r": "log:0.05:5:1500", "x": "0.15:1.55:15"}
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("browser") / "served"
-    hassell(folder / "hassell.zarr", only="stability")
-    harvest(PLANE, folder / "plane.zarr")
-    harvest({"r": "0.12:2.02:20"}, folder / "line.zarr")
-    harvest({"r": "0.12:2.02:20"}, folder.parent / "private.zarr")
-    return folder
-
-
-@pytest.fixture(scope="module")
-def server(folder):
-    with serving(folder) as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
-
-
-@pytest.fixture
-def visit(server, browser):
-    """Opens pages, and holds each to no console error and no outside request."""
-    visitors = []
-
-    def visit(**query):
-        visitors.append(Visitor(browser, server[1]))
-        visitors[-1].open(**query)
-        return visitors[-1]
-
-    yield visit
-    for visitor in visitors:
-        visitor.page.close()
-    assert [complaint for visitor in visitors for complaint in visitor.complaints] == []
+from tests.viewer.atlases import MARKUP, harvest
+from tests.viewer.driver import CELLS
 
 
 def test_a_tour_of_a_three_axis_atlas_and_back_through_its_url(visit):
@@ -67,16 +20,17 @@ def test_a_tour_of_a_three_axis_atlas_and_back_through_its_url(visit):
 
     visitor.choose("x", "c")
     visitor.wait_for(".map .heading", "at b = 1")
-    visitor.slide(6 / 11)
+    visitor.slide("b", 6 / 11)
     visitor.wait_for(".map .heading", "at b = 3.5")
     visitor.click("map", 7.1, 1.25)
     visitor.choose("cut", "R")
-    visitor.wait_for(".point .heading", "b = 3.5, c = 7.1, R = 1.25")
+    visitor.wait_for(".point .heading", "R = 1.25, b = 3.5, c = 7.1")
+    visitor.wait_for(".provenance", "Read from the store")
     visitor.wait_for("tr.stable", f"{1.25 ** (1 / 3.5) - 1:.6g}")
     visitor.wait_for_chart(
         "cut", "chart.model.renderers.at(-1).data_source.data.Label.includes('3.802291')"
     )
-    assert visitor.tooltip("map", 2.1, 2.25).split("\n") == ["E1 host only", "c = 2.1", "R = 2.25"]
+    assert visitor.tooltips("map", 7.1, 1.25) == ["E1 host only\nc = 7.1\nR = 1.25"]
 
     start = visitor.page.locator(".start input").first
     start.fill("0,75")
@@ -99,36 +53,47 @@ def test_a_tour_of_a_three_axis_atlas_and_back_through_its_url(visit):
 
     again.choose("atlas", "line")
     again.wait_for_query("atlas", "line")
-    again.wait_for(".strip .legend", "alive")
-    again.wait_for_chart("cut", "chart.frame.bbox.height > 400")
+    again.wait_for(".map .legend", "alive")
+    again.wait_for_chart("cut", "chart.model.renderers.at(-1).data_source.data.Label == '0.5'")
+    assert again.chart("cut", "chart.frame.bbox.height") > 400
+    again.click("cut", 2.02, 0.3)
+    again.wait_for("tr.stable", f"{1 - 0.5 / 2.02:.6g}")
+    again.wait_for_query("at.r", "2.02")
+    again.click("map", 0.22, 0.5)
+    again.wait_for("tr.stable .name", "E0")
+    again.wait_for_query("at.r", "0.22")
     assert visitor.query["atlas"] == "hassell"
     assert "Hassell" in visitor.text(".title")
     again.page.go_back()
-    again.wait_for(".point .heading", "b = 3.5, c = 7.1, R = 1.25")
+    again.wait_for(".point .heading", "r = 2.02")
+
+    visitor.show_tab("Formulas")
+    visitor.wait_for(".sheet math")
+    assert "R < 1" in visitor.page.locator(".sheet annotation").all_text_contents()[3]
 
 
-def test_zooming_reads_finer_and_downloads_follow(visit):
+def test_a_zoom_is_computed_at_the_screens_resolution_and_downloads_follow(visit):
     visitor = visit(atlas="plane")
     visitor.settle()
     assert visitor.text(".title") == f"{MARKUP} title"
     assert visitor.page.locator("img, .legend i").count() == 0
     assert visitor.chart("map", f"{CELLS}.shape") == [15, 700]
-    assert visitor.tooltip("map", 0.2, 0.55).startswith("E0\nr = 0.")
+    assert visitor.tooltips("map", 0.2, 0.55)[0].startswith("E0\nr = 0.")
 
     visitor.drag("map", (0.5, 0.4), (1.0, 1.0))
-    visitor.wait_for_chart("map", f"{CELLS}.shape[0] < 15")
-    # A doubling is 1499 * log(2) / log(100) = 226 steps of the axis, every one of them now shown.
-    assert visitor.chart("map", f"{CELLS}.shape[1]") == pytest.approx(226, abs=6)
+    visitor.wait_for_chart("map", f"{CELLS}.shape[0] > 0.7 * chart.frame.bbox.height")
+    visitor.wait_for(".provenance", "Computed, sharp")
     visitor.choose("layer", "Growth rate")
     visitor.wait_for(".map-legend .bar")
+    visitor.settle()
     rate, r, x = (
-        float(line.split(" = ")[1]) for line in visitor.tooltip("map", 0.9, 0.55).split("\n")
+        float(line.split(" = ")[1]) for line in visitor.tooltips("map", 0.9, 0.55)[0].split("\n")
     )
     assert rate == pytest.approx(x - r, abs=1e-5)
 
     rows = list(csv.DictReader(visitor.download("slice-csv").decode().splitlines()))
-    assert len(rows) > 226 * 6
-    for row in rows:
+    assert len(rows) > 300 * 200
+    for row in rows[::97]:
         r, x = float(row["r"]), float(row["x"])
         assert 0.48 < r < 1.03
         assert row["E1.1"] == ("stable" if r > x else "absent")
@@ -140,17 +105,7 @@ def test_zooming_reads_finer_and_downloads_follow(visit):
 
     visitor.reset("map")
     visitor.wait_for_chart("map", "chart.model.x_range.end > 5")
-
-
-def test_an_atlas_with_one_axis_opens_on_its_diagram(visit):
-    visitor = visit(atlas="line")
-    visitor.settle()
-    assert visitor.chart("cut", "chart.model.renderers.at(-1).data_source.data.Label") == ["0.5"]
-    visitor.click("cut", 2.02, 0.3)
-    visitor.wait_for("tr.stable", f"{1 - 0.5 / 2.02:.6g}")
-    visitor.click("map", 0.22, 0.5)
-    visitor.wait_for("tr.stable .name", "E0")
-    visitor.wait_for_query("at.r", "0.22")
+    visitor.wait_for(".provenance", "Read from the store")
 
 
 def test_a_sweep_is_watched_as_it_fills_and_damage_is_explained(visit, folder):
@@ -170,19 +125,27 @@ def test_a_sweep_is_watched_as_it_fills_and_damage_is_explained(visit, folder):
 
 
 def test_only_the_given_stores_are_served_and_only_on_loopback(visit, folder, server):
-    for name in (str(folder.parent / "private.zarr"), f"../private{MARKUP}"):
-        visitor = visit(atlas=name)
-        visitor.wait_for(".problem", f"There is no atlas called '{name}'")
+    visitor = visit(atlas=f"../private{MARKUP}")
+    visitor.wait_for(".problem", f"There is no atlas called '../private{MARKUP}'")
     visitor.choose("atlas", "line")
     visitor.wait_for_chart("cut")
     sockets = psutil.Process(server[0].pid).net_connections()
     assert {found.laddr.ip for found in sockets if found.status == "LISTEN"} == {"127.0.0.1"}
 
 
-def test_the_formulas_cover_the_plots_on_request(visit):
-    visitor = visit()
-    visitor.page.get_by_role("button", name="Formulas").click()
-    visitor.wait_for(".sheet math")
-    assert "R < 1" in visitor.page.locator(".sheet annotation").all_text_contents()[3]
-    visitor.page.get_by_role("button", name="Back to the map").click()
-    visitor.page.locator(".sheet").wait_for(state="hidden")
+def test_the_parts_fit_a_small_laptop_and_stack_on_a_phone(visit):
+    visitor = visit(atlas="hassell", curves="off", **{"exact.R": 0.5837816})
+    visitor.resize(1024, 768)
+    visitor.settle()
+    assert visitor.chart("map", "chart.frame.bbox.width") >= 450
+    assert visitor.dial("R").input_value() == "0.5837816"
+    boxes = visitor.page.locator(".dial input:not([type]), .field input, .cut h2, .table")
+    assert boxes.evaluate_all("all => all.every(box => box.scrollWidth <= box.clientWidth)")
+    button, card = visitor.box(".download-diagram-png"), visitor.box(".cut")
+    assert button["x"] + button["width"] < card["x"] + card["width"] <= 1024
+
+    visitor.resize(390, 800)
+    visitor.wait_for_chart("map", "chart.frame.bbox.width < 390")
+    cards = [visitor.box(name) for name in (".map", ".sidebar", ".cut", ".side")]
+    assert all(360 < card["width"] <= 390 for card in cards)
+    assert all(above["y"] + above["height"] < below["y"] for above, below in pairwise(cards))

@@ -1,0 +1,62 @@
+"""One server and one browser for all the browser tests."""
+
+import os
+from importlib.util import find_spec
+
+import pytest
+
+from tests.viewer.atlases import HARVEST, LINE, PLANE, harvest, hassell
+from tests.viewer.driver import Visitor, chromium, find_chromium, serving
+
+
+@pytest.fixture(scope="session")
+def browser():
+    if not (
+        (find_chromium() and find_spec("playwright")) or os.getenv("ATLAS_REQUIRE_BROWSER") == "1"
+    ):
+        pytest.skip(
+            "the browser tests need Chromium and Playwright: "
+            "apt install chromium; pip install playwright"
+        )
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
+    """The served stores. Beside it lie one that is not served, and a model file that is."""
+    folder = tmp_path_factory.mktemp("browser") / "served"
+    hassell(folder / "hassell.zarr", only="stability")
+    harvest(PLANE, folder / "plane.zarr")
+    harvest(LINE, folder / "line.zarr")
+    harvest(LINE, folder.parent / "private.zarr")
+    (folder.parent / "live.toml").write_text(HARVEST, encoding="utf-8")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def server(browser, folder):
+    with serving(folder, folder.parent / "live.toml") as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def context(browser):
+    """Its pages share a cache, so that the scripts are fetched and compiled once."""
+    return browser.new_context()
+
+
+@pytest.fixture
+def visit(server, context):
+    """Opens pages, and holds each to no console error and no outside request."""
+    visitors = []
+
+    def visit(**query):
+        visitors.append(Visitor(context, server[1]))
+        visitors[-1].open(**query)
+        return visitors[-1]
+
+    yield visit
+    for visitor in visitors:
+        visitor.page.close()
+    assert [complaint for visitor in visitors for complaint in visitor.complaints] == []
