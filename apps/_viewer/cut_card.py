@@ -146,4 +146,4 @@ class CutCard(Viewer):
 
     def _caption(self) -> str:
         assert self._shown is not None
-        return self._shown.section.caption
+        return self._shown.cut.line.caption

@@ -165,4 +165,4 @@ class MapCard(Viewer):
 
     def _caption(self) -> str:
         assert self.picture is not None
-        return f"{self.picture.order.section.caption}\n{self.picture.scene.title}"
+        return self.picture.cells.captioned(self.picture.scene.title)

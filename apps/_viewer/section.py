@@ -35,10 +35,6 @@ class Section:
         return assignments(model, special)
 
     @property
-    def caption(self) -> str:
-        return f"{self.study.model.title}\n{self.place}".strip()
-
-    @property
     def stored(self) -> Slice | None:
         store, held = self.study.store, dict(self.held)
         if store is None or not all(map(self.study.stored_axis, self.rulers)):

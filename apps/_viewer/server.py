@@ -30,8 +30,7 @@ def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
         page = Page(state)
         page.start(first, pn.state.location)
         pn.state.on_session_destroyed(lambda _: state.worker.dismiss())
-        assert pn.state.curdoc is not None
-        pn.state.curdoc.template = script("page.html")
+        pn.state.curdoc.template = script("page.html")  # type: ignore[assignment,union-attr]
         return page.__panel__()
 
     try:

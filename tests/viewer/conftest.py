@@ -1,4 +1,4 @@
-"""One server and one browser for all the browser tests."""
+"""One server for all the browser tests, and one browser for each file of them."""
 
 import os
 from importlib.util import find_spec
@@ -7,19 +7,6 @@ import pytest
 
 from tests.viewer.atlases import HARVEST, LINE, PLANE, harvest, hassell
 from tests.viewer.driver import Visitor, chromium, find_chromium, serving
-
-
-@pytest.fixture(scope="session")
-def browser():
-    if not (
-        (find_chromium() and find_spec("playwright")) or os.getenv("ATLAS_REQUIRE_BROWSER") == "1"
-    ):
-        pytest.skip(
-            "the browser tests need Chromium and Playwright: "
-            "apt install chromium; pip install playwright"
-        )
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture(scope="session")
@@ -35,15 +22,24 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def server(browser, folder):
+def server(request):
+    is_required = os.getenv("ATLAS_REQUIRE_BROWSER") == "1"
+    if not (is_required or (find_chromium() and find_spec("playwright"))):
+        pytest.skip(
+            "the browser tests need Chromium and Playwright: "
+            "apt install chromium; pip install playwright"
+        )
+    folder = request.getfixturevalue("folder")
     with serving(folder, folder.parent / "live.toml") as running:
         yield running
 
 
-@pytest.fixture(scope="session")
-def context(browser):
+# Not for the session: while Playwright runs, no other test can start an event loop.
+@pytest.fixture(scope="module")
+def context(server):
     """Its pages share a cache, so that the scripts are fetched and compiled once."""
-    return browser.new_context()
+    with chromium() as browser:
+        yield browser.new_context()
 
 
 @pytest.fixture
