@@ -1,8 +1,8 @@
 """A scene's legend, beside its frame or below it."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
-from textwrap import wrap
+from itertools import chain, groupby
+from textwrap import fill
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -21,7 +21,11 @@ _FONT = 8
 _FONT_INCHES = _FONT / 72
 _LONGEST_LINE = 30
 # In sizes of the font: a letter, a row, a sample with the gaps round it, and an axis's lettering.
-_LETTER, _ROW, _SAMPLE, _LETTERING = 0.56, 1.45, 3.4, 4.4
+_LETTER, _ROW, _SAMPLE, _LETTERING = 0.52, 1.45, 3.4, 4.4
+
+# A text, with its key unless it is a heading.
+_Row = tuple[str, Key | None]
+_BLANK: _Row = ("", None)
 
 
 class _NoSample(HandlerBase):
@@ -34,20 +38,21 @@ class _NoSample(HandlerBase):
 
 def height_beside(keys: Sequence[Key]) -> float:
     """In inches, as one column."""
-    return sum(text.count("\n") + 1 for text, _ in _rows(keys)) * _ROW * _FONT_INCHES
+    return sum(text.count("\n") + 1 for text, _ in chain(*_sections(keys))) * _ROW * _FONT_INCHES
 
 
 def draw_legend(axes: Axes, keys: Sequence[Key], width_below: float | None = None) -> Legend:
     """Beside the frame, or below it in as many columns as a width in inches has room for."""
-    rows = list(_rows(keys))
-    title = rows.pop(0)[0] if keys[0].heading else None
+    sections = list(_sections(keys))
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    shift = 0.8 * _FONT_INCHES, 0.0
+    columns, shift = [[*chain(*sections)]], (0.8 * _FONT_INCHES, 0.0)
     if width_below is not None:
-        longest = max(len(line) for text, _ in rows for line in text.splitlines())
-        columns = int(width_below / ((_LETTER * longest + _SAMPLE) * _FONT_INCHES))
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": max(columns, 1)}
+        columns = _columns(sections, width_below)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": len(columns)}
         shift = 0.0, -_LETTERING * _FONT_INCHES
+    depth = max(map(len, columns))
+    rows = [row for column in columns for row in column + [_BLANK] * (depth - len(column))]
+    title = rows.pop(0)[0] if len(columns) == 1 and keys[0].heading else None
     legend = axes.legend(
         [Artist() if key is None else _sample(key) for _, key in rows],
         [literal(text) for text, _ in rows],
@@ -70,12 +75,30 @@ def draw_legend(axes: Axes, keys: Sequence[Key], width_below: float | None = Non
     return legend
 
 
-def _rows(keys: Sequence[Key]) -> Iterator[tuple[str, Key | None]]:
+def _sections(keys: Sequence[Key]) -> Iterator[list[_Row]]:
     for heading, section in groupby(keys, lambda key: key.heading):
-        if heading:
-            yield heading, None
-        for key in section:
-            yield "\n".join(wrap(key.text, _LONGEST_LINE, break_long_words=False)), key
+        rows: list[_Row] = [(heading, None)] if heading else []
+        yield rows + [(fill(k.text, _LONGEST_LINE, break_long_words=False), k) for k in section]
+
+
+def _columns(sections: list[list[_Row]], width: float) -> list[list[_Row]]:
+    """The shortest that fit, of which each section begins a new one."""
+    for depth in range(1, max(map(len, sections)) + 1):
+        columns = []
+        for section in sections:
+            head, rows = (section[:1], section[1:]) if section[0][1] is None else ([], section)
+            for start in range(0, len(rows), depth):
+                columns.append(
+                    ([_BLANK] * len(head) if start else head) + rows[start : start + depth]
+                )
+        if sum(map(_width, columns)) <= width:
+            return columns
+    return [[*chain(*sections)]]
+
+
+def _width(column: list[_Row]) -> float:
+    letters = max(len(line) for text, _ in column for line in text.split("\n"))
+    return (_LETTER * letters + _SAMPLE) * _FONT_INCHES
 
 
 def _sample(key: Key) -> Artist:

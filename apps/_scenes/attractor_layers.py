@@ -100,10 +100,11 @@ def _persistence(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     persists = np.maximum(abs(cells["_minimum"].values), abs(cells["_maximum"].values)) > 0
     bits = 1 << np.arange(persists.shape[-1])
     sets, codes = np.unique(persists @ bits, return_inverse=True)
+    symbols = [symbol_of(grid.model, state) for state in grid.model.states]
     palette = (*colours.PALE, *colours.DARK)
     keys = [
         Key(
-            ", ".join(compress(grid.model.states, members & bits)) or "none",
+            ", ".join(compress(symbols, members & bits)) or "none",
             # By the set itself where there are colours enough, so that slices agree.
             palette[(members if bits.sum() < len(palette) else rank) % len(palette)],
         )
@@ -121,10 +122,14 @@ def _with_kinds(painting: Painting, cells: xr.Dataset, kinds: Iterable[Kind]) ->
 
 _EXTREMES = ("_minimum", "_maximum")
 ATTRACTOR_LAYERS = {
-    "attractor": Layer("Attractor", _attractor, of_attractors=("_period", "_lyapunov")),
+    "attractor": Layer(
+        "Attractor", _attractor, of_attractors=("_period", "_lyapunov"), heading="Fate of the start"
+    ),
     "lyapunov": Layer("Largest Lyapunov exponent", _lyapunov, of_attractors=("_lyapunov",)),
     "period": Layer("Period", _period, of_attractors=("_period",)),
     "mean": Layer("Long-run mean", _mean, of_attractors=("_mean",), of_one_state=True),
     "swing": Layer("Long-run swing", _swing, of_attractors=_EXTREMES, of_one_state=True),
-    "persistence": Layer("Which states persist", _persistence, of_attractors=_EXTREMES),
+    "persistence": Layer(
+        "Which states persist", _persistence, of_attractors=_EXTREMES, heading="States that persist"
+    ),
 }

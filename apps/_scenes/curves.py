@@ -25,6 +25,7 @@ _ANCHORS = np.array(sorted(np.linspace(0.04, 0.96, 47), key=lambda share: abs(sh
 # In sides of the frame.
 _APART = 0.04
 _FAINT = "80"
+_HALO = WHITE + "c0"
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def with_curves(scene: Scene, curves: Sequence[Curve]) -> Scene:
     curves = [curve for curve in curves if curve.type not in CODIM2]
     major = [curve for curve in curves if curve.major]
     # The pale line underneath keeps a curve readable on dark cells.
-    lines = [*scene.lines, *(Line(curve.x, curve.y, WHITE + _FAINT, 3.4) for curve in major)]
+    lines = [*scene.lines, *(Line(curve.x, curve.y, _HALO, 3.4) for curve in major)]
     lines += map(_line, curves)
     marks = [*scene.marks, *(_mark(curve) for curve in curves if curve.x.size == 1)]
     marks += (_special_mark(scene, point) for point in special)
@@ -177,15 +178,16 @@ def _anchors(scene: Scene, curve: Curve, others: Sequence[Curve]) -> Floats:
 
 
 def _labels(scene: Scene, curves: Sequence[Curve]) -> list[Label]:
-    """A minor curve is labelled only where it is the first of its type."""
+    """A minor curve is labelled only if it is the first of its type. One family goes unnamed."""
     labels: dict[str, Label] = {}
+    is_mixed = len({family for curve in curves for family in curve.families}) > 1
     types = set()
     for curve in curves:
         if not curve.major and curve.type in types:
             continue
         types.add(curve.type)
         name, families = STYLES[curve.type].name, "/".join(curve.families)
-        text = f"{name} {families}" if len(families) <= _LONGEST_FAMILIES else name
+        text = f"{name} {families}" if is_mixed and len(families) <= _LONGEST_FAMILIES else name
         anchors = _anchors(scene, curve, [c for c in curves if c.major and c is not curve])
         if anchors.size:
             labels.setdefault(text, Label(text, anchors[0], anchors[1], may_lead=False))

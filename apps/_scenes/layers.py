@@ -16,7 +16,6 @@ from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.naming import symbol_of
 from atlas.apps._scenes.painting import (
     PENDING_KEY,
-    STABLE_HEADING,
     UNDETERMINED_KEY,
     VALUELESS_KEY,
     Layer,
@@ -137,7 +136,9 @@ def _by_row(
 
 
 LAYERS = {
-    "regions": Layer("Which equilibria are stable", _regions, heading=STABLE_HEADING),
+    "regions": Layer(
+        "Which equilibria are stable", _regions, heading="Stable equilibria", with_fates=True
+    ),
     "count": Layer("Number of equilibria", _count),
     "stability": Layer("Existence and stability", _classes, of_one_equilibrium=True),
     "growth_rate": Layer("Growth rate", _growth_rate, "growth_rate", of_one_equilibrium=True),

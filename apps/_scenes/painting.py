@@ -20,7 +20,6 @@ _OUTLIERS = 1.0
 UNDETERMINED_KEY = Key("undetermined", colours.UNDETERMINED_COLOUR)
 # Such as a counter at an equilibrium.
 VALUELESS_KEY = Key("has no value", colours.NOTHING)
-STABLE_HEADING = "Stable equilibria"
 PENDING_KEY = Key("not computed yet", colours.PENDING_COLOUR)
 
 
@@ -71,11 +70,12 @@ class Layer:
     of_one_state: bool = False
     # Stands above the colours in the legend.
     heading: str = ""
+    # Whether it tells what happens where nothing is stable, if the atlas has attractors.
+    with_fates: bool = False
 
     @property
     def shows_attractors(self) -> bool:
-        """Whether it has use for them. The regions do where nothing is stable."""
-        return bool(self.of_attractors) or self.heading == STABLE_HEADING
+        return self.with_fates or bool(self.of_attractors)
 
 
 def shaded(label: str, values: Floats, ramp: str = "viridis", log: bool = False) -> Painting:
@@ -90,19 +90,28 @@ def shaded(label: str, values: Floats, ramp: str = "viridis", log: bool = False)
         ticks = base**powers
     else:
         ticks = _round_steps(low, high)
-    bar = ColourBar(label, colours.ramp(ramp, _SHADES, 0.2), [number(t, 10) for t in ticks])
+    bar = ColourBar(label, colours.ramp(ramp, _SHADES, 0.2), _written(ticks, values))
     ends = straightened(ticks[[0, -1]], log)
     return _along(bar, values, np.interp(straightened(values, log), ends, [0, 1]))
 
 
 def shaded_by_sign(label: str, rates: Floats) -> Painting:
-    """Each sign has its own scale, so that white is zero and weak decay still shows."""
+    """Each sign has its own scale, in square roots, so that white is zero and weak rates show."""
     decay, growth = (_usual_range(side[side > 0])[1] for side in (-rates, rates))
     decay, growth = decay or growth or 1.0, growth or decay or 1.0
     decay, growth = (float(_round_steps(0, end)[-1]) for end in (decay, growth))
-    ticks = [number(tick, 3) for tick in (-decay, -decay / 2, 0, growth / 2, growth)]
+    ticks = _written(np.array([-decay, -decay / 4, 0, growth / 4, growth]), rates)
     bar = ColourBar(label, colours.ramp("RdBu_r", _SHADES, 0.05, 0.95), ticks)
-    return _along(bar, rates, np.interp(rates, [-decay, 0, growth], [0, 0.5, 1]))
+    shares = np.interp(rates, [-decay, 0, growth], [-1, 0, 1])
+    return _along(bar, rates, (1 + np.sign(shares) * np.sqrt(abs(shares))) / 2)
+
+
+def _written(ticks: Floats, values: Floats) -> list[str]:
+    """An end says so if there are values beyond it."""
+    first, *middle, last = (number(tick, 10) for tick in ticks)
+    hair = 1e-3 * abs(np.diff(ticks))
+    below, above = (values < ticks[0] - hair[0]).any(), (values > ticks[-1] + hair[-1]).any()
+    return [f"≤ {first}" if below else first, *middle, f"≥ {last}" if above else last]
 
 
 def _round_steps(low: float, high: float, integer: bool = False) -> Floats:

@@ -31,7 +31,7 @@ def with_hatching(scene: Scene, cells: Mask, text: str) -> Scene:
         colours=[*raster.colours] * 2,
         names=[*raster.names, *(name and f"{name}; {text}" for name in raster.names)],
     )
-    key = Key(text, WHITE, hatched=True, heading=scene.keys[-1].heading if scene.keys else "")
+    key = Key(text, WHITE, hatched=True)
     return replace(scene, raster=noted, lines=[*scene.lines, *lines], keys=[*scene.keys, key])
 
 

@@ -1,7 +1,7 @@
 """The map of a slice: one layer's cells, read no finer than they can be shown."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import compress
 
@@ -89,13 +89,13 @@ def map_scene(plane: Slice, colouring: Colouring, window: Limits | None, pixels:
         _STRIP if flat else spans[1],
         title=_title(plane, colouring),
         raster=raster,
-        keys=under(LAYERS[colouring.layer].heading, shown),
+        keys=shown,
         bar=painting.bar,
     )
     for pattern, mark in ((painting.hatched, with_hatching), (painting.dotted, with_dots)):
         if pattern is not None and pattern.cells.any():
             scene = mark(scene, np.atleast_2d(pattern.cells[spread]), pattern.text)
-    return scene
+    return replace(scene, keys=under(LAYERS[colouring.layer].heading, scene.keys))
 
 
 def read_cells(plane: Slice, colouring: Colouring, indices: Mapping[str, object]) -> xr.Dataset:
