@@ -13,13 +13,17 @@ from atlas._model.reading import model_from_text
 from atlas.apps._figures.choices import Choices, limits_of
 from atlas.apps._figures.paper import Size, draw_into, lay_out, save
 from atlas.apps._figures.slices import PIXELS
-from atlas.apps._scenes.curves import find_curves, with_curves
+from atlas.apps._scenes.curves import borders, find_curves, with_curves
 from atlas.apps._scenes.diagram import diagram_scene, find_cut
 from atlas.apps._scenes.grid import PlotGrid, Slice
+from atlas.apps._scenes.layers import LAYERS
 from atlas.apps._scenes.naming import Families, assignments
 from atlas.apps._scenes.orbit import portrait_scene, series_scene
 from atlas.apps._scenes.region_map import map_scene
 from atlas.apps._scenes.scene import Scene
+
+# Of an orbit diagram.
+_COLUMNS = 1000
 
 
 def atlas_figure(
@@ -39,7 +43,7 @@ def _diagram(line: Slice, choices: Choices) -> Scene:
     if choices.layer or choices.equilibrium:
         raise InputError("A layer colours a map, which needs two axes. This slice has one.")
     state, window = choices.shown_state(line), choices.sides(line)
-    cut = find_cut(line, window)
+    cut = find_cut(line, window, _COLUMNS)
     scene = diagram_scene(cut, state, window, choices.log_state)
     if (
         choices.log_state
@@ -53,9 +57,11 @@ def _diagram(line: Slice, choices: Choices) -> Scene:
 
 
 def _map(plane: Slice, choices: Choices) -> Scene:
-    window = choices.sides(plane)
-    scene = map_scene(plane, choices.colouring(plane), window, PIXELS)
-    return with_curves(scene, find_curves(plane, window)) if choices.curves else scene
+    window, colouring = choices.sides(plane), choices.colouring(plane)
+    scene = map_scene(plane, colouring, window, PIXELS)
+    curves = find_curves(plane, window) if choices.curves else []
+    # What happens among unstable equilibria says nothing of attractors, and would hide them.
+    return with_curves(scene, borders(curves) if LAYERS[colouring.layer].of_attractors else curves)
 
 
 def orbit_figure(orbit: xr.Dataset) -> Figure:

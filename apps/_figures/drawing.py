@@ -105,6 +105,7 @@ def draw(axes: Axes, scene: Scene) -> None:
             markerfacecolor=marks.fill,
             # A cloud of dots lies under the lines, and is an image inside vector files.
             rasterized=marks.x.size > _CLOUD,
+            snap=False,
             zorder=1.5 if marks.size <= 2 else 2,
         )
     axes.add_artist(_Labels(axes, scene))

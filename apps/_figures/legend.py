@@ -1,10 +1,11 @@
 """A scene's legend, beside its frame or below it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import chain, groupby
 from textwrap import fill
 from typing import Any
 
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
@@ -19,9 +20,10 @@ from atlas.apps._scenes.scene import Key
 
 _FONT = 8
 _FONT_INCHES = _FONT / 72
-_LONGEST_LINE = 30
+# Letters in a line: as a rule, and where that saves height below a narrow frame.
+_LONG_LINE, _SHORT_LINE = 30, 19
 # In sizes of the font: a letter, a row, a sample with the gaps round it, and an axis's lettering.
-_LETTER, _ROW, _SAMPLE, _LETTERING = 0.52, 1.45, 3.4, 4.4
+_LETTER, _ROW, _SAMPLE, _LETTERING = 0.52, 1.45, 3.2, 4.1
 
 # A text, with its key unless it is a heading.
 _Row = tuple[str, Key | None]
@@ -38,18 +40,18 @@ class _NoSample(HandlerBase):
 
 def height_beside(keys: Sequence[Key]) -> float:
     """In inches, as one column."""
-    return sum(text.count("\n") + 1 for text, _ in chain(*_sections(keys))) * _ROW * _FONT_INCHES
+    return _height([*chain(*_sections(keys))])
 
 
 def draw_legend(axes: Axes, keys: Sequence[Key], width_below: float | None = None) -> Legend:
     """Beside the frame, or below it in as many columns as a width in inches has room for."""
-    sections = list(_sections(keys))
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    columns, shift = [[*chain(*sections)]], (0.8 * _FONT_INCHES, 0.0)
+    columns, shift = [[*chain(*_sections(keys))]], (0.8 * _FONT_INCHES, 0.0)
     if width_below is not None:
-        columns = _columns(sections, width_below)
+        layouts = (_columns(_sections(keys, n), width_below) for n in (_LONG_LINE, _SHORT_LINE))
+        columns = min(layouts, key=lambda layout: max(map(_height, layout)))
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": len(columns)}
-        shift = 0.0, -_LETTERING * _FONT_INCHES
+        shift = 0.0, -_LETTERING * rcParams["font.size"] / 72
     depth = max(map(len, columns))
     rows = [row for column in columns for row in column + [_BLANK] * (depth - len(column))]
     title = rows.pop(0)[0] if len(columns) == 1 and keys[0].heading else None
@@ -65,6 +67,7 @@ def draw_legend(axes: Axes, keys: Sequence[Key], width_below: float | None = Non
         borderaxespad=0,
         borderpad=0,
         columnspacing=1,
+        handlelength=1.8,
         handletextpad=0.6,
         labelspacing=0.45,
         frameon=False,
@@ -75,25 +78,36 @@ def draw_legend(axes: Axes, keys: Sequence[Key], width_below: float | None = Non
     return legend
 
 
-def _sections(keys: Sequence[Key]) -> Iterator[list[_Row]]:
+def _sections(keys: Sequence[Key], letters: int = _LONG_LINE) -> list[list[_Row]]:
+    sections = []
     for heading, section in groupby(keys, lambda key: key.heading):
         rows: list[_Row] = [(heading, None)] if heading else []
-        yield rows + [(fill(k.text, _LONGEST_LINE, break_long_words=False), k) for k in section]
+        sections.append(
+            rows + [(fill(k.text, letters, break_long_words=False), k) for k in section]
+        )
+    return sections
 
 
 def _columns(sections: list[list[_Row]], width: float) -> list[list[_Row]]:
-    """The shortest that fit, of which each section begins a new one."""
-    for depth in range(1, max(map(len, sections)) + 1):
+    """The shortest that fit. A section begins a new one, unless it fits whole in the last."""
+    columns: list[list[_Row]] = []
+    for depth in range(2, sum(map(len, sections)) + 2):
         columns = []
         for section in sections:
-            head, rows = (section[:1], section[1:]) if section[0][1] is None else ([], section)
-            for start in range(0, len(rows), depth):
-                columns.append(
-                    ([_BLANK] * len(head) if start else head) + rows[start : start + depth]
-                )
+            if columns and len(columns[-1]) + len(section) <= depth:
+                columns[-1] += section
+                continue
+            indent = [_BLANK] if section[0][1] is None else []
+            columns.append(section[:depth])
+            step = depth - len(indent)
+            columns += (indent + section[k : k + step] for k in range(depth, len(section), step))
         if sum(map(_width, columns)) <= width:
-            return columns
-    return [[*chain(*sections)]]
+            break
+    return columns
+
+
+def _height(column: list[_Row]) -> float:
+    return sum(_ROW + text.count("\n") for text, _ in column) * _FONT_INCHES
 
 
 def _width(column: list[_Row]) -> float:

@@ -56,16 +56,17 @@ def _attractor(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     kinds, period = cells["_kind"].values, cells["_period"].values
     is_chaotic = kinds[..., 0] == Kind.CHAOTIC
     exponents = np.where(is_chaotic, cells["_lyapunov"].values, np.nan)
-    painting = shaded("chaos: Lyapunov exponent", exponents, "YlOrRd")
-    painting = replace(painting, bar=painting.bar if is_chaotic.any() else None, values=None)
+    painting = shaded("chaos: Lyapunov exponent", exponents, colours.CHAOS_BY_EXPONENT)
+    painting = replace(painting, values=None)
     painting = _with_kinds(painting, cells, [Kind.EQUILIBRIUM])
     # A flow's periods are counted in its shortest, which a doubling multiplies.
     is_map, known = grid.model.kind == "map", period[np.isfinite(period)]
     unit = 1.0 if is_map or not known.size else float(np.percentile(known, 10))
     loops = np.maximum(np.round(period / unit), 1)
     for count, colour in enumerate(colours.PERIODS, 1 + is_map):
-        text = f"period {count}" if is_map else f"period ≈ {number(count * unit, 3)}"
-        painting = painting.covered(loops == count, Key(text, colour))
+        if (those := period[loops == count]).size:
+            ends = dict.fromkeys(number(end, 3) for end in (those.min(), those.max()))
+            painting = painting.covered(loops == count, Key(f"period {'–'.join(ends)}", colour))
     painting = painting.covered(loops > count, Key("longer period", colours.LONG_PERIOD))
     painting = _with_kinds(painting, cells, [Kind.QUASIPERIODIC, *_VALUELESS])
     has_more = np.isin(kinds[..., 1:], _BOUNDED).any(axis=-1)
@@ -73,8 +74,14 @@ def _attractor(grid: PlotGrid, cells: xr.Dataset) -> Painting:
 
 
 def _lyapunov(_: PlotGrid, cells: xr.Dataset) -> Painting:
-    exponents = cells["_lyapunov"].values
-    return _with_kinds(shaded_by_sign("Lyapunov exponent", exponents), cells, _VALUELESS)
+    # A torus has the exponent 0. What is measured of it is noise, which would set the scale.
+    is_torus = cells["_kind"].values[..., 0] == Kind.QUASIPERIODIC
+    painting = shaded_by_sign("Lyapunov exponent", np.where(is_torus, 0, cells["_lyapunov"].values))
+    painting = _with_kinds(painting, cells, _VALUELESS)
+    # White is taken by the exponent 0.
+    escape = _KEYS[Kind.UNBOUNDED]
+    keys = [replace(key, colour=colours.GUIDE) if key == escape else key for key in painting.keys]
+    return replace(painting, keys=keys)
 
 
 def _period(_: PlotGrid, cells: xr.Dataset) -> Painting:

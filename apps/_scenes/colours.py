@@ -10,6 +10,7 @@ from itertools import count
 from math import comb
 from threading import Lock
 
+import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex, to_rgb
 
@@ -32,8 +33,8 @@ CYCLE, TORUS, CHAOS = "#e4c5b3", "#aba692", "#4e3e34"
 UNBOUNDED, LEFT_DOMAIN = WHITE, "#c2c7cf"
 AT_REST = "#cadef1"
 ENVELOPE = "#cc3311"
-# From the shortest period on. Yellow to red is left to chaos.
-PERIODS = ("#6e9ed4", "#2e9e5b", "#4343a8", "#eb9eca", "#9cdfca", "#ac459f", "#046376", "#bfabfb")
+# From the shortest period on. Yellow to orange is left to chaos.
+PERIODS = ("#6e9ed4", "#2e9e5b", "#4343a8", "#e1a5d2", "#9cdfca", "#ac459f", "#046376", "#bfabfb")
 LONG_PERIOD = "#67707a"
 
 # One stable equilibrium is pale, after its family; several at once are dark.
@@ -44,10 +45,20 @@ PALE = (
 DARK = ("#8757aa", "#a85207", "#217b3d", "#453eb1", "#89205a", "#085776")
 # The families' lines and marks: the hues of their regions, dark enough for white paper.
 FAMILIES = (
-    *("#6b6203", "#3c9fd6", "#14756f", "#d56124", "#aea862"),
+    *("#626003", "#3c9fd6", "#14756f", "#d56124", "#aea862"),
     *("#a02f4c", "#8c5bab", "#e49503", "#2e4adc"),
 )
 SERIES = ("#3244aa", "#c05304", "#1cafde", "#7e164a", "#bbaa26", "#258a5a", "#c973a0", "#1f1f1f")
+SHADES = 129
+
+
+def _ramp(name: str, low: float, high: float) -> list[str]:
+    """Evenly spaced colours from part of a matplotlib colour map."""
+    return [to_hex(colour) for colour in colormaps[name](np.linspace(low, high, SHADES))]
+
+
+AMOUNTS, RATES = _ramp("viridis", 0.2, 1.0), _ramp("RdBu_r", 0.05, 0.95)
+CHAOS_BY_EXPONENT = _ramp("YlOrBr", 0.2, 0.68)
 
 
 def family_colour(family: int) -> str:
@@ -61,12 +72,6 @@ def series_colour(index: int) -> str:
 def is_dark(colour: str) -> bool:
     red, green, blue = to_rgb(colour)
     return 0.3 * red + 0.59 * green + 0.11 * blue < 0.45
-
-
-def ramp(name: str, steps: int, low: float, high: float = 1.0) -> list[str]:
-    """Evenly spaced colours from part of a matplotlib colour map."""
-    colours = colormaps[name]
-    return [to_hex(colours(low + (high - low) * i / (steps - 1))) for i in range(steps)]
 
 
 class RegionColours:

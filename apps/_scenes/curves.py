@@ -58,6 +58,13 @@ def find_curves(plane: Slice, window: Limits | None) -> list[Curve]:
     return stretches + [_curve(plane, [point], True, None) for point in special]
 
 
+def borders(curves: Sequence[Curve]) -> list[Curve]:
+    """The major curves, with the points of codimension two that lie on them."""
+    major = [curve for curve in curves if curve.major and curve.type not in CODIM2]
+    places = {place for curve in major for place in zip(curve.x, curve.y, strict=True)}
+    return major + [c for c in curves if c.type in CODIM2 and (c.x[0], c.y[0]) in places]
+
+
 def with_curves(scene: Scene, curves: Sequence[Curve]) -> Scene:
     """The map with the curves on top. Labels go first to major curves, then to long ones."""
     special = [point for point in curves if point.type in CODIM2 and _within(scene, point).x.size]

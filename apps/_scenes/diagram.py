@@ -12,7 +12,7 @@ from atlas._codes import Stability
 from atlas.apps._scenes.bifurcations import CRITICALITIES, MINOR, STYLES, changes_region
 from atlas.apps._scenes.colours import INK, WHITE
 from atlas.apps._scenes.grid import Slice
-from atlas.apps._scenes.long_run import LongRun, find_long_run, long_run_parts
+from atlas.apps._scenes.long_run import SCREEN_COLUMNS, LongRun, find_long_run, long_run_parts
 from atlas.apps._scenes.naming import symbol_of
 from atlas.apps._scenes.scene import (
     Floats,
@@ -51,10 +51,11 @@ class Cut:
     long_run: LongRun | None
 
 
-def find_cut(line: Slice, window: Limits | None = None) -> Cut:
+def find_cut(line: Slice, window: Limits | None = None, columns: int = SCREEN_COLUMNS) -> Cut:
+    """`columns` are those of the orbit diagram, if the atlas has attractors."""
     [axis] = line.axes
     data = line.thinned(window, _MOST_POINTS).drop_vars(line.grid.data.data_vars)
-    long_run = find_long_run(line, window and window[0])
+    long_run = find_long_run(line, window and window[0], columns)
     if axis.integer:
         return Cut(line, branches(data), [], long_run)
     events = boundaries(data)

@@ -16,7 +16,7 @@ from atlas.apps._scenes.colours import RegionColours
 from atlas.apps._scenes.naming import Families, assignments, symbol_of
 from atlas.apps._scenes.scene import Limits
 from atlas.store._opening import as_atlas, open_atlas
-from atlas.store._regions import distinct_rows, short_names, stable_members
+from atlas.store._regions import distinct_rows, stable_members
 from atlas.store._results import ATTRACTORS, kind_of
 
 _PLANES_TRIED = 6
@@ -54,7 +54,6 @@ class PlotGrid:
         self.axes = {name: self._axis(name) for name in names}
         self.points = prod(axis.values.size for axis in self.axes.values())
         self.slots = [str(name) for name in dataset["equilibrium"].values]
-        self.short_names = short_names(self.slots)
         self.slot_families = [str(name) for name in dataset["family"].values]
         self.families = Families(self.model, self.slot_families)
         self.region_colours = RegionColours(self.slot_families)

@@ -11,9 +11,9 @@ from atlas.apps._scenes.colours import ENVELOPE, INK
 from atlas.apps._scenes.grid import Slice
 from atlas.apps._scenes.scene import Floats, Interval, Key, Line, Marks, straightened
 
-_COLUMNS = 500
-# Dots that are closer than this share of the height are one.
-_GRAIN = 1 / 700
+SCREEN_COLUMNS = 500
+# In pixels. With more columns they are smaller, so that the picture is as dark.
+_DOT = 1.1
 
 
 @dataclass(frozen=True)
@@ -25,20 +25,21 @@ class LongRun:
     extremes: Floats
     # By state, the orbit diagram's dots as two rows.
     dots: list[Floats]
+    columns: int
 
 
-def find_long_run(line: Slice, window: Interval | None) -> LongRun | None:
+def find_long_run(line: Slice, window: Interval | None, most: int) -> LongRun | None:
     grid, [axis] = line.grid, line.axes
     if grid.attractors is None or not {"_minimum", "_maximum"} <= set(grid.attractors):
         return None
-    indices = axis.thinned(window, _COLUMNS)
+    indices = axis.thinned(window, most)
     stored = line.select_attractors({axis.name: indices})[["_kind", "_minimum", "_maximum"]]
     stored = stored.transpose("_attractor", "state", axis.name).compute()
     moves = (stored["_kind"].values >= Kind.CYCLE) & (stored["_kind"].values <= Kind.CHAOTIC)
     extremes = np.array([stored["_minimum"].values, stored["_maximum"].values])
     x = columns = axis.values[indices]
     if not axis.integer:
-        columns = (np.geomspace if axis.log else np.linspace)(x[0], x[-1], _COLUMNS)
+        columns = (np.geomspace if axis.log else np.linspace)(x[0], x[-1], most)
     # Only where the grid has seen the start's orbit keep moving.
     columns = columns[np.interp(columns, x, moves[0]) > 0]
     parameters = {**grid.fixed, **line.held_values, axis.name: columns}
@@ -46,7 +47,7 @@ def find_long_run(line: Slice, window: Interval | None) -> LongRun | None:
         np.array([columns[owners], values])
         for owners, values in turning_values(grid.model, parameters, len(columns))
     ]
-    return LongRun(x, np.where(moves[:, None], extremes, np.nan), dots)
+    return LongRun(x, np.where(moves[:, None], extremes, np.nan), dots, most)
 
 
 def long_run_parts(
@@ -64,14 +65,16 @@ def long_run_parts(
     if dots.size:
         x, y = dots
         heights = straightened(y, log)
-        levels = np.round(heights / (_GRAIN * np.ptp(heights) or 1.0))
+        # Dots that would lie on each other are one.
+        levels = np.round(1.4 * run.columns * heights / (np.ptp(heights) or 1.0))
         _, kept = np.unique(x + 1j * levels, return_index=True)
+        size = _DOT * (SCREEN_COLUMNS / run.columns) ** 0.5
         text = "values on the attractor" if model.kind == "map" else "peaks on the attractor"
-        marks.append(Marks(x[kept], y[kept], INK + "00", INK + "b0", 1.1, note=text))
+        marks.append(Marks(x[kept], y[kept], INK + "00", INK + "b0", size, note=text))
         keys.append(Key(text, INK, "dotted"))
     if np.isfinite(first).any():
-        lines = [Line(run.x, side, ENVELOPE, 1.2) for side in first]
-        keys.append(Key("its least and greatest", ENVELOPE, "solid"))
+        lines = [Line(run.x, side, ENVELOPE, 1.0) for side in first]
+        keys.append(Key("its minimum and maximum", ENVELOPE, "solid", width=1.0))
     if (shown := np.isfinite(others)).any():
         x, text = np.broadcast_to(run.x, others.shape)[shown], "those of another attractor"
         marks.append(Marks(x, others[shown], ENVELOPE, ENVELOPE, 1.5, note=text))

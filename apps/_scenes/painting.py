@@ -13,7 +13,6 @@ from atlas.apps._scenes import colours
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.scene import ColourBar, Floats, Key, number, straightened
 
-_SHADES = 129
 # The share of cells, in per cent, that may lie beyond each end of a colour bar.
 _OUTLIERS = 1.0
 
@@ -53,7 +52,7 @@ class Painting:
         assert self.values is not None
         if self.bar is None:
             return self
-        is_shaded, positive = self.codes < _SHADES, self.values > 0
+        is_shaded, positive = self.codes < colours.SHADES, self.values > 0
         anew = shaded(self.bar.label, np.where(positive, self.values, np.nan), log=True)
         respread = replace(self, codes=np.where(is_shaded, anew.codes, self.codes), bar=anew.bar)
         return respread.covered(is_shaded & ~positive, Key("0 or less", colours.WHITE))
@@ -78,7 +77,9 @@ class Layer:
         return self.with_fates or bool(self.of_attractors)
 
 
-def shaded(label: str, values: Floats, ramp: str = "viridis", log: bool = False) -> Painting:
+def shaded(
+    label: str, values: Floats, shades: Sequence[str] = colours.AMOUNTS, log: bool = False
+) -> Painting:
     """The bar runs between round numbers. A narrow range is linear even if `log` is asked for."""
     low, high = _usual_range(values)
     if high - low <= 1e-9 * abs(high):
@@ -90,7 +91,7 @@ def shaded(label: str, values: Floats, ramp: str = "viridis", log: bool = False)
         ticks = base**powers
     else:
         ticks = _round_steps(low, high)
-    bar = ColourBar(label, colours.ramp(ramp, _SHADES, 0.2), _written(ticks, values))
+    bar = ColourBar(label, shades, _written(ticks, values))
     ends = straightened(ticks[[0, -1]], log)
     return _along(bar, values, np.interp(straightened(values, log), ends, [0, 1]))
 
@@ -101,7 +102,7 @@ def shaded_by_sign(label: str, rates: Floats) -> Painting:
     decay, growth = decay or growth or 1.0, growth or decay or 1.0
     decay, growth = (float(_round_steps(0, end)[-1]) for end in (decay, growth))
     ticks = _written(np.array([-decay, -decay / 4, 0, growth / 4, growth]), rates)
-    bar = ColourBar(label, colours.ramp("RdBu_r", _SHADES, 0.05, 0.95), ticks)
+    bar = ColourBar(label, colours.RATES, ticks)
     shares = np.interp(rates, [-decay, 0, growth], [-1, 0, 1])
     return _along(bar, rates, (1 + np.sign(shares) * np.sqrt(abs(shares))) / 2)
 
@@ -133,6 +134,6 @@ def _usual_range(values: Floats) -> tuple[float, float]:
 
 
 def _along(bar: ColourBar, values: Floats, fractions: Floats) -> Painting:
-    codes = np.nan_to_num(fractions * (_SHADES - 1)).round().astype(np.int16)
+    codes = np.nan_to_num(fractions * (colours.SHADES - 1)).round().astype(np.int16)
     shown = bar if np.isfinite(values).any() else None
     return Painting(codes, [Key("", colour) for colour in bar.colours], shown, values)

@@ -11,7 +11,7 @@ from atlas.apps._scenes.scene import Floats, Key, Line, Marks, Raster, Scene
 Mask = NDArray[np.bool_]
 
 # Along a side of the frame.
-_STROKES, _DOTS = 44, 70
+_STROKES, _DOTS = 44, 56
 # Places between two strokes at which a stroke may begin or end.
 _STEPS = 16
 _STROKE_OPACITY = "90"

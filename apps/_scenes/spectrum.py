@@ -7,8 +7,9 @@ import numpy as np
 from atlas._codes import Stability
 from atlas._engine import Equilibrium
 from atlas.apps._scenes.colours import GUIDE, INK, WHITE
-from atlas.apps._scenes.naming import Families, short_names
+from atlas.apps._scenes.naming import Families
 from atlas.apps._scenes.scene import Line, Marks, Scene, Span, number
+from atlas.store._regions import short_names
 
 
 def foremost(equilibria: Sequence[Equilibrium]) -> Equilibrium:
@@ -24,7 +25,7 @@ def spectrum_scene(equilibria: Sequence[Equilibrium], families: Families, is_map
         colour = families.colour(found.family)
         for value in found.eigenvalues[np.isfinite(found.eigenvalues)]:
             outside = abs(value) > 1 if is_map else value.real > 0
-            note = f"{names[found.name]}: {_written(value, is_map)}"
+            note = f"{families.symbol(names[found.name])}: {_written(value, is_map)}"
             place = np.array([value.real]), np.array([value.imag])
             marks.append(Marks(*place, colour, WHITE if outside else colour, note=note))
     values = np.concatenate([np.empty(0), *(found.eigenvalues for found in equilibria)])

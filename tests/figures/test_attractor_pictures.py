@@ -60,6 +60,13 @@ def test_the_diagram_has_the_orbit_diagram_and_its_envelope(store):
     assert max(np.nanmax(line.y) for line in scene.lines) == pytest.approx(3.9 / 4, rel=1e-3)
 
 
+def test_a_computed_slice_has_its_attractors_too(store):
+    [axes] = plot(store, at={"period": 3}, exact=True, xlim=(3.1, 3.4)).axes
+    r, x = max((line.get_data() for line in axes.lines), key=lambda xy: len(xy[0]))
+    assert len(r) == 2000
+    assert abs(2 * r * x - r - 1) == pytest.approx(np.sqrt((r + 1) * (r - 3)), rel=1e-4)
+
+
 def test_coexistence_is_marked():
     model, grid = CASES / "henon.toml", {"a": [0.2, 1.065], "b": [0.29, 0.3]}
     found = sweep_attractors(model, grid, starts=32)
