@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Mapping, Sequence
     from os import PathLike
 
     import xarray as xr
@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from panel.viewable import Viewable
 
     from atlas import Model
+    from atlas._model.reading import ModelLike
+    from atlas._stepping.starts import Start
 
-__all__ = ["plot", "view"]
+__all__ = ["phase_plane", "plot", "view"]
 
 
 def view(*atlases: str | PathLike[str] | xr.Dataset | Model, height: int = 820) -> Viewable:
@@ -72,3 +74,51 @@ def plot(
     choices = Choices(state, curves, layer, equilibrium, xlim, ylim, log_state)
     find = computed_slice if exact else stored_slice
     return atlas_figure(find(as_atlas(dataset), attractors, at or {}, choices), choices, size, ax)
+
+
+def phase_plane(
+    model: ModelLike,
+    parameters: Mapping[str, float | str] | None = None,
+    *,
+    states: Sequence[str] | None = None,
+    start: Start | None = None,
+    orbits: Sequence[Start] | None = None,
+    duration: float | str | None = None,
+    basins: bool = True,
+    xlim: tuple[float | None, float | None] | None = None,
+    ylim: tuple[float | None, float | None] | None = None,
+    log_x: bool = False,
+    log_y: bool = False,
+    size: float | tuple[float, float] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """The figure of `atlas phase`: nullclines, field, equilibria, separatrices, orbits and basins.
+
+    One state gives a phase line or a cobweb. More than two free states, lags or delays give a
+    projection of the orbits, attractors and equilibria. A warning names what is not drawn.
+
+    Args:
+        model: From `load_model`, or its name or path.
+        parameters: By name or symbol. Those not given keep their defaults.
+        states: Those across and up. By default the first two that are free.
+        start: In place of the model's own, as for `simulate`.
+        orbits: The starts of the orbits to draw, each a point of the plane or some states by name.
+            By default there is one, from `start`.
+        duration: Of each orbit. By default until its fate is decided.
+        basins: Colour the basins, where not all orbits have the same fate.
+        xlim, ylim: By default the frame holds all equilibria and attractors. None leaves an end.
+        log_x, log_y: Give that side a logarithmic scale.
+        size: The width, or the width and the height, in inches.
+        ax: Draw into these axes, and return their figure.
+    """
+    from atlas._model.reading import as_model
+    from atlas._model.values import point_values
+    from atlas._phase.plane import Plane
+    from atlas.apps._figures.paper import check_place
+    from atlas.apps._figures.phase import phase_figure, phase_picture
+
+    check_place(size, ax)
+    model = as_model(model)
+    plane = Plane(model, point_values(model, parameters), states, start)
+    picture = phase_picture(plane, orbits, duration, (xlim, ylim), (log_x, log_y), basins)
+    return phase_figure(picture, size, ax)

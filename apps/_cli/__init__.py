@@ -20,6 +20,7 @@ from atlas.apps._cli import (
     importing,
     models,
     orbits,
+    phase,
     plot,
     point,
     serve,
@@ -46,6 +47,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": orbits.simulate,
     "attractors": attractors.attractors,
     "plot": plot.plot,
+    "phase": phase.phase,
     "serve": serve.serve,
 }
 

@@ -7,18 +7,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from atlas._engine import load_kernel
 from atlas._errors import InputError
 from atlas._model.reading import model_from_text
+from atlas._phase.plane import Plane
 from atlas.apps._figures.choices import Choices, limits_of
-from atlas.apps._figures.paper import Size, draw_into, lay_out, save
+from atlas.apps._figures.paper import Size, check_place, draw_into, lay_out, save
+from atlas.apps._figures.phase import phase_picture
 from atlas.apps._figures.slices import PIXELS
 from atlas.apps._scenes.curves import borders, find_curves, with_curves
 from atlas.apps._scenes.diagram import diagram_scene, find_cut
 from atlas.apps._scenes.grid import PlotGrid, Slice
 from atlas.apps._scenes.layers import LAYERS
-from atlas.apps._scenes.naming import Families, assignments
-from atlas.apps._scenes.orbit import portrait_scene, series_scene
+from atlas.apps._scenes.orbit import series_scene
+from atlas.apps._scenes.phase import phase_scene
+from atlas.apps._scenes.phase_remarks import phase_caption
 from atlas.apps._scenes.region_map import map_scene
 from atlas.apps._scenes.scene import Scene
 
@@ -30,10 +32,7 @@ def atlas_figure(
     section: Slice, choices: Choices, size: Size | None = None, axes: Axes | None = None
 ) -> Figure:
     """The bifurcation diagram of a line, or a map of a plane."""
-    if axes is not None and not isinstance(axes, Axes):
-        raise InputError(f"`ax` takes one of matplotlib's Axes, not a {type(axes).__name__}.")
-    if axes is not None and size is not None:
-        raise InputError("Axes have their size already. Give either `ax` or `size`.")
+    check_place(size, axes)
     scene = (_diagram if len(section.free) == 1 else _map)(section, choices)
     caption = section.captioned(scene.title if choices.layer else "")
     return lay_out([scene], caption, size) if axes is None else draw_into(axes, scene, caption)
@@ -65,22 +64,14 @@ def _map(plane: Slice, choices: Choices) -> Scene:
 
 
 def orbit_figure(orbit: xr.Dataset) -> Figure:
-    """The time series, and the phase portrait of the first two states."""
+    """The time series, and the orbit in its phase plane."""
     model = model_from_text(orbit.attrs["model_text"], orbit.attrs["model_name"])
-    parameters, is_map = json.loads(orbit.attrs["parameters"]), model.kind == "map"
-    try:
-        kernel = load_kernel(model)
-        equilibria, names = kernel.equilibria(parameters), [f.name for f in kernel.families]
-    except InputError:
-        # A model with a continuum of equilibria has none to mark, but it has orbits.
-        equilibria, names = [], []
-    states = model.states[0], model.states[:2][-1]
-    portrait = portrait_scene(orbit, states, equilibria, Families(model, names), is_map)
-    changed = {name: value for name, value in parameters.items() if value != model.defaults[name]}
-    lines = [model.title, assignments(model, changed)]
+    plane = Plane(model, json.loads(orbit.attrs["parameters"]), start=orbit["position"].values[0])
+    picture = phase_picture(plane, duration=float(orbit["time"][-1]) or None, basins=False)
+    caption = phase_caption(plane)
     if orbit.attrs["outcome"] != "completed" or "fate" in orbit.attrs:
-        lines.append(orbit.attrs["message"])
-    return lay_out([series_scene(orbit, is_map), portrait], "\n".join(filter(None, lines)))
+        caption += "\n" + orbit.attrs["message"]
+    return lay_out([series_scene(orbit, plane.is_map), phase_scene(picture)], caption)
 
 
 def save_orbit_figure(orbit: xr.Dataset, path: str | Path) -> None:

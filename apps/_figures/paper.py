@@ -69,6 +69,13 @@ def figure_format(path: str | Path) -> str:
     return kind
 
 
+def check_place(size: Size | None, axes: Axes | None) -> None:
+    if axes is not None and not isinstance(axes, Axes):
+        raise InputError(f"`ax` takes one of matplotlib's Axes, not a {type(axes).__name__}.")
+    if axes is not None and size is not None:
+        raise InputError("Axes have their size already. Give either `ax` or `size`.")
+
+
 def lay_out(scenes: Sequence[Scene], caption: str, size: Size | None = None) -> Figure:
     """The scenes side by side. Without a height, the figure grows by the legends below them."""
     width, height = _inches(_WIDTH if size is None else size)

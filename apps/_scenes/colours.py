@@ -60,6 +60,11 @@ def _ramp(name: str, low: float, high: float) -> list[str]:
 AMOUNTS, RATES = _ramp("viridis", 0.2, 1.0), _ramp("RdBu_r", 0.05, 0.95)
 CHAOS_BY_EXPONENT = _ramp("YlOrBr", 0.2, 0.68)
 
+# A phase plane. The pairs are for x and y, and for stable and unstable.
+FIELD, ORBIT = "#a9b1bc", "#566070"
+NULLCLINES, MANIFOLDS = ("#f0a23c", "#1cafde"), ("#3244aa", "#b02a1e")
+BASINS = ("#cfe4f7", "#fbefb9", "#e6c3cf", "#b5dccd", "#c5bfe8", "#f7cba6", "#dfe3a8", "#a9c8d6")
+
 
 def family_colour(family: int) -> str:
     return FAMILIES[family % len(FAMILIES)]

@@ -1,0 +1,63 @@
+"""A phase plane as a figure."""
+
+import warnings
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from atlas._errors import AtlasNote, InputError
+from atlas._phase.basins import basins_in
+from atlas._phase.frame import Frame, Interval
+from atlas._phase.geometry import geometry_in
+from atlas._phase.paths import orbit_from
+from atlas._phase.plane import Plane
+from atlas._phase.portrait import Portrait
+from atlas._stepping.starts import Start
+from atlas.apps._figures.choices import Ends, limits_of
+from atlas.apps._figures.paper import Size, draw_into, lay_out
+from atlas.apps._scenes.phase import PhasePicture, phase_scene
+from atlas.apps._scenes.phase_remarks import phase_caption, phase_remarks
+from atlas.apps._scenes.scene import Span
+
+
+def phase_picture(
+    plane: Plane,
+    starts: Sequence[Start] | None = None,
+    duration: float | str | None = None,
+    limits: tuple[Ends | None, Ends | None] = (None, None),
+    log: tuple[bool, bool] = (False, False),
+    basins: bool = True,
+) -> PhasePicture:
+    if isinstance(starts, str | Mapping) or not isinstance(starts, Iterable | None):
+        raise InputError("`orbits` is a list of starts, such as [(1, 0.5)] or [{'x': 1}].")
+    firsts = [plane.start] if starts is None else [plane.start_at(start) for start in starts]
+    portrait = Portrait.of(plane, [orbit_from(plane, first, duration) for first in firsts])
+    portrait = portrait.surveyed()
+    frame = _frame(portrait, limits, log)
+    finest = deque(basins_in(portrait, frame) if basins else (), maxlen=1)
+    return PhasePicture(portrait, geometry_in(portrait, frame), portrait.orbits, *finest)
+
+
+def phase_figure(picture: PhasePicture, size: Size | None, axes: Axes | None) -> Figure:
+    for remark in phase_remarks(picture):
+        warnings.warn(remark, AtlasNote, stacklevel=3)
+    caption = phase_caption(picture.portrait.plane)
+    if axes is None:
+        return lay_out([phase_scene(picture)], caption, size)
+    return draw_into(axes, phase_scene(picture, axes.bbox.width / axes.bbox.height), caption)
+
+
+def _frame(
+    portrait: Portrait, limits: tuple[Ends | None, Ends | None], log: tuple[bool, bool]
+) -> Frame:
+    """On a line the height follows from the width, so the sides are settled in turn."""
+    chosen: list[Interval | None] = [None, None]
+    for side, ends in enumerate(limits):
+        if ends is not None:
+            own = portrait.frame(chosen, log).limits[side]
+            chosen[side] = limits_of(
+                ends, Span("", own, log[side], symbol=f"the {'xy'[side]} axis")
+            )
+    return portrait.frame(chosen, log)

@@ -1,0 +1,177 @@
+"""Where the orbits from many starts end up, with each attractor named once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from atlas._attractors.effort import POINT_STARTS, SWEEP_BUDGET
+from atlas._attractors.fates import Fates
+from atlas._attractors.known import known_at, settled_fates
+from atlas._attractors.merging import is_same
+from atlas._attractors.outcomes import FINE
+from atlas._attractors.scatter import further_starts
+from atlas._checkpoint import checkpoint
+from atlas._codes import AttractorKind as Kind
+from atlas._codes import Stability
+from atlas._compiler.lanes import Flags, Floats, Integers
+from atlas._engine import Equilibrium
+from atlas._phase.paths import path_of
+from atlas._phase.plane import Plane
+from atlas._stepping.tracks import tracks_of
+
+MOST_ATTRACTORS = 24
+# A cycle or a torus attracts if an orbit comes back from this share of its radius away.
+_NUDGES = {Kind.CYCLE: 0.03, Kind.QUASIPERIODIC: 0.3}
+_STEPS_SHOWN = 4000
+# Orbits between two checkpoints.
+_AT_ONCE = 1024
+
+
+class Elsewhere(IntEnum):
+    """The codes of starts that reach no listed attractor. The others are places in the list."""
+
+    OUTSIDE = -1  # of the domain, and so no start at all
+    UNDETERMINED = -2
+    UNBOUNDED = -3
+    LEFT_DOMAIN = -4
+    # One of a continuum of equilibria, cycles or tori, none of which attracts.
+    NEUTRAL = -5
+    # There are too many attractors to list.
+    UNLISTED = -6
+
+
+@dataclass(frozen=True, eq=False)
+class Destination:
+    """An attractor, or a listed equilibrium, which may be one."""
+
+    kind: Kind
+    points: Floats
+    # Those of a fate, with the kind.
+    values: dict[str, Any]
+    equilibrium: Equilibrium | None = None
+
+    @property
+    def period(self) -> float:
+        return float(self.values["period"][0])
+
+    @property
+    def attracts(self) -> bool:
+        return self.equilibrium is None or self.equilibrium.stability == Stability.STABLE
+
+
+class Destinations:
+    """`found` grows as starts lead to new attractors."""
+
+    def __init__(self, plane: Plane, found: Sequence[Destination]) -> None:
+        self._plane, self.found = plane, list(found)
+        self._known = known_at(plane.model, plane.parameters, 1)
+
+    def survey(self) -> Integers:
+        """Follows the starts of `attractors`."""
+        plane, first = self._plane, self._plane.start[:, None]
+        fate = self._fates(first)
+        further = further_starts(
+            plane.model, plane.parameters, first, fate, self._known, POINT_STARTS - 1
+        )
+        # Within an invariant face a start can reach what is no attractor of the whole.
+        return self._codes(np.hstack([*[first] * bool(fate.peaks.all()), *further]))
+
+    @np.errstate(all="ignore")
+    def reached_from(self, points: Floats) -> Integers:
+        """The code of each point of a plane or a line."""
+        starts = self._plane.positions(points)
+        codes = np.full(points.shape[1:], Elsewhere.OUTSIDE.value)
+        if (is_inside := self._plane.allows(starts)).any():
+            batches = np.array_split(starts[:, is_inside], -(-is_inside.sum() // _AT_ONCE), axis=1)
+            codes[is_inside] = np.concatenate([self._codes(batch) for batch in batches])
+        return codes
+
+    def _codes(self, starts: Floats) -> Integers:
+        fates = self._fates(starts)
+        codes = np.full(len(fates.kind), Elsewhere.UNLISTED.value)
+        for code in Elsewhere.UNDETERMINED, Elsewhere.UNBOUNDED, Elsewhere.LEFT_DOMAIN:
+            codes[fates.kind == Kind[code.name]] = code
+        for index, destination in enumerate(self.found):
+            codes[(codes == Elsewhere.UNLISTED) & _reaches(destination, fates)] = index
+        new = np.flatnonzero(codes == Elsewhere.UNLISTED)
+        codes[new[~self._attract(fates, new)]] = Elsewhere.NEUTRAL
+        while (is_new := codes == Elsewhere.UNLISTED).any() and self._has_room():
+            self.found.append(self._destination(fates, int(is_new.argmax()), starts))
+            is_open = is_new | (codes == Elsewhere.NEUTRAL)
+            codes[is_open & _reaches(self.found[-1], fates)] = len(self.found) - 1
+        return codes
+
+    def _has_room(self) -> bool:
+        return sum(found.equilibrium is None for found in self.found) < MOST_ATTRACTORS
+
+    def _fates(self, starts: Floats) -> Fates:
+        checkpoint()
+        plane, known = self._plane, self._known
+        return settled_fates(
+            plane.model, plane.parameters, starts, SWEEP_BUDGET, lambda i: known.select(0 * i)
+        )
+
+    def _attract(self, fates: Fates, orbits: Integers) -> Flags:
+        """Whether what each of the orbits has reached draws its neighbours in."""
+        plane, kind = self._plane, fates.kind[orbits]
+        values = {name: column[..., orbits] for name, column in fates.values.items()}
+        attracts = (kind == Kind.CHAOTIC) | (
+            values["lyapunov"] < -2 * values["lyapunov_error"] - 1e-9
+        )
+        # A flow's cycle and a torus have the exponent 0 whether they attract or not.
+        is_open = (kind == Kind.QUASIPERIODIC) | ((kind == Kind.CYCLE) & (not plane.is_map))
+        if plane.has_past:
+            return np.asarray(attracts | is_open)
+        attracts &= ~is_open
+        ends = fates.ends[:, orbits]
+        nudges = np.nan_to_num(values["mean"] - ends) * np.where(
+            kind == Kind.CYCLE, *_NUDGES.values()
+        )
+        for starts in ends + nudges, ends - nudges:
+            if len(tried := np.flatnonzero(is_open & ~attracts & plane.allows(starts))):
+                again = self._fates(starts[:, tried])
+                listed = {name: column[..., tried] for name, column in values.items()}
+                attracts[tried] = is_same(listed | {"kind": kind[tried]}, again.kind, again.values)
+        return np.asarray(attracts)
+
+    def _destination(self, fates: Fates, orbit: int, starts: Floats) -> Destination:
+        plane, kind = self._plane, Kind(fates.kind[orbit])
+        values = {name: column[..., [orbit]] for name, column in fates.values.items()}
+        # A history is not kept, so an orbit with one is followed again from its start.
+        since = float(fates.time[orbit]) * plane.has_past
+        first = (starts if plane.has_past else fates.ends)[:, [orbit]]
+        if kind == Kind.EQUILIBRIUM:
+            span = 1.0 * plane.is_map
+        else:
+            span = np.nan_to_num(
+                values["period"][0], nan=max(fates.time[orbit], _STEPS_SHOWN * plane.is_map)
+            )
+        steps = (
+            4 * SWEEP_BUDGET if plane.has_past else _STEPS_SHOWN * (4 if kind == Kind.CYCLE else 1)
+        )
+        [track] = tracks_of(
+            plane.model,
+            plane.parameters,
+            first,
+            since + span + 1e-9 * (not plane.is_map),
+            steps,
+            FINE,
+        )
+        return Destination(kind, path_of(plane, track, since), values | {"kind": kind})
+
+
+def at_rest(found: Equilibrium, point: Floats) -> Destination:
+    position = np.array(list(found.state.values()))[:, None]
+    return Destination(Kind.EQUILIBRIUM, point[:, None], {"mean": position}, found)
+
+
+def _reaches(destination: Destination, fates: Fates) -> Flags:
+    if destination.equilibrium is None:
+        return is_same(destination.values, fates.kind, fates.values)
+    # An orbit that ends on a listed equilibrium is given its very position.
+    there = destination.values["mean"]
+    is_off = abs(fates.values["mean"] - there) > 1e-9 * abs(there)
+    return np.asarray((fates.kind == Kind.EQUILIBRIUM) & ~is_off.any(axis=0))
