@@ -87,4 +87,6 @@ def limits_of(ends: Ends, span: Span) -> Interval:
 
 
 def _side(ends: Ends | None, axis: Axis) -> Interval | None:
-    return None if ends is None else limits_of(ends, axis.span())
+    # The outer cells reach further, perhaps to values that the parameter cannot take.
+    whole = axis.span((float(axis.values[0]), float(axis.values[-1])))
+    return None if ends is None else limits_of(ends, whole)

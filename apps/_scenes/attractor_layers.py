@@ -63,14 +63,25 @@ def _attractor(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     is_map, known = grid.model.kind == "map", period[np.isfinite(period)]
     unit = 1.0 if is_map or not known.size else float(np.percentile(known, 10))
     loops = np.maximum(np.round(period / unit), 1)
-    for count, colour in enumerate(colours.PERIODS, 1 + is_map):
-        if (those := period[loops == count]).size:
-            ends = dict.fromkeys(number(end, 3) for end in (those.min(), those.max()))
-            painting = painting.covered(loops == count, Key(f"period {'–'.join(ends)}", colour))
-    painting = painting.covered(loops > count, Key("longer period", colours.LONG_PERIOD))
+    coloured = _period_colours(loops[np.isfinite(loops)], 1 + is_map)
+    for count, colour in coloured.items():
+        those = period[loops == count]
+        ends = dict.fromkeys(number(end, 6 if is_map else 3) for end in (those.min(), those.max()))
+        painting = painting.covered(loops == count, Key(f"period {'–'.join(ends)}", colour))
+    is_other = np.isfinite(loops) & ~np.isin(loops, list(coloured))
+    painting = painting.covered(is_other, Key("another period", colours.OTHER_PERIOD))
     painting = _with_kinds(painting, cells, [Kind.QUASIPERIODIC, *_VALUELESS])
     has_more = np.isin(kinds[..., 1:], _BOUNDED).any(axis=-1)
     return replace(painting, dotted=Pattern(np.asarray(has_more), "a further attractor"))
+
+
+def _period_colours(loops: Floats, least: int) -> dict[float, str]:
+    """For the commonest. Short periods have their own colours, and long ones get those left."""
+    counts, cells = np.unique(loops, return_counts=True)
+    commonest = sorted(counts[np.argsort(-cells, kind="stable")[: len(colours.PERIODS)]].tolist())
+    own = dict(enumerate(colours.PERIODS, least))
+    left = (colour for count, colour in own.items() if count not in commonest)
+    return {count: own.get(count) or next(left) for count in commonest}
 
 
 def _lyapunov(_: PlotGrid, cells: xr.Dataset) -> Painting:

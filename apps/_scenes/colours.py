@@ -35,7 +35,7 @@ AT_REST = "#cadef1"
 ENVELOPE = "#cc3311"
 # From the shortest period on. Yellow to orange is left to chaos.
 PERIODS = ("#6e9ed4", "#2e9e5b", "#4343a8", "#e1a5d2", "#9cdfca", "#ac459f", "#046376", "#bfabfb")
-LONG_PERIOD = "#67707a"
+OTHER_PERIOD = "#67707a"
 
 # One stable equilibrium is pale, after its family; several at once are dark.
 PALE = (
@@ -52,13 +52,15 @@ SERIES = ("#3244aa", "#c05304", "#1cafde", "#7e164a", "#bbaa26", "#258a5a", "#c9
 SHADES = 129
 
 
-def _ramp(name: str, low: float, high: float) -> list[str]:
+def _ramp(name: str, low: float, high: float, bands: int = SHADES) -> list[str]:
     """Evenly spaced colours from part of a matplotlib colour map."""
-    return [to_hex(colour) for colour in colormaps[name](np.linspace(low, high, SHADES))]
+    shares = np.linspace(low, high, bands)[np.arange(SHADES) * bands // SHADES]
+    return [to_hex(colour) for colour in colormaps[name](shares)]
 
 
 AMOUNTS, RATES = _ramp("viridis", 0.2, 1.0), _ramp("RdBu_r", 0.05, 0.95)
-CHAOS_BY_EXPONENT = _ramp("YlOrBr", 0.2, 0.68)
+# A sweep knows an exponent only roughly, so finer shades would only show noise.
+CHAOS_BY_EXPONENT = _ramp("YlOrBr", 0.2, 0.68, bands=10)
 
 # A phase plane. The pairs are for x and y, and for stable and unstable.
 FIELD, ORBIT = "#a9b1bc", "#566070"

@@ -50,6 +50,14 @@ def test_the_layers(store):
     assert cells(store, "swing")[1][0, :2] == pytest.approx([0, np.sqrt(4.2 * 0.2) / 3.2])
 
 
+def test_a_long_period_gets_a_colour_that_no_short_one_needs():
+    grid = {"r": [3.5, 3.55, 3.566], "period": [0.5, 2]}
+    plane = PlotGrid(sweep(MODEL, grid), sweep_attractors(MODEL, grid, starts=1)).default_slice()
+    keys = map_scene(plane, Colouring("attractor"), None, 50).keys
+    assert [key.text for key in keys] == ["period 4", "period 8", "period 16"]
+    assert len({key.colour for key in keys}) == 3
+
+
 def test_the_diagram_has_the_orbit_diagram_and_its_envelope(store):
     line = PlotGrid(open_atlas(store).atlas.slice({"period": 2})).default_slice()
     scene = diagram_scene(find_cut(line), "x")

@@ -42,7 +42,7 @@ def regions():
         pytest.param([colours.series_colour(k) for k in range(8)], 17, id="series"),
         pytest.param([colours.family_colour(k) for k in range(9)], 12, id="branches"),
         pytest.param(regions(), 10, id="regions"),
-        pytest.param([*colours.PERIODS, colours.LONG_PERIOD, colours.AT_REST], 10, id="periods"),
+        pytest.param([*colours.PERIODS, colours.OTHER_PERIOD, colours.AT_REST], 10, id="periods"),
     ],
 )
 def test_they_differ(shades, distance, sight):
@@ -51,7 +51,7 @@ def test_they_differ(shades, distance, sight):
 
 @pytest.mark.parametrize("sight", SIGHTS)
 def test_no_window_of_a_cycle_is_lost_in_the_chaos_round_it(sight):
-    windows = seen([*colours.PERIODS, colours.LONG_PERIOD], sight)
+    windows = seen([*colours.PERIODS, colours.OTHER_PERIOD], sight)
     assert cdist(windows, seen(colours.CHAOS_BY_EXPONENT, sight)).min() > 10 * SIGHTS[sight]
 
 

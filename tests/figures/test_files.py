@@ -91,10 +91,10 @@ def test_between_grid_values_the_slice_is_computed_if_asked_for(store, tmp_path)
 def test_a_computed_map_fills_limits_beyond_the_atlas(store):
     figure = plot(store, at={"c": 2.2}, exact=True, xlim=(5, 9), ylim=(None, 30), size=(5, 4))
     [axes] = figure.axes
-    curves = (line.get_data() for line in axes.lines if line.get_color().startswith(INK))
+    curves = (line.get_data() for line in axes.lines if to_hex(line.get_color()) == INK)
     b, growth = max(curves, key=lambda curve: curve[1].max())
     np.testing.assert_allclose(growth, (1 + 1 / 2.2) ** b, rtol=1e-8)
-    assert (b.max(), axes.get_xlim(), axes.get_ylim()) == (9, (5, 9), (0, 30))
+    assert (b.max(), axes.get_xlim(), axes.get_ylim()) == (9, (5, 9), (0.25, 30))
     assert figure.get_size_inches().tolist() == [5, 4]
 
 
