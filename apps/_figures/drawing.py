@@ -86,8 +86,7 @@ def draw(axes: Axes, scene: Scene) -> None:
     )
     _dress(axes.xaxis, scene.x)
     _dress(axes.yaxis, scene.y)
-    if len(scene.y.label) <= 2:  # on its side, an I would be a dash
-        axes.yaxis.label.set(rotation=0, horizontalalignment="right", verticalalignment="center")
+    _stand_up(axes.yaxis, "right")
     if scene.raster is not None:
         _draw_cells(axes, scene.raster)
     for line in scene.lines:
@@ -117,6 +116,13 @@ def draw_bar(axes: Axes, bar: ColourBar, height: float) -> None:
     drawn = axes.figure.colorbar(shades, cax=axes.inset_axes((1.025, 0, 0.035, height)))
     drawn.set_ticks(np.linspace(0, 1, len(bar.ticks)).tolist(), labels=bar.ticks)
     drawn.set_label(literal(bar.label))
+    _stand_up(drawn.ax.yaxis, "left")
+
+
+def _stand_up(axis: Axis, alignment: str) -> None:
+    """A label of a letter or two: on its side, an I would be a dash."""
+    if len(axis.get_label_text()) <= 2:
+        axis.label.set(rotation=0, horizontalalignment=alignment, verticalalignment="center")
 
 
 def _dress(axis: Axis, span: Span) -> None:

@@ -28,7 +28,9 @@ class LongRun:
     columns: int
 
 
-def find_long_run(line: Slice, window: Interval | None, most: int) -> LongRun | None:
+def find_long_run(
+    line: Slice, window: Interval | None, most: int = SCREEN_COLUMNS
+) -> LongRun | None:
     grid, [axis] = line.grid, line.axes
     if grid.attractors is None or not {"_minimum", "_maximum"} <= set(grid.attractors):
         return None

@@ -55,7 +55,8 @@ class Painting:
         is_shaded, positive = self.codes < colours.SHADES, self.values > 0
         anew = shaded(self.bar.label, np.where(positive, self.values, np.nan), log=True)
         respread = replace(self, codes=np.where(is_shaded, anew.codes, self.codes), bar=anew.bar)
-        return respread.covered(is_shaded & ~positive, Key("0 or less", colours.WHITE))
+        text = f"{self.bar.label} {'≤' if (self.values < 0).any() else '='} 0"
+        return respread.covered(is_shaded & ~positive, Key(text, colours.WHITE))
 
 
 @dataclass(frozen=True)
