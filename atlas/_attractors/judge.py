@@ -9,6 +9,7 @@ from atlas._attractors.outcomes import FINE, NEAR, SMALL, Outcome
 from atlas._attractors.window import FlowWindow, MapWindow
 from atlas._compiler.graph import (
     NAN,
+    ZERO,
     Node,
     all_of,
     any_of,
@@ -28,6 +29,7 @@ from atlas._stepping.routine import (
     assign,
     only_if,
 )
+from atlas._stepping.troughs import population
 
 # Shares of a state's value: how little it moves in a window that contracts, and in any other.
 _SETTLED = 1e-4
@@ -68,10 +70,14 @@ class Judge(ABC):
         window, rows = self.window, self._rows
         is_over = window.is_over & rows.running
         is_last = is_over & (self._spent >= 0.95)
-        is_due = is_over & (window.number >= 1)
+        is_climbing, is_too_deep = self._climbs()
+        is_due = is_over & (window.number >= 1) & ~is_climbing
+        for delay in self._stepper.field.delays:  # or the window does not show all that matters
+            is_due &= window.length >= delay
         start = _largest([abs(x) for x in window.essential(self._stepper.start)])
         verdict = rows.ending(
             *((is_due & condition, status) for condition, status in self._verdicts()),
+            (is_over & is_too_deep, Outcome.IS_STRANDED),
             (is_last & (self._surges >= 5) & (self._size > 1e3 * larger(start, 1)), Outcome.GROWS),
             (is_last, Status.OUT_OF_STEPS),
         )
@@ -94,15 +100,29 @@ class Judge(ABC):
         for unit, is_fading in zip(window.units, window.fading, strict=False):
             is_closed &= (unit > 0) | is_fading
         is_locked = is_still | (is_closed & (window.gap < 1e-8)) | self._misses_a_population()
+        rests = self._stays_within(_SETTLED) & (window.growth < -NEUTRAL)
+        rests |= is_still & (window.growth < NEUTRAL)
         return [
-            (self._stays_within(_SETTLED) & (window.growth < -NEUTRAL), Outcome.RESTS),
-            (is_still & (window.growth < NEUTRAL), Outcome.RESTS),
+            (rests & ~self._has_turned(), Outcome.RESTS),
             (is_closed & self._multipliers_agree(), Outcome.CYCLES),
             (is_locked & (window.growth > 20), Outcome.IS_STRANDED),
             (is_late & self._is_chaotic(), Outcome.IS_CHAOTIC),
             (is_half_late & ~window.has_returned & self._winds(), Outcome.WINDS),
             (self._closes_in(), Outcome.CLOSES_IN),
         ]
+
+    def _climbs(self) -> tuple[Node, Node]:
+        """Whether a population spent the window in logarithms but is on its way back, and whether
+        that would take too much of the budget."""
+        window, climbing, too_deep = self.window, [], []
+        windows_left = (self._stepper.budget - self._stepper.steps) / window.steps
+        for i, depth in enumerate(window.depths):
+            if depth is not ZERO:
+                now, rise = window.coordinates[i], window.coordinates[i] - window.anchor[i]
+                climbing.append((window.highs[i] < depth) & (rise > 0))
+                too_deep.append(climbing[-1] & (now + 0.25 * windows_left * rise < 0))
+        is_pace_steady = (window.length < 2 * window.earlier_length) & (window.number >= 8)
+        return any_of(climbing), any_of(too_deep) & is_pace_steady
 
     def _closes_in(self) -> Node:
         """Whether the orbit is nearly at rest, and has contracted at one rate for two windows."""
@@ -129,7 +149,7 @@ class Judge(ABC):
     def _is_chaotic(self) -> Node:
         window, streak = self.window, self._streak
         wanted = smaller(self._PRECISION / self._care + 0.5 * self._spent, _LOOSEST)
-        goes_on = window.growth > 0.5 * streak.rate * window.length
+        goes_on = streak.window_growth > 0.5 * streak.rate * window.length
         is_sure = (streak.batches >= 10) & (streak.growth > 20)
         for size, earlier, is_out in zip(
             window.sizes, window.earlier_sizes, window.fading, strict=True
@@ -143,7 +163,8 @@ class Judge(ABC):
         sizes = zip(window.sizes, window.earlier_sizes, strict=True)
         is_level = all_of(size <= 1e3 * earlier for size, earlier in sizes)
         is_moving = ~self._stays_within(_SETTLED)
-        return (window.growth > NEUTRAL) & (window.number >= 2) & is_level & is_moving
+        grows = self._streak.window_growth > NEUTRAL
+        return grows & (window.number >= 2) & is_level & is_moving
 
     def _winds(self) -> Node:
         least = _STEADY / self._care
@@ -190,7 +211,9 @@ class Judge(ABC):
             low, high = window.lows[i], window.highs[i]
             stage[low] = where(is_irregular, smaller(low, window.earlier_lows[i]), low)
             stage[high] = where(is_irregular, larger(high, window.earlier_highs[i]), high)
-            stage |= {part: where(window.fading[i], 0, stage[part]) for part in (row, low, high)}
+            for part in (row, low, high):
+                stage[part] = where(window.fading[i], 0, population(stage[part], window.depths[i]))
+            stage[window.coordinates[i]] = population(window.coordinates[i], window.depths[i])
         return stage
 
     def _renewal(self) -> Assignments:
@@ -202,7 +225,7 @@ class Judge(ABC):
         planned = self._shortened(planned)
         return {
             **window.renewal(planned),
-            **self._streak.breaking(~self._is_stretching()),
+            **self._streak.renewal(self._is_stretching()),
             self._earlier_rate: window.smooth_rate,
             self._earlier_unrest: self._unrest(),
             self._surges: where(self._size > 1.1 * self._earlier_size, self._surges + 1, 0),
@@ -211,6 +234,10 @@ class Judge(ABC):
     def _escapes(self) -> list[tuple[Node, Status]]:
         """Those that are not checked with each step."""
         return []
+
+    def _has_turned(self) -> Node:
+        """Whether a population that fell during the window is rising at its end."""
+        return any_of([])
 
     def _shortened(self, planned: Node) -> Node:
         return planned

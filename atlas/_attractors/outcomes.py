@@ -5,7 +5,7 @@ from enum import IntEnum
 from atlas._stepping.routine import Status
 
 # The tolerance of a flow's steps while it looks chaotic, and otherwise.
-ROUGH, FINE = 5e-5, 5e-7
+ROUGH, FINE = 1.5e-4, 5e-7
 # An orbit may be in the linear neighbourhood of an equilibrium within this share of each state.
 # For a state that is 0 there, the other share of its peak stands for its value.
 NEAR, SMALL = 0.2, 0.05
@@ -17,7 +17,8 @@ class Outcome(IntEnum):
     WINDS = RESTS + 2
     IS_CHAOTIC = RESTS + 3
     GROWS = RESTS + 4
-    # On an equilibrium or a cycle that repels, where only symmetry or rounding holds it.
+    # On an equilibrium or a cycle that repels, where only symmetry or rounding holds it, or in a
+    # trough that outlasts the budget.
     IS_STRANDED = RESTS + 5
     # As on an equilibrium, which the caller has asked to check for itself.
     CLOSES_IN = RESTS + 6

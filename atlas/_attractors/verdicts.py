@@ -6,6 +6,7 @@ from atlas._attractors.window import FlowWindow, MapWindow
 from atlas._compiler.graph import (
     ZERO,
     Node,
+    any_of,
     apply,
     equal,
     flag,
@@ -117,7 +118,7 @@ class MapJudge(Judge):
 
 class FlowJudge(Judge):
     # The batches of a flow are a few loops long, which overstates the error.
-    _PATIENCE, _SHARE, _PRECISION = 1 / 32, 0.3, 0.11
+    _PATIENCE, _SHARE, _PRECISION = 1 / 12, 0.3, 0.09
 
     def __init__(self, stepper: FlowStepper, window: FlowWindow) -> None:
         super().__init__(window)
@@ -125,7 +126,8 @@ class FlowJudge(Judge):
         self._tolerance, self._has_jumps = stepper.tolerance, stepper.has_jumps
         self._has_delays, self._tilts = bool(stepper.past), stepper.rows.one("tilts")
         self._tangent, self._peaks = map(window.essential, (stepper.tangent, stepper.peaks))
-        self._across, self._sine = self._across_the_flow(window.essential(stepper.rates))
+        self._rates = window.essential(stepper.rates)
+        self._across, self._sine = self._across_the_flow(self._rates)
 
     def _across_the_flow(self, rates: list[Node]) -> tuple[list[Node], Node]:
         """That part of the tangent, with each state as a share of its peak, and its length."""
@@ -154,6 +156,13 @@ class FlowJudge(Judge):
         is_sure &= window.earlier_gap < 1
         return (abs(window.growth) < NEUTRAL) & is_even & is_sure & attracts
 
+    def _has_turned(self) -> Node:
+        window = self.window
+        states = zip(window.fading, window.lows, window.depths, self._rates, strict=True)
+        return any_of(
+            out & ((low > 0) | (depth > 0)) & (rate > 0) for out, low, depth, rate in states
+        )
+
     def _exponent_of_cycle(self) -> tuple[Node, Node]:
         return ZERO, ZERO
 
@@ -166,7 +175,8 @@ class FlowJudge(Judge):
         return is_long & (self._shift() < smaller(0.2 * miss, 0.02))
 
     def _renewal(self) -> Assignments:
-        is_rough = (self.window.growth > _STRETCHING) | (self._streak.growth > 2 * _STRETCHING)
+        streak = self._streak
+        is_rough = (streak.window_growth > _STRETCHING) | (streak.growth > 2 * _STRETCHING)
         tolerance = where(is_rough, ROUGH / self._care**2, FINE / self._care)
         tolerance = smaller(tolerance, where(is_rough, ROUGH, FINE))
         if self._has_jumps:  # whose ramps are some hundred tolerances wide

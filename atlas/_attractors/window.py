@@ -6,6 +6,7 @@ import operator
 from collections.abc import Sequence
 
 from atlas._compiler.graph import (
+    ZERO,
     Node,
     apply,
     equal,
@@ -45,7 +46,7 @@ class Window:
         self.stepper, self.states = stepper, field.essential
         self.coordinates = self.essential(stepper.position) + stepper.past
         self._owners = [self.states.index(state) for state in self.states + field.past_states]
-        count = len(self.states)
+        count, self.depths = len(self.states), self.essential(field.depths)
         self.number, self.begun = rows.one("window"), rows.one("begun")
         # The planned length, in time and in steps.
         self.span, self.planned = rows.one("span", math.inf), rows.one("planned", 32)
@@ -67,8 +68,8 @@ class Window:
         self.growth = stepper.growth - self._first_growth
         # A smooth weight makes the mean rate of a regular orbit converge faster than any power.
         self.smooth_rate = self._weighted / self._weights
-        self.sizes = _sizes(self.lows, self.highs)
-        self.earlier_sizes = _sizes(self.earlier_lows, self.earlier_highs)
+        self.sizes = self._sizes(self.lows, self.highs)
+        self.earlier_sizes = self._sizes(self.earlier_lows, self.earlier_highs)
         self.swings = [high - low for low, high in zip(self.lows, self.highs, strict=True)]
         self.fading = [self._is_fading(index) for index in range(count)]
 
@@ -118,6 +119,8 @@ class Window:
         for value, index in zip(self.coordinates, self._owners, strict=True):
             # A population is compared with itself, however deep its trough.
             size = where(self.lows[index] > 0, abs(value), self.sizes[index])
+            if self.depths[index] is not ZERO:
+                size = abs(value) + self.depths[index]
             close = self.CLOSE * smaller(self.swings[index], size) + self.NOISE * size
             units.append(where(self.fading[index], 0, 1 / (close + TINY)))
         return units
@@ -125,9 +128,15 @@ class Window:
     def _is_fading(self, index: int) -> Node:
         """Whether the state is far below its peak, and not on its way back."""
         size, peak = self.sizes[index], self.stepper.peaks[self.states[index]]
-        now, before = abs(self.coordinates[index]), abs(self.anchor[index])
-        falls = (size <= 0.1 * self.earlier_sizes[index]) & (now <= 0.1 * before)
+        now, before = self.coordinates[index], self.anchor[index]
+        if self.depths[index] is ZERO:
+            now, before = abs(now), abs(before)
+        falls = (size <= 0.1 * self.earlier_sizes[index]) & (now <= smaller(0.1 * before, before))
         return ((size <= 1e-6 * peak) & falls) | ((size <= 1e-14 * peak) & (now <= before))
+
+    def _sizes(self, lows: Sequence[Node], highs: Sequence[Node]) -> list[Node]:
+        ranges = zip(lows, highs, self.depths, strict=True)
+        return [larger(-low if depth is ZERO else depth, high) for low, high, depth in ranges]
 
     def _noting(self, values: Sequence[Node], areas: Sequence[Node]) -> Assignments:
         lows = [where(x < low, x, low) for x, low in zip(values, self.lows, strict=True)]
@@ -281,10 +290,6 @@ class FlowWindow(Window):
             **assign([self.first_return, self.returns, self.crossings], [math.inf, 0, 0]),
             **assign([self.earlier_gap, self.gap, self.least_gap], [self.gap, math.inf, math.inf]),
         }
-
-
-def _sizes(lows: Sequence[Node], highs: Sequence[Node]) -> list[Node]:
-    return [larger(-low, high) for low, high in zip(lows, highs, strict=True)]
 
 
 _floor = functools.partial(apply, "floor")

@@ -14,6 +14,7 @@ from atlas._compiler.graph import (
     equal,
     in_order,
     is_finite,
+    larger,
     substitute,
     total,
     where,
@@ -26,6 +27,7 @@ from atlas._model.tree import Call, Delayed, Expression, Name, Number
 from atlas._stepping.routine import Rows
 from atlas._stepping.signs import ANY, NOT_NEGATIVE, signs_of, simplified
 from atlas._stepping.switches import JUMPS, ramped
+from atlas._stepping.troughs import DEPTH, may_take_logarithms
 
 # A state that overshoots an edge counts as just inside it, where x*y/(x + y) still has a value.
 _JUST_INSIDE = 1e-300
@@ -63,6 +65,28 @@ class Field:
         # The states that have a fate. A counter only grows.
         self.essential = [i for i, state in enumerate(model.states) if state not in model._counters]
         self._nudge = rows.scratch(1)[0]
+        # For each state, where it passes into logarithms. The constant 0 if it does not.
+        self.depths = [ZERO] * self.size
+
+    def populations(self) -> set[int]:
+        """The most states that are never negative, and stay at 0 once they are all there."""
+        kept = {state for state in self.essential if self.domains[state][0] == 0}
+        while True:
+            gone = {x: ZERO for x, i in zip(self._arguments, self.owners, strict=True) if i in kept}
+            sides = substitute(self._sides, gone)
+            if not (fed := {state for state in kept if sides[state] is not ZERO}):
+                return kept
+            kept -= fed
+
+    def take_logarithms(self, start: Sequence[Node]) -> None:
+        """From now on, in the troughs, if all the states are populations that allow it."""
+        sides, states = (
+            [each[i] for i in self.essential] for each in (self._sides, self._arguments)
+        )
+        are_populations = all(self.domains[state][0] == 0 for state in self.essential)
+        if are_populations and may_take_logarithms(sides, states, self._arguments):
+            for state in self.essential:
+                self.depths[state] = DEPTH * start[state]
 
     def ramp_jumps(self, width: Node, peaks: Sequence[Node]) -> bool:
         """From now on each jump is a ramp, `width` wide as a share of its condition's terms.
@@ -83,6 +107,7 @@ class Field:
 
     def tangent(self, arguments: Sequence[Node], direction: Sequence[Node]) -> list[Node]:
         """How the right-hand sides change when the arguments move in that direction."""
+        direction = [self._if_felt(i, arguments, v) for i, v in enumerate(direction)]
         moved = {x: x + self._nudge * v for x, v in zip(self._arguments, direction, strict=True)}
         derivative = Derivative(self._nudge, at=ZERO)
         slopes = [
@@ -102,7 +127,8 @@ class Field:
             for row, slope in enumerate(map(Derivative(state), self._sides))
             if slope is not ZERO
         }
-        return dict(zip(entries, self._at(list(entries.values()), arguments), strict=True))
+        slopes = zip(entries, self._at(list(entries.values()), arguments), strict=True)
+        return {key: self._if_felt(key[1], arguments, slope) for key, slope in slopes}
 
     def magnitudes(self, arguments: Sequence[Node]) -> list[Node]:
         """The sizes of the terms in each right-hand side, which set its rounding error."""
@@ -141,18 +167,25 @@ class Field:
     def _at(self, formulas: Sequence[Node], arguments: Sequence[Node]) -> list[Node]:
         if self.model.kind != "map":
             pairs = zip(arguments, self.owners, strict=True)
-            arguments = [_inside(value, *self.domains[state]) for value, state in pairs]
+            arguments = [self._inside(value, state) for value, state in pairs]
         return substitute(formulas, dict(zip(self._arguments, arguments, strict=True)))
+
+    def _inside(self, value: Node, state: int) -> Node:
+        low, high = self.domains[state]
+        if self.depths[state] is not ZERO:
+            value = larger(value, self.depths[state])
+        elif math.isfinite(low):
+            value = where(value < low, low + _JUST_INSIDE, value)
+        return where(value > high, high - _JUST_INSIDE, value) if math.isfinite(high) else value
+
+    def _if_felt(self, index: int, arguments: Sequence[Node], change: Node) -> Node:
+        """The equations do not feel an argument that is in logarithms."""
+        depth = self.depths[self.owners[index]]
+        return change if depth is ZERO else where(arguments[index] < depth, 0, change)
 
     def _formula(self, tree: Expression, position: Sequence[Node]) -> Node:
         names = [*self.model.parameters, *self.model.states]
         return _formula(tree, dict(zip(names, [*self._parameters, *position], strict=True)))
-
-
-def _inside(value: Node, low: float, high: float) -> Node:
-    if math.isfinite(low):
-        value = where(value < low, low + _JUST_INSIDE, value)
-    return where(value > high, high - _JUST_INSIDE, value) if math.isfinite(high) else value
 
 
 def _formula(tree: Expression, nodes: Mapping[str, Node]) -> Node:

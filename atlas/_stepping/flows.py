@@ -51,6 +51,8 @@ class FlowStepper(Stepper):
         super().__init__(model, has_tangent, terms=5)
         rows, size = self.rows, self.field.size
         self._is_stiff = is_stiff
+        if has_tangent:  # an orbit that is shown keeps its own values
+            self.field.take_logarithms(self.start)
         self.tolerance = rows.one("tolerance")
         self._floors = rows.several("floors", size)
         self.rates = rows.several("rates", size + len(self.tangent))
@@ -124,7 +126,7 @@ class FlowStepper(Stepper):
     def _size(self, state: int) -> Node:
         """Beside an edge other than 0, it is the distance from there, as far as that has digits."""
         old, new = self.position[state], self.new[state]
-        size = larger(abs(old), abs(new)) + self._floors[state]
+        size = larger(abs(old), abs(new)) + self._floors[state] + self.field.depths[state]
         for edge in filter(math.isfinite, filter(None, self.field.domains[state])):
             distance = (
                 larger(abs(old - edge), abs(new - edge)) + _NOISE * abs(edge) / self.tolerance
@@ -158,9 +160,11 @@ class FlowStepper(Stepper):
             **assign(self.past + self.past_rates, self.new_past + self.new_past_rates),
             self.time: where(self._is_last, self.until, self.time + self.length),
         }
-        for floor, old, new in zip(self._floors, self.position, self.new, strict=True):
-            crosses = abs(new - old) > larger(abs(old), abs(new))
-            moved[floor] = where(crosses, abs(new - old), 0.9 * floor)
+        for state, floor in enumerate(self._floors):
+            old, new = self.position[state], self.new[state]
+            if self.field.depths[state] is ZERO:
+                crosses = abs(new - old) > larger(abs(old), abs(new))
+                moved[floor] = where(crosses, abs(new - old), 0.9 * floor)
         if self.tangent:
             tangent = self._ends[self.field.size :]
             moved |= assign(self.past_tangent, self.memory.tangents(tangent, self.growth))
@@ -204,11 +208,16 @@ class FlowStepper(Stepper):
             for rate, peak in zip(self.rates, self.peaks, strict=False)
         )
         is_undefined = ~is_finite(self._forced) & ~(races & (self.time > 0))
+        is_stalled = self._forced > _MOST_FORCED
+        # A delayed population can crash faster than the time has digits, and stay bounded.
+        depths = zip(self.position, self.field.depths, strict=True)
+        has_crashed = any_of(x < depth for x, depth in depths if self.past and depth is not ZERO)
         return [
             self.departure(),
+            (is_stalled & has_crashed, Status.OUT_OF_STEPS),
             *self.escapes(self.position, self.position),
             (is_undefined, Status.UNDEFINED),
-            (self._forced > _MOST_FORCED, Status.STALLED),
+            (is_stalled, Status.STALLED),
         ]
 
     def wants_other_method(self) -> tuple[Node, Status]:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from atlas._compiler.graph import Node, any_of, apply, equal, larger, sqrt, total, where
+from atlas._compiler.graph import ZERO, Node, any_of, apply, equal, larger, sqrt, total, where
 from atlas._model.model import Model
 from atlas._stepping.field import Field
 from atlas._stepping.limits import HUGE, TINY
@@ -57,7 +57,7 @@ class Stepper(ABC):
         """For an orbit that has ranged this far. A state may overshoot by its room."""
         outside = []
         for state, (low, high) in enumerate(self.field.domains):
-            if math.isfinite(low):
+            if math.isfinite(low) and self.field.depths[state] is ZERO:
                 outside.append(lows[state] + rooms[state] < low)
             if math.isfinite(high):
                 outside.append(highs[state] - rooms[state] > high)
@@ -97,6 +97,18 @@ class Stepper(ABC):
         """With the earlier values' tangents, each as a share of its state's peak."""
         parts = zip(tangent + self.past_tangent, self.field.owners, strict=True)
         return [value / (peaks[state] + TINY) for value, state in parts]
+
+    def relative_growth(self) -> Node:
+        """`growth` if each population were measured by its own size. After `tidying`."""
+        if not (populations := self.field.populations()):
+            return self.growth
+        sizes = []
+        for value, state in zip(self.position + self.past, self.field.owners, strict=True):
+            own, peak = larger(value, self.field.depths[state]), self.peaks[state]
+            sizes.append(where(own > 1e-290, own, peak) if state in populations else peak)
+        parts = zip(self.tangent + self.past_tangent, sizes, strict=True)
+        length = total(abs(value) / (size + TINY) for value, size in parts)
+        return self.growth + where((length > TINY) & (length < 1 / TINY), apply("log", length), 0)
 
     def _seed(self, state: int) -> float:
         """A direction with no symmetry. A state that has never left 0 has no part in it."""
