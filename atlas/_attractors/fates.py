@@ -33,6 +33,7 @@ class Fates:
     values: dict[str, Floats]
     # When the fate was decided, where the orbit then was, and the largest size of each state.
     time: Floats
+    steps: Floats
     ends: Floats
     peaks: Floats
     was_cut_short: Flags
@@ -49,13 +50,15 @@ def fates_of(
     starts: Floats,
     budget: int,
     is_hasty: bool = False,
+    has_sink: ArrayLike = False,
 ) -> Fates:
     """Parameters are numbers, or have a value for each column of `starts`.
 
     If `is_hasty`, an orbit that seems to close in on an equilibrium is cut short, undetermined.
+    `has_sink` says for each orbit whether its point has a stable equilibrium.
     """
-    wanted = [*SCALARS, *ALONG_STATES, "time", "position", "peaks"]
-    settings = {"budget": budget, "tolerance": FINE, "is_hasty": is_hasty}
+    wanted = [*SCALARS, *ALONG_STATES, "time", "steps", "position", "peaks"]
+    settings = {"budget": budget, "tolerance": FINE, "is_hasty": is_hasty, "has_sink": has_sink}
     followed = follow(model, _FATE, parameters, starts, settings, wanted)
     kind = _KINDS[followed["status"].astype(np.intp)]
     values = {name: followed[name] for name in SCALARS}
@@ -71,6 +74,5 @@ def fates_of(
     for name in ("minimum", "maximum"):
         np.copyto(values[name], values["mean"], where=kind == Kind.EQUILIBRIUM)
     ends, peaks = followed.rows["position"], followed.rows["peaks"]
-    return Fates(
-        kind, values, followed["time"], ends, peaks, followed["status"] == Outcome.CLOSES_IN
-    )
+    was_cut_short = followed["status"] == Outcome.CLOSES_IN
+    return Fates(kind, values, followed["time"], followed["steps"], ends, peaks, was_cut_short)

@@ -71,7 +71,11 @@ def settled_fates(
     is_hasty: bool = True,
 ) -> Fates:
     """Fates that agree with the equilibria, which `known_of` gives for any of the orbits."""
-    fates = fates_of(model, parameters, starts, budget, is_hasty)
+    has_sink: Any = False
+    if is_hasty and model.kind != "map":  # beside a flow's steps, the equilibria cost little
+        known = known_of(np.arange(starts.shape[1]))
+        known_of, has_sink = known.select, (known.stability == Stability.STABLE).any(axis=0)
+    fates = fates_of(model, parameters, starts, budget, is_hasty, has_sink)
     orbits = np.flatnonzero((fates.kind == Kind.EQUILIBRIUM) | (fates.kind == Kind.UNDETERMINED))
     _settle(fates, orbits, starts, known_of(orbits))
     if len(again := np.flatnonzero(fates.was_cut_short & (fates.kind == Kind.UNDETERMINED))):

@@ -4,8 +4,9 @@ from enum import IntEnum
 
 from atlas._stepping.routine import Status
 
-# The tolerance of a flow's steps while it looks chaotic, and otherwise.
-ROUGH, FINE = 1.5e-4, 5e-7
+# The tolerance of a flow's steps while it looks chaotic, while it is in transit at a point with a
+# stable equilibrium, and otherwise.
+ROUGH, IN_TRANSIT, FINE = 1.5e-4, 2e-5, 5e-7
 # An orbit may be in the linear neighbourhood of an equilibrium within this share of each state.
 # For a state that is 0 there, the other share of its peak stands for its value.
 NEAR, SMALL = 0.2, 0.05

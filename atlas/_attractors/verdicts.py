@@ -1,7 +1,9 @@
 """The judges of maps and of flows, and the routine that follows an orbit until its verdict."""
 
+import math
+
 from atlas._attractors.judge import NEUTRAL, Judge
-from atlas._attractors.outcomes import FINE, ROUGH
+from atlas._attractors.outcomes import FINE, IN_TRANSIT, ROUGH
 from atlas._attractors.window import FlowWindow, MapWindow
 from atlas._compiler.graph import (
     ZERO,
@@ -11,6 +13,7 @@ from atlas._compiler.graph import (
     equal,
     flag,
     is_finite,
+    larger,
     smaller,
     sqrt,
     total,
@@ -31,10 +34,13 @@ from atlas._stepping.routine import (
 
 # A growth of the tangent over a window that looks like chaos, as a logarithm.
 _STRETCHING = 3.0
-_NOISY_GAP = 1e-3
+# An orbit is in transit while it moves, and its extremes shift, by more than this share.
+_TRANSIT = 0.02
 # The tangent's part across the flow, as a window near a cycle begins. An orbit that is still
 # there after so many windows is not repelled.
-_TILT, _MOST_TILTS = 0.05, 7
+_TILT, _JUMP, _MOST_TILTS = 0.05, 0.2, 7
+# Beside a neutral cycle the tangent grows like the time, so by less than this in a window.
+_SHEAR = 0.4
 # A window of fewer loops may be part of one long cycle.
 _LOOPS_OF_A_TORUS = 48
 _MAP_TICK, _FLOW_TICK, _FLOW_ROUND = 8, 4, 16
@@ -124,10 +130,13 @@ class FlowJudge(Judge):
         super().__init__(window)
         self._window = window
         self._tolerance, self._has_jumps = stepper.tolerance, stepper.has_jumps
+        self._has_sink = stepper.rows.one("has_sink")
         self._has_delays, self._tilts = bool(stepper.past), stepper.rows.one("tilts")
-        self._tangent, self._peaks = map(window.essential, (stepper.tangent, stepper.peaks))
+        self._earlier_sine = stepper.rows.one("earlier_sine")
+        self._tangent = window.essential(stepper.tangent) + stepper.past_tangent
+        self._peaks = [stepper.peaks[i] for i in window.states + stepper.field.past_states]
         self._rates = window.essential(stepper.rates)
-        self._across, self._sine = self._across_the_flow(self._rates)
+        self._across, self._sine = self._across_the_flow(self._rates + stepper.past_rates)
 
     def _across_the_flow(self, rates: list[Node]) -> tuple[list[Node], Node]:
         """That part of the tangent, with each state as a share of its peak, and its length."""
@@ -141,18 +150,14 @@ class FlowJudge(Judge):
         return across, sqrt(total(part * part for part in across))
 
     def _multipliers_agree(self) -> Node:
-        """The largest is 1, along the flow. An ode's next shows in the tangent's part across the
-        flow. A dde's shows only in a gap that is closed for the second time, and is no wider."""
+        """The largest is 1, along the flow. The next shows in the tangent's part across it."""
         window = self._window
         is_even = abs(window.period - window.first_return) < 1e-3 * window.period
         is_sure = (window.returns >= 3) & (window.number >= 6) & (self._tolerance <= FINE)
-        if self._has_delays:
-            attracts = window.gap < 3 * window.earlier_gap + _NOISY_GAP
-        else:
-            # The first tilt is in no particular direction, and shrinks for that reason too.
-            most = where(self._tilts > 1, 1.1, 0.05) * _TILT
-            attracts = self._sine * apply("exp", window.growth) < most
-            attracts |= self._tilts > _MOST_TILTS
+        # The first tilt is in no particular direction, and shrinks for that reason too.
+        most = larger(where(self._tilts > 1, 1.1 * self._earlier_sine, 0), 0.05 * _TILT)
+        attracts = self._sine * apply("exp", window.growth) < most
+        attracts |= (self._tilts > _MOST_TILTS) & (window.growth < _SHEAR)
         is_sure &= window.earlier_gap < 1
         return (abs(window.growth) < NEUTRAL) & is_even & is_sure & attracts
 
@@ -174,22 +179,34 @@ class FlowJudge(Judge):
         is_long = window.is_whole & (window.crossings >= _LOOPS_OF_A_TORUS)
         return is_long & (self._shift() < smaller(0.2 * miss, 0.02))
 
-    def _renewal(self) -> Assignments:
-        streak = self._streak
+    def _next_tolerance(self) -> Node:
+        streak, care = self._streak, larger(self._care, 1)
+        tolerance = FINE / care
+        if not self._has_jumps:
+            # A conservative model would never forget the errors, but it has no sink.
+            is_in_transit = (self._shift() > _TRANSIT) & ~self._stays_within(_TRANSIT)
+            is_in_transit &= (self._has_sink > 0) & ~self.window.has_returned
+            tolerance = where(is_in_transit, IN_TRANSIT / care**2, tolerance)
         is_rough = (streak.window_growth > _STRETCHING) | (streak.growth > 2 * _STRETCHING)
-        tolerance = where(is_rough, ROUGH / self._care**2, FINE / self._care)
-        tolerance = smaller(tolerance, where(is_rough, ROUGH, FINE))
-        if self._has_jumps:  # whose ramps are some hundred tolerances wide
-            tolerance *= 0.03
-        stage = super()._renewal() | {self._tolerance: tolerance}
-        if not self._has_delays:
-            # Near a cycle the tangent comes to lie along the flow, where it sees nothing else.
-            is_near = self._window.gap < 1
-            # Through a deep trough a tilt becomes a huge shift in phase, and tells nothing.
-            is_sheared = (self._tilts > 0) & (abs(self.window.growth) > NEUTRAL)
-            tilts = stage[self._tilts] = self._tilts + where(is_sheared, _MOST_TILTS, flag(is_near))
-            is_due = is_near & (tilts <= _MOST_TILTS) & (self._sine > 1e-100)
-            stretch = where(is_due, _TILT / self._sine - 1, 0)
-            for row, part, peak in zip(self._tangent, self._across, self._peaks, strict=True):
-                stage[row] += stretch * part * peak
-        return stage
+        tolerance = where(is_rough & ~self.window.has_returned, ROUGH / care**2, tolerance)
+        # A ramp is some hundred tolerances wide.
+        return 0.03 * tolerance if self._has_jumps else tolerance
+
+    def _renewal(self) -> Assignments:
+        stage = super()._renewal() | {self._tolerance: self._next_tolerance()}
+        # Near a cycle the tangent comes to lie along the flow, where it sees nothing else.
+        is_near = self._window.gap < 1
+        # Through a deep trough a tilt becomes a huge shift in phase, and tells nothing.
+        is_sheared = (self._tilts > 0) & (abs(self.window.growth) > NEUTRAL)
+        tilts = stage[self._tilts] = self._tilts + where(is_sheared, _MOST_TILTS, flag(is_near))
+        if self._has_delays:
+            # The past cannot be tilted. A jump of the present does it, once, and then dies away.
+            is_due = is_near & equal(tilts, 1)
+            for k, row in enumerate(self.window.essential(self._stepper.tangent)):
+                stage[row] *= where(is_due, 1 + _JUMP * math.cos(k), 1)
+            return stage | {self._earlier_sine: self._sine}
+        is_due = is_near & (tilts <= _MOST_TILTS) & (self._sine > 1e-100)
+        stretch = where(is_due, _TILT / self._sine - 1, 0)
+        for row, part, peak in zip(self._tangent, self._across, self._peaks, strict=True):
+            stage[row] += stretch * part * peak
+        return stage | assign([self._earlier_sine], [_TILT])

@@ -60,6 +60,7 @@ class Field:
         bounded = zip(self._parameters + self._arguments, lows, strict=True)
         signs = {row: NOT_NEGATIVE if low >= 0 else ANY for row, low in bounded}
         self._sides = simplified([translate(side) for side in system.right_sides], signs)
+        self._sharp_sides = self._sides
         signs = signs_of(self._sides, signs)
         self.never_negative = [signs[side] <= NOT_NEGATIVE for side in self._sides]
         # The states that have a fate. A counter only grows.
@@ -131,8 +132,11 @@ class Field:
         return {key: self._if_felt(key[1], arguments, slope) for key, slope in slopes}
 
     def magnitudes(self, arguments: Sequence[Node]) -> list[Node]:
-        """The sizes of the terms in each right-hand side, which set its rounding error."""
-        sizes = self._at(list(map(Magnitude(), self._sides)), arguments)
+        """The sizes of the terms in each right-hand side, which set its rounding error.
+
+        A ramp's steepness does not count, or a step could miss its whole width unnoticed.
+        """
+        sizes = self._at(list(map(Magnitude(), self._sharp_sides)), arguments)
         return [where(is_finite(size), size, 0) for size in sizes]
 
     def breaks_a_bound(self, position: Sequence[Node], slack: float) -> Node:

@@ -35,6 +35,9 @@ _MOST_FORCED = 50
 _OVERSHOOT = 1e-7
 # In tolerances, so that the steps resolve a ramp.
 _RAMP_WIDTH = 300
+_BEND = 50
+# A dde is stiff only with steps below this share of a delay.
+_STIFF_STEP = 0.01
 # The last so many steps decide on a change of method.
 _STEPS_HEEDED = 128
 
@@ -70,9 +73,9 @@ class FlowStepper(Stepper):
         self._is_last = remaining <= self._proposal
         self.length = where(self._is_last, remaining, self._proposal)
         values = self.position + self.tangent
-        stride = Stride(rows, values, self.rates, self.length, self._evaluate)
+        stride = Stride(rows, values, self.rates, self.length, self._evaluate, bool(self.past))
         self._attempt = attempt = (
-            extrapolated_euler(stride, self.field.jacobian(self.position), size)
+            extrapolated_euler(stride, self.field.jacobian(self.position + self.past), size)
             if is_stiff
             else dormand_prince(stride)
         )
@@ -94,8 +97,8 @@ class FlowStepper(Stepper):
         direction = tangent + self.memory.tangents(tangent, self.growth)
         return self.field(arguments) + self.field.tangent(arguments, direction)
 
-    def _evaluate(self, target: list[Node], values: Iterable[Node], share: float) -> list[Stage]:
-        request = self.memory.request(self.time + share * self.length)
+    def _evaluate(self, target: list[Node], values: Iterable[Node], elapsed: Node) -> list[Stage]:
+        request = self.memory.request(self.time + elapsed)
         trial = assign(self._trial, values) | request
         return [trial, *self.memory.recalling, self._evaluation, assign(target, self._slopes)]
 
@@ -108,20 +111,36 @@ class FlowStepper(Stepper):
             for own, terms in zip(self._sizes, self._magnitudes, strict=True)
         ]
         error = total(abs(e) / scale for e, scale in zip(errors, self._scales, strict=False))
+        if self._is_stiff and self.past:
+            error += self._bend()
         if self.tangent:
             # Or the steps would outgrow the linearisation wherever the orbit is nearly at rest.
-            units = [1 / (p + abs(x) + TINY) for p, x in zip(self.peaks, self.new, strict=True)]
-            turn, whole = (
-                total(abs(v) * units[i] for v, i in zip(parts, self.field.owners, strict=False))
-                for parts in (errors[size:], self.tangent + self.past_tangent)
-            )
-            turn /= whole * (_TANGENT_TOLERANCE + 50 * self.tolerance)
-            error += where(is_finite(turn), turn, 0)
+            sizes = [peak + abs(x) for peak, x in zip(self.peaks, self.new, strict=True)]
+            turn = self._turn([sizes[state] for state in self.field.owners])
+            if self.past and self.field.populations():
+                # In a trough, the present tangent is lost beside the past ones.
+                turn += self._turn(self.own_sizes())
+            error += turn / (_TANGENT_TOLERANCE + 50 * self.tolerance)
         self._is_short = self._proposal <= _SHORTEST * self.time + 1e-200
         self._is_defined = is_finite(total([*self.new, *self.new_rates]))
         self._is_active = self.rows.running & (self.time < self.until)
         accepted = self._is_active & self._is_defined & ((error <= 1) | self._is_short)
         self._verdict = assign(self._judged, [error, flag(accepted)])
+
+    def _turn(self, sizes: list[Node]) -> Node:
+        """The tangent's error as a share of its length, with each coordinate on its size."""
+        error, length = (
+            total(abs(v) * (1 / (size + TINY)) for v, size in zip(parts, sizes, strict=False))
+            for parts in (self._attempt.errors[self.field.size :], self.tangent + self.past_tangent)
+        )
+        return where(is_finite(error / length), error / length, 0)
+
+    def _bend(self) -> Node:
+        """The stiff method leaves only cubics as the past. Their error goes with the 4/3 power of
+        their last term."""
+        share = _BEND * sqrt(sqrt(self.tolerance)) ** 3
+        parts = zip(self.polynomials, self._scales, strict=False)
+        return total(abs(cubic[3]) / scale for cubic, scale in parts) * self.tolerance / share
 
     def _size(self, state: int) -> Node:
         """Beside an edge other than 0, it is the distance from there, as far as that has digits."""
@@ -146,7 +165,7 @@ class FlowStepper(Stepper):
 
     def comparing(self, stride: int = 1) -> Assignments:
         """Between the halves of every `stride`th step: whether the other method would do better."""
-        if self.field.model.kind != "ode":
+        if self.past and self._is_stiff:  # its orbit would have to begin again
             return {}
         misfit = self._misfit + (flag(self._is_misfit()) - self._misfit) * (stride / _STEPS_HEEDED)
         return only_if(self.accepted, {self._misfit: misfit})
@@ -168,7 +187,7 @@ class FlowStepper(Stepper):
         if self.tangent:
             tangent = self._ends[self.field.size :]
             moved |= assign(self.past_tangent, self.memory.tangents(tangent, self.growth))
-        if self._is_stiff:
+        if self._is_stiff and not self.past:
             # At rest the steps grow without bound, and would blow rounding errors up into a drift.
             pairs = zip(self.field(self.position), self._magnitudes, strict=True)
             moves = any_of(abs(rate) > _AT_REST * terms for rate, terms in pairs)
@@ -229,6 +248,8 @@ class FlowStepper(Stepper):
             return stiffness < 3
         steps = zip(self.position, self.new, self._sizes, strict=True)
         is_slow = all_of(abs(new - old) <= 0.02 * size for old, new, size in steps)
+        if self.past:
+            is_slow &= any_of(self.length < _STIFF_STEP * delay for delay in self.field.delays)
         return ~(stiffness < 1) & is_slow
 
     def _next(self) -> Node:

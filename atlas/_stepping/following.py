@@ -69,22 +69,24 @@ def follow(
     routine = functools.partial(_routine, model.text, model.name, purpose)
     first, count = routine(False), starts.shape[1]
     given = _beginning(model, first, parameters, starts, settings)
-    # An orbit that changes its method takes all its rows along.
+    # An ode's orbit that changes its method takes all its rows along. One with a past begins again.
     names = list(first.named) if model.kind == "ode" else ["status", *wanted]
     entries = np.empty((count, tape, max(len(first.taped) - 1, 0)))
     followed = Followed({}, entries, _zeros(count))
     length, is_stiff = _FIRST_MEMORY, False
     followed.rows.update(_run(first, given, names, followed, length))
-    while len(again := np.flatnonzero(followed["status"] <= Status.MISMATCHED)):
+    while (statuses := followed["status"]).min(initial=Status.COMPLETED) <= Status.MISMATCHED:
+        again = np.flatnonzero(statuses == statuses.min())
         part = Followed({}, entries if count == 1 else entries[again], followed.taped[again])
-        if model.kind == "ode":
-            is_stiff = not is_stiff
-            chosen = _columns(followed.rows, again) | {"status": [0], "misfit": [0]}
-        elif (length := 8 * length) * first.memory.parts[-1] <= _LARGEST_MEMORY:
-            chosen, part.taped[:] = _columns(given, again), 0
-        else:
+        if statuses.min() == Status.MISMATCHED:
+            length, is_stiff = _FIRST_MEMORY, not is_stiff
+        elif (length := 8 * length) * first.memory.parts[-1] > _LARGEST_MEMORY:
             followed.rows["status"][:, again] = Status.OUT_OF_STEPS
-            break
+            continue
+        if model.kind == "ode":
+            chosen = _columns(followed.rows, again) | {"status": [0], "misfit": [0]}
+        else:
+            chosen, part.taped[:] = _columns(given, again), 0
         for name, values in _run(routine(is_stiff), chosen, names, part, length).items():
             followed.rows[name][:, again] = values
         followed.taped[again] = part.taped

@@ -67,10 +67,10 @@ def _append(rings: Rings, owners: Integers, tile: Floats, count: int) -> None:
     row, entries, counts = rings
     for lane in range(count):
         if tile[row, lane] != 0:
-            ring = owners[lane]
-            entry = entries[ring, np.uint64(counts[ring]) % np.uint64(entries.shape[1])]
-            for column in range(len(entry)):
-                entry[column] = tile[np.uint64(row + 1 + column), lane]
+            ring = np.uint64(owners[lane])
+            entry = np.uint32(counts[ring]) % np.uint32(entries.shape[1])
+            for column in range(entries.shape[2]):
+                entries[ring, entry, column] = tile[np.uint64(row + 1 + column), lane]
             counts[ring] += 1
 
 
@@ -79,23 +79,27 @@ def _recall(memory: Lookback, tile: Floats, count: int) -> None:
     (_, entries, counts), parts, times, recalled, cursors = memory
     wrap = entries.shape[1] - 1  # the length is a power of two
     for delay in range(len(parts) - 1):
-        first, last, wanted = parts[delay], parts[delay + 1], tile[times + delay]
+        first, last, wanted = (
+            np.uint64(parts[delay]),
+            np.uint64(parts[delay + 1]),
+            tile[times + delay],
+        )
+        answers = tile[recalled:]
         for lane in range(count):
-            ring, time, newest = entries[lane], wanted[lane], counts[lane] - 1
+            time, newest, cursor = wanted[lane], counts[lane] - 1, cursors[lane, delay]
             oldest = max(newest - wrap, 0)
-            entry = min(max(cursors[lane, delay], oldest), newest)
-            while entry < newest and ring[np.uint64((entry + 1) & wrap), 0] <= time:
+            entry = min(max(cursor, oldest), newest)
+            while entry < newest and entries[lane, np.uint64((entry + 1) & wrap), 0] <= time:
                 entry += 1
-            while entry > 0 and ring[np.uint64(entry & wrap), 0] > time:
+            while entry > 0 and entries[lane, np.uint64(entry & wrap), 0] > time:
                 if entry == oldest:
                     tile[STATUS, lane] = tile[STATUS, lane] or FORGETFUL
                     break
                 entry -= 1
-            if entry != cursors[lane, delay]:
+            if entry != cursor:
                 cursors[lane, delay] = entry
-                part = ring[np.uint64(entry & wrap), first:last]
-                for column in range(len(part)):
-                    tile[np.uint64(recalled + first + column), lane] = part[column]
+                for column in range(first, last):
+                    answers[column, lane] = entries[lane, np.uint64(entry & wrap), column]
 
 
 @inner

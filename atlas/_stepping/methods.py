@@ -19,8 +19,9 @@ class Stride:
     values: list[Node]
     rates: list[Node]
     length: Node
-    # Stages that put into some rows the rates at these values, this share of the way along.
-    evaluate: Callable[[list[Node], Iterable[Node], float], list[Stage]]
+    # Stages that put into some rows the rates at these values, this long into the step.
+    evaluate: Callable[[list[Node], Iterable[Node], Node], list[Stage]]
+    has_delays: bool
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def dormand_prince(stride: Stride) -> Attempt:
     for share, weights in zip(_SHARES, _WEIGHTS, strict=True):
         values = _sums(stride.values, rises(weights))
         slopes.append(stride.rows.scratch(len(values)))
-        stages += stride.evaluate(slopes[-1], values, share)
+        stages += stride.evaluate(slopes[-1], values, share * stride.length)
 
     def stiffness(scales: Sequence[Node]) -> Node:
         # The last two stages are at one time, so they differ by the Jacobian times their distance.
@@ -92,12 +93,18 @@ def extrapolated_euler(stride: Stride, jacobian: Matrix, size: int) -> Attempt:
     """
     rows, count = stride.rows, len(stride.values)
     first, slopes, last, way, rise, error, end = (rows.scratch(count) for _ in range(7))
-    [part] = rows.scratch(1)
+    part, elapsed = rows.scratch(2)
     kept = dict(zip(jacobian, rows.scratch(len(jacobian)), strict=True))
     factorising, solve = _factorised(rows, {key: part * kept[key] for key in kept}, size)
-    solved = [value for block in range(0, count, size) for value in solve(slopes[block:][:size])]
-    substep = assign(last + way, solved + _sums(way, (part * slope for slope in solved)))
-    evaluation = stride.evaluate(slopes, _sums(stride.values, way), math.nan)
+
+    def solved(sides: list[Node]) -> list[Node]:
+        return [value for block in range(0, count, size) for value in solve(sides[block:][:size])]
+
+    damped = solved(slopes)
+    substep = assign(last + way, damped + _sums(way, (part * slope for slope in damped)))
+    substep[elapsed] = elapsed + part
+    # Earlier values are read for the end of a substep, where a stiff state has caught up with them.
+    evaluation = stride.evaluate(slopes, _sums(stride.values, way), elapsed + part)
     weight, difference = rows.scratch(2)
     gathering = {
         **assign(rise, _sums(rise, (weight * value for value in way))),
@@ -108,15 +115,22 @@ def extrapolated_euler(stride: Stride, jacobian: Matrix, size: int) -> Attempt:
     stages: list[Stage] = [
         assign(kept.values(), (where(is_finite(entry), entry, 0) for entry in jacobian.values())),
         dict.fromkeys(way + rise + error + end, ZERO),
-        *evaluation,
-        assign(first, slopes),
     ]
-    restart = assign(slopes + way, first + [ZERO] * count)
+    restart: list[Stage] = [dict.fromkeys([*way, elapsed], ZERO), *evaluation]
+    if not stride.has_delays:  # then all divisions begin with the same slopes
+        stages += [*evaluation, assign(first, slopes)]
+        restart = [assign(slopes + way, first + [ZERO] * count)]
     for division in _DIVISIONS:
         best, second = (_weight(division, used) for used in (_DIVISIONS, _DIVISIONS[1:]))
         shares = assign([part, weight, difference], [stride.length / division, best, best - second])
-        stages += [shares, restart, factorising, substep]
+        stages += [shares, *restart, factorising, substep]
         stages += [*evaluation, substep] * (division - 1) + [gathering]
+    # No substep has seen the end, which may lie beyond a switch. The slopes there must fit too.
+    stages += [assign([*way, elapsed], [*rise, stride.length - part]), *evaluation]
+    misses = solved([slope - ours for slope, ours in zip(slopes, end, strict=True)])
+    stages.append(
+        assign(error, (abs(e) + abs(part * m) for e, m in zip(error, misses, strict=True)))
+    )
 
     def stiffness(_scales: Sequence[Node]) -> Node:
         loops = [abs(entry * kept[j, i]) for (i, j), entry in kept.items() if (j, i) in kept]

@@ -98,15 +98,19 @@ class Stepper(ABC):
         parts = zip(tangent + self.past_tangent, self.field.owners, strict=True)
         return [value / (peaks[state] + TINY) for value, state in parts]
 
-    def relative_growth(self) -> Node:
-        """`growth` if each population were measured by its own size. After `tidying`."""
-        if not (populations := self.field.populations()):
-            return self.growth
-        sizes = []
+    def own_sizes(self) -> list[Node]:
+        """For each state and earlier value: a population's own, and else the peak."""
+        sizes, populations = [], self.field.populations()
         for value, state in zip(self.position + self.past, self.field.owners, strict=True):
             own, peak = larger(value, self.field.depths[state]), self.peaks[state]
             sizes.append(where(own > 1e-290, own, peak) if state in populations else peak)
-        parts = zip(self.tangent + self.past_tangent, sizes, strict=True)
+        return sizes
+
+    def relative_growth(self) -> Node:
+        """`growth` if each population were measured by its own size."""
+        if not self.field.populations():
+            return self.growth
+        parts = zip(self.tangent + self.past_tangent, self.own_sizes(), strict=True)
         length = total(abs(value) / (size + TINY) for value, size in parts)
         return self.growth + where((length > TINY) & (length < 1 / TINY), apply("log", length), 0)
 

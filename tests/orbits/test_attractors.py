@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid, solve_ivp
 
 from atlas import InputError, attractors, load_model
 from atlas._attractors.effort import POINT_BUDGET, SWEEP_BUDGET
@@ -159,3 +160,43 @@ def test_the_command():
     assert (cycle["kind"], cycle["period"]) == ("cycle", 6)
     assert {other["period"] for other in others} == {None}
     assert "period 6" in run_atlas(*arguments, "--starts", 1).stdout
+
+
+def test_a_delayed_cycle_that_slowly_repels_is_passed_over():
+    # w leaves 1 so slowly that the orbit closes to 1e-8 for many periods.
+    model = model_of("dde", x="-2*tanh(x(t - 1))", w="0.02*(w - 1)*(2 - w)")
+    [found] = attractors(model, start=[0.5, 1 + 1e-10], starts=1, budget=SWEEP_BUDGET)
+    assert (found.kind, found.mean["w"]) == ("cycle", pytest.approx(2, rel=1e-3))
+
+
+def test_a_cycle_goes_through_troughs_beyond_the_floats():
+    # In y = log(x), Hutchinson's equation is y' = r*(1 - exp(y(t - 1))). After a trough y climbs
+    # at the rate r, which fixes the whole period by the method of steps.
+    model = model_of("dde", POSITIVE, {"r": 1}, x="r*x*(1 - x(t - 1))")
+    for r in (5.5, 7):
+        times = np.linspace(0, 1, 20_001)
+        pieces = [r * (times - 11)]
+        for _ in range(20):
+            rates = r * (1 - np.exp(pieces[-1]))
+            pieces.append(pieces[-1][-1] + cumulative_trapezoid(rates, times, initial=0))
+        logarithms = np.concatenate(pieces)
+        [found] = attractors(model, {"r": r}, starts=1, budget=SWEEP_BUDGET)
+        assert found.period == pytest.approx(10 - pieces[-1][-1] / r, rel=1e-4)
+        assert found.maximum["x"] == pytest.approx(np.exp(logarithms.max()), rel=1e-3)
+        assert found.minimum["x"] == pytest.approx(np.exp(logarithms.min()), rel=1e-2, abs=0)
+
+
+def test_a_mass_on_a_belt_slips_where_its_spring_beats_the_friction():
+    def slipping(_, state):
+        x, v = state
+        return v, 1 / (1.5 - v) - x
+
+    def caught_up(_, state):
+        return state[1] - 0.5
+
+    caught_up.direction, caught_up.terminal = 1, True
+    slip = solve_ivp(slipping, (0, 9), [1, 0.5 - 1e-12], events=caught_up, rtol=1e-9, max_step=0.01)
+    model = model_of("ode", x="v", v="-x - sign(v - 0.5)/(1 + abs(v - 0.5))")
+    [found] = attractors(model, starts=4, budget=SWEEP_BUDGET)
+    assert found.period == pytest.approx(slip.t[-1] + (1 - slip.y[0, -1]) / 0.5, rel=1e-4)
+    assert found.maximum == pytest.approx({"x": slip.y[0].max(), "v": 0.5}, rel=1e-3)

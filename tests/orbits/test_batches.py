@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -45,3 +47,13 @@ def test_each_orbit_of_a_batch_has_its_own_lag():
         history.append(0.9 * history[-1] + 0.2 * past / (1 + past**2))
     ends = orbit_ends(model, {"m": lags}, history[0][None], steps)
     assert ends[0] == pytest.approx(history[-1], rel=1e-12)
+
+
+def test_a_stiff_delay_equation_matches_its_closed_form():
+    # y follows x(t - 1) within 1/k, so that the method of steps gives x as a sum.
+    equations = {"x": "-y", "y": "k*(x(t - 1) - y)"}
+    model = parse_model({"kind": "dde", "equations": equations, "parameters": {"k": 1}})
+    times = np.linspace(0, 12, 49)
+    expected = 1 + sum(np.minimum(n - 1 - times, 0) ** n / math.factorial(n) for n in range(1, 14))
+    for track in tracks_of(model, {"k": [1e8, 1e12]}, np.ones((2, 2)), 12, 20_000, 1e-9):
+        assert track.at(times)[:, 0] == pytest.approx(expected, abs=1e-6)
