@@ -1,8 +1,12 @@
 """The line or the plane that bifurcations and branches are found on."""
 
+from collections.abc import Mapping
+
 import xarray as xr
 
 from atlas._errors import InputError
+from atlas._model.values import parameter_name, point_values
+from atlas.pipelines._sweep import sweep
 from atlas.store._opening import AtlasLike, as_atlas
 
 
@@ -23,3 +27,11 @@ def section(atlas: AtlasLike, most_axes: int) -> xr.Dataset:
             f"{len(names)} ({', '.join(names)}). Take a slice, for example at {example}."
         )
     return dataset
+
+
+def exact_slice(dataset: xr.Dataset, at: Mapping[str, float | str]) -> xr.Dataset:
+    """A lazy sweep over the atlas's grid, with any parameters held at just these values."""
+    model, values = dataset.atlas.model, point_values(dataset.atlas.model, at)
+    held = {name: [values[name]] for name in (parameter_name(model, typed) for typed in at)}
+    axes = {name: dataset[name].values for name in dataset.atlas.axes}
+    return sweep(model, dataset.atlas.fixed | axes | held)

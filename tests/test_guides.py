@@ -1,6 +1,5 @@
 """The examples in the README and the guides do what the pages say."""
 
-import json
 import re
 from pathlib import Path
 
@@ -8,7 +7,6 @@ import pytest
 
 from atlas import load_model
 from atlas._model.reading import parse_model
-from tests.command_line import run_atlas
 from tests.pages import DOCS, blocks, run_commands
 
 
@@ -18,11 +16,10 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def test_the_tutorial():
-    Path("prey.toml").write_text(blocks("tutorial.md", "toml")[0], encoding="utf-8")
-    assert "The claim holds" in run_commands("tutorial.md")
-    events = json.loads(run_atlas("boundaries", "prey.zarr", "m=0.25", "--json").stdout)
-    found = {event["type"]: event["parameters"]["K"] for event in events}
-    assert found == pytest.approx({"transcritical": 1, "hopf": 3})
+    Path("predation.toml").write_text(blocks("tutorial.md", "toml")[0], encoding="utf-8")
+    printed = run_commands("tutorial.md")
+    assert re.search(r"\n1 +transcritical.*\n3 +hopf.*supercritical", printed, re.DOTALL)
+    assert "The claim holds" in printed
 
 
 def test_the_page_on_totals():

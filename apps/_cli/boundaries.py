@@ -38,6 +38,9 @@ def boundaries(
             help="Slice these axes at the nearest value, leaving one or two.",
         ),
     ] = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Compute the slice at just these values.")
+    ] = False,
     codim2: Annotated[
         bool, typer.Option("--codim2", help="Add a plane's points of codimension two.")
     ] = False,
@@ -49,10 +52,11 @@ def boundaries(
         raise InputError("give --json or --csv, not both.")
     from atlas._bifurcations.lines import is_whole
     from atlas.pipelines import boundaries as find_boundaries
+    from atlas.pipelines._sections import exact_slice
     from atlas.store import open_atlas
 
-    whole = open_atlas(store)
-    part = whole.atlas.slice(assignments(values))
+    whole, at = open_atlas(store), assignments(values)
+    part = exact_slice(whole, at) if exact else whole.atlas.slice(at)
     with doing("Locating bifurcations"):
         found = find_boundaries(part, codim2=codim2)
     axes = [name for name in part.atlas.axes if part.sizes[name] > 1]

@@ -20,6 +20,13 @@ def cube(tmp_path_factory):
     return path
 
 
+def test_a_slice_between_the_values_of_the_grid(cube):
+    result = run_atlas("boundaries", cube, "b=2", "c=4", "--exact", "--json")
+    assert result.stderr.strip() == "At b = 2, c = 4"
+    invasion = json.loads(result.stdout)[1]
+    assert invasion["parameters"] == pytest.approx({"R": (1 + 1 / 4) ** 2, "b": 2, "c": 4})
+
+
 def test_json(cube):
     result = run_atlas("boundaries", cube, "b=3.4", "c=7.1", "--json")
     assert (result.code, result.stderr.strip()) == (0, "At b = 3.5, c = 7.1")
