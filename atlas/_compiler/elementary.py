@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 
-from atlas._compiler.graph import NAN, Node, apply, equal, horner, where
+from atlas._compiler.graph import NAN, Node, Operand, apply, equal, horner, where
 
 # ln 2 in two parts, the first so short that its product with any exponent is exact.
 _LN2_HIGH = 0.693145751953125
@@ -61,6 +61,14 @@ def _pow(base: Node, exponent: Node) -> Node:
     whole, even = (equal(apply("round", value), value) for value in (exponent, exponent * 0.5))
     signed = where(base < 0, where(even, size, where(whole, -size, NAN)), size)
     return where(equal(exponent, 0), 1, signed)
+
+
+def rough_power(x: Node, exponent: Operand) -> Node:
+    """To a few percent: the logarithm and its inverse are straight between powers of 2."""
+    twos = apply("exponent", x)
+    logarithm = (twos + x * apply("two_to", -twos) - 1) * exponent
+    whole = apply("floor", logarithm)
+    return apply("two_to", whole) * (logarithm - whole + 1)
 
 
 def _sine_and_cosine(x: Node) -> tuple[Node, Node]:

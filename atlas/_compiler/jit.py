@@ -32,6 +32,11 @@ def inner(function: Function) -> Function:
     return cast(Function, _Helper(function))
 
 
+def inlined(function: Function) -> Function:
+    """A helper for which passing its arrays would cost more than its work."""
+    return cast(Function, _Helper(function, forceinline=True))
+
+
 def reduction(function: Function) -> Function:
     """A helper whose sums may be reordered, which lets them use vector instructions."""
     return cast(Function, _Helper(function, fastmath={"reassoc", "contract"}))

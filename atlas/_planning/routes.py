@@ -34,10 +34,10 @@ from atlas._planning.steps import (
 )
 from atlas._roots import finder
 from atlas._roots.candidates import Stage
+from atlas._roots.formulas import FormulaStage, root_formulas
 from atlas._roots.linear import LinearStage
 from atlas._roots.monotone import MonotoneStage, halley_step
 from atlas._roots.polynomial import PolynomialStage
-from atlas._roots.quadratic import QuadraticStage, quadratic_solver
 
 # A pivot this small beside its magnitude leaves too few digits to build on.
 _WEAK_PIVOT = 1e-10
@@ -148,9 +148,8 @@ class _RouteBuilder:
     def _polynomial(self, coefficients: Sequence[Expr], lower: float, upper: float) -> Stage:
         rows = self._with_magnitudes(coefficients)
         stage = PolynomialStage(Program(rows), lower, upper)
-        if len(coefficients) != 3:
-            return stage
-        return QuadraticStage(quadratic_solver(rows[:3], rows[3:], lower, upper), stage)
+        solver = root_formulas(rows[: len(coefficients)], rows[len(coefficients) :], lower, upper)
+        return FormulaStage(solver, stage) if solver else stage
 
     def _proof(self, step: SolveEquations, derivation: Derivation) -> Stage:
         problem, known = self._problem, list(self._learnt)

@@ -5,7 +5,8 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from atlas._compiler.lanes import Flags, Floats, Integers, Points
+from atlas._compiler.jit import compiled
+from atlas._compiler.lanes import Flags, Floats, Integers, Points, unsigned
 
 
 class Doubts(NamedTuple):
@@ -37,8 +38,34 @@ class Partial(NamedTuple):
         known = np.vstack([self.known.take(parents, axis=1), rows]) if len(self.known) else rows
         return Partial(self.owners[parents], known)
 
+    def sift(self, table: Floats) -> tuple["Partial", "Partial"]:
+        """Extended by the roots in a table, and those of itself for which the table is unsure.
+
+        The table has a row for each possible root, and then one for each magnitude. That is −1 if
+        there is no such root, and NaN for all of them if unsure.
+        """
+        sizes = table[len(table) // 2 :]
+        found = np.count_nonzero(sizes >= 0)
+        parents, rows = np.empty(found, np.int64), np.empty((2, found))
+        has_rows = len(self.known) > 0
+        _compact(table, np.arange(len(self.owners)) if has_rows else self.owners, parents, rows)
+        solved = self.extend(parents, rows) if has_rows else Partial(parents, rows)
+        return solved, self.select(np.flatnonzero(np.isnan(sizes[0])))
+
     def plus(self, more: "Partial") -> "Partial":
         return Partial(np.append(self.owners, more.owners), np.hstack([self.known, more.known]))
+
+
+@compiled
+def _compact(table: Floats, labels: Integers, chosen: Integers, rows: Floats) -> None:
+    roots, kept = len(table) // 2, 0
+    for root in range(roots):
+        for column in range(len(labels)):
+            if table[roots + root, column] >= 0:
+                place = unsigned(kept)
+                chosen[place], rows[0, place] = labels[column], table[root, column]
+                rows[1, place] = table[roots + root, column]
+                kept += 1
 
 
 class Stage(Protocol):

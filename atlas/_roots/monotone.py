@@ -13,7 +13,7 @@ import numpy as np
 
 from atlas._compiler.calculus import NOISE, Derivative, Magnitude
 from atlas._compiler.graph import NAN, Node, apply, equal, larger, where
-from atlas._compiler.jit import compiled, inner
+from atlas._compiler.jit import compiled, inlined, inner
 from atlas._compiler.lanes import (
     LANES,
     Floats,
@@ -49,14 +49,10 @@ class MonotoneStage:
         if covered is not None and not covered.any():
             return self._proved(points, partial, doubts)
         table = self._quickly(points, partial.owners)
-        sizes = table[_SIZE]
         if covered is not None:
-            sizes[~covered[partial.owners]] = np.nan
-        found, rest = np.flatnonzero(sizes >= 0), np.flatnonzero(np.isnan(sizes))
-        solved = partial.extend(found, table.take(found, axis=1))
-        return (
-            solved.plus(self._proved(points, partial.select(rest), doubts)) if len(rest) else solved
-        )
+            table[_SIZE, ~covered[partial.owners]] = np.nan
+        solved, unsure = partial.sift(table)
+        return solved.plus(self._proved(points, unsure, doubts)) if len(unsure.owners) else solved
 
     def _quickly(self, points: Points, owners: Integers) -> Floats:
         """The roots above their magnitudes, which are −1 if there is none and NaN if unsure."""
@@ -96,7 +92,7 @@ def halley_step(value: Node, x: Node) -> Program:
     rounded = whole * apply("two_to", last_bit)
     margin = 0.5 - abs(root * scale - whole)
     is_final = (
-        equal(rounded, x) & (abs(curvature) < 3e-5) & (margin > 4 * NOISE * spread * scale + 1e-7)
+        equal(rounded, x) & (abs(curvature) < 3e-5) & (margin > 2 * NOISE * spread * scale + 1e-7)
     )
     weight = where((abs(value) > 100 * NOISE * size) | (abs(value) > 1e300), 1, 0.5)
     side = where(value < 0, -weight, where(value >= 0, weight, NAN))
@@ -149,7 +145,12 @@ def _solve_rows(
                     root, size = outputs[_ROOT, lane], outputs[_SIZE, lane]
                     if not (size >= 0 and lower < root < upper):
                         proposal, side = outputs[_ROUNDED, lane], outputs[_SIDE, lane]
-                        root, size = math.nan, _move(search, place, proposal, side, lower, upper)
+                        root, size = math.nan, 0.0
+                        if search.passes[place] + 1 < _AT_LOWER and lower < proposal < upper:
+                            search.x[place] = proposal
+                        else:
+                            size = _bracket(search, place, proposal, side, lower, upper)
+                        search.passes[place] += 1
                         search.open[unsigned(kept)] = place
                         kept += size == 0
                     table[_ROOT, unsigned(first) + place] = root
@@ -168,16 +169,14 @@ def _extrapolated(table: Floats, index: int, row: int) -> float:
     return float(2 * last - second if math.isnan(third) else 3 * (last - second) + third)
 
 
-@inner
-def _move(
+@inlined
+def _bracket(
     search: _Search, place: int, proposal: float, side: float, lower: float, upper: float
 ) -> float:
     """Chooses the next x and gives 0; or gives −1 if there is no root, and NaN if unsure."""
     done, x = search.passes[place], search.x[place]
-    search.passes[place] = done + 1
     if done < _AT_LOWER:
-        if done + 1 == _AT_LOWER or not lower < proposal < upper:
-            search.passes[place], proposal = _AT_LOWER, lower
+        search.passes[place], proposal = _AT_LOWER - 1, lower
     elif not abs(side) >= (1 if done <= _AT_UPPER else 0.5) or done == _LAST_PASS:
         return math.nan
     elif done == _AT_LOWER:

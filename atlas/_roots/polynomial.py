@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from atlas._compiler.calculus import NOISE
-from atlas._compiler.jit import compiled, inner
+from atlas._compiler.jit import compiled, inlined, inner
 from atlas._compiler.lanes import Flags, Floats, Integers, Points, unsigned
 from atlas._compiler.program import Program
 from atlas._roots.candidates import Doubts, Partial
@@ -80,7 +80,7 @@ def _solve_columns(
     return count
 
 
-@inner
+@inlined
 def _evaluate(coefficients: Floats, degree: int, x: float) -> tuple[float, float, float]:
     """The value, the slope and half the second derivative."""
     value, slope, bend = coefficients[degree], 0.0, 0.0

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from atlas._compiler.calculus import NOISE, Magnitude
+from atlas._compiler.elementary import rough_power
 from atlas._compiler.graph import (
     ONE,
     ZERO,
@@ -133,7 +134,7 @@ def _cubic(d: Node, c: Node, b: Node) -> list[Complex]:
     inflection = b * (-1 / 3)
     value, p = horner(values, inflection), horner(slopes, inflection)
     q = abs(value)
-    reach = abs(p) + _rough_power(q, 2 / 3)
+    reach = abs(p) + rough_power(q, 2 / 3)
     t = where(p < 0, sqrt(reach), q / reach)
     for _ in range(2):  # Halley's method
         height, slope = (t * t + p) * t - q, 3 * (t * t) + p
@@ -144,14 +145,6 @@ def _cubic(d: Node, c: Node, b: Node) -> list[Complex]:
     is_large = abs(x) * x * x > abs(d)
     product = where(is_large, -d / x, c + (b + x) * x)
     return [Complex(x), *_quadratic(product, where(is_large, (product - c) / x, b + x))]
-
-
-def _rough_power(x: Node, exponent: float) -> Node:
-    """To a few percent: the logarithm and its inverse are straight between powers of 2."""
-    twos = apply("exponent", x)
-    logarithm = (twos + x * apply("two_to", -twos)) * exponent - exponent
-    whole = apply("floor", logarithm)
-    return apply("two_to", whole) * (logarithm - whole + 1)
 
 
 def _quartic(e: Node, d: Node, c: Node, b: Node) -> list[Complex]:

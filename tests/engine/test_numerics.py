@@ -14,6 +14,7 @@ from scipy.special import lambertw
 from atlas._codes import Stability
 from atlas._compiler.graph import apply, inputs
 from atlas._compiler.program import Program
+from atlas._roots.formulas import root_formulas
 from atlas._roots.polynomial import real_roots
 from benchmarks.collocation import characteristic_roots
 from tests.engine.support import equilibria, model
@@ -103,6 +104,24 @@ def test_repeated_roots_come_once_and_are_flagged(roots, scale):
 def test_roots_many_decades_apart(powers):
     roots = np.sort(10.0 ** np.array(powers))
     np.testing.assert_allclose(roots_of(poly.polyfromroots(roots), 0)[0], roots, rtol=1e-12)
+
+
+@pytest.mark.parametrize("degree", [3, 6])
+def test_the_formula_for_one_positive_root_agrees_with_lapack_or_is_unsure(degree):
+    random, rows = np.random.default_rng(degree), inputs(2 * degree + 2)
+    solver = root_formulas(rows[: degree + 1], rows[degree + 1 :], 0.0, np.inf)
+    shape, powers = (degree + 1, 600), np.arange(degree + 1)[:, None]
+    signs = np.where(powers <= random.integers(degree + 1, size=600), 1, -1)
+    signs[:, :100] = random.choice([-1, 1], (degree + 1, 100))
+    is_there = (random.random(shape) > 0.2) | (powers == 0)
+    terms = signs * random.choice([-1, 1], 600) * is_there * 10 ** random.uniform(-1.5, 1.5, shape)
+    units = 10 ** random.uniform(-9, 9, 600)
+    coefficients = terms / units**powers
+    roots, sizes = solver(np.vstack([coefficients, np.abs(coefficients)]))
+    assert np.isnan(sizes[100:]).mean() < 0.03
+    for column, root, size in zip(terms.T, roots / units, sizes, strict=True):
+        expected = [r.real for r in poly.polyroots(column) if r.imag == 0 and r.real > 0]
+        assert np.isnan(size) or expected == pytest.approx([root] if size >= 0 else [], rel=1e-10)
 
 
 @seeded
