@@ -93,10 +93,10 @@ def run_all(
         count = min(LANES, len(owners) - start)
         load_lanes(tile, points, owners, known, start, count)
         run(address, tile, outputs, count)
-        _store_lanes(outputs, results, start, count)
+        store_lanes(outputs, results, start, count)
 
 
 @inner
-def _store_lanes(outputs: Floats, results: Floats, start: int, count: int) -> None:
+def store_lanes(outputs: Floats, results: Floats, start: int, count: int) -> None:
     for row in range(len(results)):
         copy(outputs[row], results[row, start:], count)

@@ -67,6 +67,11 @@ class Program(Listing):
             run_all(self.address, points, owners, np.ascontiguousarray(known), *tiles, results)
         return results
 
+    def everywhere(self, points: Points) -> Floats:
+        """A column for each point, of a program that reads only parameters."""
+        count = points.columns.shape[1]
+        return self.at(points, np.arange(count), np.empty((0, count)))
+
     def __call__(self, rows: Floats) -> Floats:
         """The outputs for a table with one row for each input."""
         return self.at(_NO_PARAMETERS, np.empty(rows.shape[1], np.int64), rows)

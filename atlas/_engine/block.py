@@ -8,16 +8,31 @@ import numpy as np
 from atlas._compiler.lanes import Floats, Points
 
 Shape = tuple[int, ...]
+Extract = tuple[tuple[Shape, bytes], ...]
+
+_ONE = np.float64(1).tobytes()
 
 
 class Block:
     """Parameter values that broadcast together, in the order of the model's parameters."""
 
     def __init__(self, values: Sequence[Floats]) -> None:
+        self._values = values
         self._swept = {row: value for row, value in enumerate(values) if value.size != 1}
         self.shape = np.broadcast_shapes(*(value.shape for value in values))
         self._fixed = np.array([value.item() if value.size == 1 else 1.0 for value in values])
         self._subgrids: dict[tuple[int, ...], tuple[Points, Shape]] = {}
+
+    def extract(self, reads: Collection[int]) -> Extract:
+        """All that these parameters are in this block, for use as a key."""
+        return tuple(
+            (value.shape, value.tobytes()) if row in reads else ((1,) * len(self.shape), _ONE)
+            for row, value in enumerate(self._values)
+        )
+
+    @classmethod
+    def of(cls, extract: Extract) -> "Block":
+        return cls([np.frombuffer(content).reshape(shape) for shape, content in extract])
 
     def subgrid(self, reads: Collection[int]) -> tuple[Points, Shape]:
         """The grid of just the parameters that are read. Its shape broadcasts to the block's."""

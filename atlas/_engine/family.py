@@ -2,19 +2,23 @@
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
-from atlas._compiler.program import Program
-from atlas._engine.block import Block, Shape
+from atlas._engine.block import Block, Extract, Shape
+from atlas._engine.shortcut import take_shortcut
 from atlas._plans.plan import AnyFinder, FamilyPlan
-from atlas._plans.shortcut import HARD
+from atlas._plans.shortcut import Shortcut
 from atlas._roots.finder import Members
 from atlas._roots.ordering import number_members
-from atlas._spectra.linearisation import quick_spectra
 from atlas._spectra.verdict import Spectra
+
+# The solutions for up to so many points are kept a while.
+_FEW_POINTS = 1024
 
 
 class SolvedFamily(NamedTuple):
@@ -37,13 +41,25 @@ class SolvedFamily(NamedTuple):
 
 def solve_family(plan: FamilyPlan, block: Block, slots: int | None, modes: int) -> SolvedFamily:
     """With `slots` None there are as many as the roots need."""
-    reads = plan.finder.reads | plan.linearisation.reads
+    shape = block.subgrid(plan.reads)[1]
+    if shape != block.shape and math.prod(shape) <= _FEW_POINTS:
+        return _solve_once(plan, block.extract(plan.reads), slots, modes)
+    return _solve(plan, block, slots, modes)
+
+
+@functools.lru_cache(maxsize=128)
+def _solve_once(plan: FamilyPlan, extract: Extract, slots: int | None, modes: int) -> SolvedFamily:
+    """Along an axis that makes no difference to a family, the next block has the same."""
+    return _solve(plan, Block.of(extract), slots, modes)
+
+
+def _solve(plan: FamilyPlan, block: Block, slots: int | None, modes: int) -> SolvedFamily:
     if plan.shortcut is not None:
-        return _by_shortcut(plan, plan.shortcut, *block.subgrid(reads), slots, modes)
+        return _by_shortcut(plan, plan.shortcut, block, slots, modes)
     points, shape = block.subgrid(plan.finder.reads)
     found = _find(plan.finder, points)
     if len(found.owners):
-        points, full = block.subgrid(reads)
+        points, full = block.subgrid(plan.reads)
         found, shape = _spread(found, shape, full), full
     return _into_slots(plan, points, shape, found, slots, modes)
 
@@ -93,49 +109,59 @@ def _into_slots(
 
 
 def _by_shortcut(
-    plan: FamilyPlan, program: Program, points: Points, shape: Shape, slots: int | None, modes: int
+    plan: FamilyPlan, shortcut: Shortcut, block: Block, slots: int | None, modes: int
 ) -> SolvedFamily:
-    count = math.prod(shape)
-    members = np.arange(count)
-    table = program.at(points, members, np.empty((0, count)))
-    split = len(table) - len(plan.places)
-    spectra = quick_spectra(table[:split])
-    absent = spectra.unstable_dimension < 0
-    hard = np.flatnonzero(spectra.unstable_dimension == HARD)
-    members[absent] = -1
+    points, shape = block.subgrid(plan.reads)
+    judged, used = take_shortcut(plan, shortcut, block, slots or plan.most_roots or 1)
+    states, spectra = judged.parts(len(plan.places))
+    hard, members = np.flatnonzero(judged.hard), judged.members
+    members[:, hard] = -1
+    most = sum(rank.max() >= 0 for rank in members) if len(hard) else len(members)
     easy = SolvedFamily(
         places=plan.places,
-        slots=slots or 1,
-        members=members.reshape(1, *shape),
-        states=table[split:],
+        slots=slots or max(most, 1),
+        members=members.reshape(len(members), *shape),
+        states=states,
         spectra=spectra,
         unsolved=(hard[:0], hard[:0]),
-        crowded=absent[:0],
-        most_roots=int(not absent.all()),
+        crowded=judged.hard[:0],
+        most_roots=int(most),
     )
     if not len(hard):
         return easy
     few = points.select(hard)
-    return _patched(
-        easy, _into_slots(plan, few, hard.shape, plan.finder.find(few), slots, modes), hard
-    )
+    patch = _into_slots(plan, few, hard.shape, plan.finder.find(few), slots, modes)
+    return _patched(easy, used, patch, hard)
 
 
-def _patched(easy: SolvedFamily, patch: SolvedFamily, places: Integers) -> SolvedFamily:
-    """`easy`, with the solution of `patch` at these flat places."""
+def _patched(easy: SolvedFamily, used: int, patch: SolvedFamily, places: Integers) -> SolvedFamily:
+    """`easy`, which has `used` so many columns, with `patch` at these flat places."""
     assert easy.spectra is not None
-    count, shape = easy.members.size, easy.members.shape[1:]
-    members = np.full((len(patch.members), count), -1)
-    members[0] = easy.members.ravel()
-    members[:, places] = np.where(patch.members < 0, -1, patch.members + count)
-    parts = zip(easy.spectra, *filter(None, [patch.spectra]), strict=True)
+    members, shape = easy.members, easy.members.shape[1:]
+    ranks = min(patch.most_roots, patch.slots)
+    if ranks > len(members):
+        members = np.concatenate([members, np.full((ranks - len(members), *shape), -1)])
+    flat = members.reshape(len(members), math.prod(shape))
+    flat[:ranks, places] = np.where(patch.members < 0, -1, patch.members + used)[:ranks]
+    spectra = easy.spectra
+    if patch.spectra is not None:
+        pairs: Iterable[Any] = zip(spectra, patch.spectra, strict=True)
+        spectra = Spectra(*(_appended(table, more, used) for table, more in pairs))
     return patch._replace(
-        members=members.reshape(len(members), *shape),
-        states=np.hstack([easy.states, patch.states]),
-        spectra=Spectra(*(np.concatenate(part, axis=-1) for part in parts)),
+        slots=max(easy.slots, patch.slots),
+        members=members,
+        states=_appended(easy.states, patch.states, used),
+        spectra=spectra,
         unsolved=(patch.unsolved[0], places[patch.unsolved[1]]),
         most_roots=max(easy.most_roots, patch.most_roots),
     )
+
+
+def _appended(table: NDArray[Any], more: NDArray[Any], used: int) -> NDArray[Any]:
+    if used + more.shape[-1] > table.shape[-1]:
+        return np.concatenate([table[..., :used], more], axis=-1)
+    table[..., used : used + more.shape[-1]] = more
+    return table
 
 
 def _spread(found: Members, shape: Shape, full: Shape) -> Members:

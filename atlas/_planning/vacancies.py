@@ -28,4 +28,5 @@ def sharing_a_slot(plans: Sequence[FamilyPlan], named: Collection[str]) -> tuple
     *_, largest = (plan for plan in plans if plan.family.name in vacant)
     description = f"any of {len(vacant)} faces: {shortened(', '.join(vacant), 100)}"
     family = replace(largest.family, name=SHARED, description=description)
-    return *others, replace(largest, family=family, finder=Vacancies(tuple(vacant.values())))
+    finder = Vacancies(tuple(vacant.values()))
+    return *others, replace(largest, family=family, finder=finder, shortcut=None)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from atlas._compiler.program import Program
+from atlas._plans.shortcut import Shortcut
 from atlas._roots.continuum import ContinuumFinder
 from atlas._roots.finder import Finder
 from atlas._roots.vacancies import Vacancies
@@ -24,7 +24,7 @@ class Family:
     dimension: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FamilyPlan:
     """`places` are the indices of the present states. `most_roots` is known of exact families."""
 
@@ -33,7 +33,11 @@ class FamilyPlan:
     most_roots: int | None
     finder: AnyFinder
     linearisation: Linearisation
-    shortcut: Program | None
+    shortcut: Shortcut | None
+
+    @property
+    def reads(self) -> frozenset[int]:
+        return self.finder.reads | self.linearisation.reads
 
 
 @dataclass(frozen=True)

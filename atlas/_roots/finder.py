@@ -104,7 +104,7 @@ class Finder:
 
     def find(self, points: Points) -> Members:
         count = points.columns.shape[1]
-        status = self.guard.at(points, np.arange(count), np.empty((0, count)))[0]
+        status = self.guard.everywhere(points)[0]
         doubts = Doubts(status == SPECIAL, np.zeros(count, bool))
         unsolved, continuum = status == UNDEFINED, np.zeros(count, bool)
         parts = [Roots.simple(np.empty(0, np.int64), np.empty((len(self.face.box.lower), 0)))]

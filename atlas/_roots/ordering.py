@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from atlas._compiler.jit import compiled, inner
+from atlas._compiler.jit import compiled, inlined
 from atlas._compiler.lanes import Floats, Integers
 from atlas._roots.candidates import Roots
 
@@ -32,7 +32,7 @@ def _sort(owners: Integers, states: Floats, radii: Floats, ends: Integers, order
             first, owner = kept, owners[root]
         place = kept
         for other in range(kept - 1, first - 1, -1):
-            comparison = _compare(states, radii, root, order[other])
+            comparison = compare(states, radii, root, order[other])
             if comparison == 0:
                 place = -1
                 break
@@ -46,11 +46,13 @@ def _sort(owners: Integers, states: Floats, radii: Floats, ends: Integers, order
     return kept
 
 
-@inner
-def _compare(states: Floats, radii: Floats, one: int, other: int) -> int:
+@inlined
+def compare(states: Floats, radii: Floats, one: int, other: int) -> int:
+    """−1, 0 or 1. Without rows in `radii`, both are exact."""
     for state in range(len(states)):
         a, b = states[state, one], states[state, other]
-        if abs(a - b) > _TIE * (abs(a) + abs(b)) + radii[state, one] + radii[state, other]:
+        blur = radii[state, one] + radii[state, other] if len(radii) else 0.0
+        if abs(a - b) > _TIE * (abs(a) + abs(b)) + blur:
             return -1 if a < b else 1
     return 0
 

@@ -88,7 +88,10 @@ class Linearisation:
     ) -> Spectra:
         if self.quick is None:
             return self._carefully(points, owners, states, singular, modes)
-        spectra = quick_spectra(self.quick.at(points, owners, states))
+        table = self.quick.at(points, owners, states)
+        dimension = table[0].astype(np.int16)
+        stability = (dimension > 0).view(np.int8) + np.int8(Stability.STABLE)
+        spectra = Spectra(stability, dimension, table[1], table[2:])
         hard = np.flatnonzero((spectra.unstable_dimension < 0) | singular)
         if len(hard):
             careful = self._carefully(points, owners[hard], states[:, hard], singular[hard], modes)
@@ -116,13 +119,6 @@ class Linearisation:
         infinite = BlockRoots.blank(*signs.shape)
         infinite.roots[signs != 0] = np.inf * signs[signs != 0]
         return judge([*blocks, infinite], defined, singular, neutral, self.is_map, modes)
-
-
-def quick_spectra(table: Floats) -> Spectra:
-    """From the outputs of `spectrum_formulas`."""
-    dimension = table[0].astype(np.int16)
-    stability = (dimension > 0).view(np.int8) + np.int8(Stability.STABLE)
-    return Spectra(stability, dimension, table[1], table[2:])
 
 
 def _among(block: BlockRoots, chosen: Flags) -> BlockRoots:
