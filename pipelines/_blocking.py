@@ -8,12 +8,23 @@ from atlas._model.evaluation import delayed_in, names_in
 from atlas._model.model import Model
 from atlas._model.values import as_mapping, whole_number
 from atlas.pipelines._axes import MAX_AXIS_LENGTH
+from atlas.pipelines._solving import Solver
 from atlas.store._blocks import Blocks
 from atlas.store._schema import Schema
 
 # Reading a slice of a store decodes every block that it cuts, so stored blocks are small.
 # A lazy block costs a dask task for each variable, so lazy blocks are large.
-STORED_POINTS, LAZY_POINTS = 1 << 16, 1 << 19
+_STORED_POINTS, LAZY_POINTS = 1 << 16, 1 << 19
+# A plane is read whole, so its stored blocks may grow, while there are enough to share out.
+_PLANE_POINTS, _FEWEST_PLANE_BLOCKS = 1 << 18, 16
+
+
+def stored_points(solver: type[Solver], schema: Schema) -> float:
+    """The size of a block of a new store."""
+    grid, most = schema.grid, float(_STORED_POINTS)
+    if len(grid.axes) <= 2 and solver.is_quick(schema):
+        most = min(max(most, grid.points / _FEWEST_PLANE_BLOCKS), _PLANE_POINTS)
+    return min(most, solver.block_points(schema))
 
 
 def choose_blocks(schema: Schema, points: float, chunks: Mapping[str, int] | None) -> Blocks:

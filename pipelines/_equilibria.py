@@ -85,11 +85,15 @@ class EquilibriumSolver(Solver):
         if any(delayed_in(*schema.model._right_sides)):
             points = min(_GROWTH_WITH_DELAYS * scale, _POINTS_WITH_DELAYS)
         else:
-            is_exact = set(schema.labels["found_by"]) <= {"exact"}
-            points = scale * (_GROWTH if is_exact else _GROWTH_WITHOUT_FORMULAS)
+            points = scale * (_GROWTH if cls.is_quick(schema) else _GROWTH_WITHOUT_FORMULAS)
         # Each family has a fixed cost in each block, which many of them make worth more memory.
         room = _MOST_BYTES * min(max(len(set(schema.labels["family"])) / 8, 1), 2)
         return min(points, room / schema.point_bytes(EQUILIBRIA.variables))
+
+    @classmethod
+    def is_quick(cls, schema: Schema) -> bool:
+        is_exact = set(schema.labels["found_by"]) <= {"exact"}
+        return is_exact and not any(delayed_in(*schema.model._right_sides))
 
     def _solve(self, model: Model, parameters: Mapping[str, Any]) -> SolvedBlock:
         kernel, wanted = load_kernel(model), self._layout

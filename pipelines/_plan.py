@@ -14,7 +14,7 @@ from rich.filesize import decimal
 
 from atlas._errors import InputError
 from atlas._version import engine_version
-from atlas.pipelines._blocking import STORED_POINTS, block_shape, choose_blocks
+from atlas.pipelines._blocking import block_shape, choose_blocks, stored_points
 from atlas.pipelines._differences import another_atlas, differences
 from atlas.pipelines._request import Request
 from atlas.pipelines._solving import Solver
@@ -116,7 +116,7 @@ def plan_sweep(
     solver, found = request.solver, replaceable(folder, request.kind)
     if overwrite or not found.exists or found.is_blank:
         schema = request.schema()
-        blocks = choose_blocks(schema, min(STORED_POINTS, solver.block_points(schema)), chunks)
+        blocks = choose_blocks(schema, stored_points(solver, schema), chunks)
         return SweepPlan(solver.of(schema), schema, blocks, found)
     store = open_store(folder, request.kind)
     # The store's own model, layout and blocks hold, whatever a new survey would choose.

@@ -57,6 +57,11 @@ class Solver(ABC):
     def block_points(cls, schema: Schema) -> float:
         """How many grid points make a block worth its overhead, and still fit in memory."""
 
+    @classmethod
+    def is_quick(cls, schema: Schema) -> bool:
+        """Whether every point is so cheap that a block's files take as long as its solution."""
+        return False
+
     def solve(self, parameters: Mapping[str, Any]) -> SolvedBlock:
         """The block at these parameters, which are numbers or a sparse mesh."""
         check_engine(engine_version(), self.engine)
