@@ -32,7 +32,8 @@ _PROMISES = ("exact", "proved", "continuum", "searched")
 # blocks, to spread over workers, and larger ones, to make light of the cost of each.
 _GROWTH_WITH_DELAYS, _GROWTH_WITHOUT_FORMULAS, _GROWTH = 2, 8, 20
 _POINTS_WITH_DELAYS = 1 << 14
-_MOST_BYTES = 60 << 20
+# glibc hands back what a thread holds beyond 64 MB, which then costs page faults in each block.
+_MOST_BYTES = 40 << 20
 
 
 def equilibria_request(
@@ -87,7 +88,7 @@ class EquilibriumSolver(Solver):
         else:
             points = scale * (_GROWTH if cls.is_quick(schema) else _GROWTH_WITHOUT_FORMULAS)
         # Each family has a fixed cost in each block, which many of them make worth more memory.
-        room = _MOST_BYTES * min(max(len(set(schema.labels["family"])) / 8, 1), 2)
+        room = _MOST_BYTES * min(max(len(set(schema.labels["family"])) / 5, 1), 3)
         return min(points, room / schema.point_bytes(EQUILIBRIA.variables))
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 from atlas._errors import InputError
 from atlas.store._blocks import Index
@@ -22,17 +23,17 @@ class BlockWriter:
     def write(self, index: Index, solved: SolvedBlock) -> None:
         self.lease.check()
         files = self.encoder.files
-        sent: dict[str, bytes] = {}
+        sent: list[str] = []
         try:
             for key, content in self.encoder.encode(index, solved):
-                sent[key] = content
+                sent.append(key)
                 if self.follows_other_engine and key == files.finishing.key(index):
                     self._remove(set(files.keys(index)).difference(sent))
                 self.lease.add(key, content)
         finally:
             if not self.lease.is_held():
                 with suppress(OSError, InputError):  # what stays has no receipt, and so is noticed
-                    self._withdraw(index, sent)
+                    self._withdraw(index, solved, len(sent))
                 self.lease.check()
 
     def _remove(self, leftovers: set[str]) -> None:
@@ -40,8 +41,8 @@ class BlockWriter:
             if self.lease.folder.read(key) is not None:
                 self.lease.remove(key)
 
-    def _withdraw(self, index: Index, sent: dict[str, bytes]) -> None:
-        """Take back what arrived after another sweep had replaced this one."""
+    def _withdraw(self, index: Index, solved: SolvedBlock, count: int) -> None:
+        """Take back the first files of a block, if they arrived after this sweep was replaced."""
         files, folder = self.encoder.files, self.lease.folder
         if has_generation(folder, files.kind, files.generation):
             return
@@ -49,6 +50,8 @@ class BlockWriter:
         is_theirs = receipt.get("generation") != files.generation
         # The other sweep may have written the very same bytes.
         theirs = receipt.get("chunks", ()) if is_theirs else ()
-        for key, content in reversed(sent.items()):
+        # Encoded again, since to keep every block's files would crowd the cache and the heap.
+        sent = list(islice(self.encoder.encode(index, solved), count))
+        for key, content in reversed(sent):
             if key not in theirs and folder.read(key) == content:
                 folder.remove(key)
