@@ -13,15 +13,6 @@ from atlas.pipelines import sweep
 from benchmarks import baseline
 from benchmarks.timing import compute_and_drop, header, median_seconds, row
 
-# How many times faster than the baseline: with the blocks dropped, and written to zarr.
-TARGETS = {
-    "nicholson-bailey": (20, 4),
-    "hassell": (4, 2),
-    "delayed-predator-prey": (150, 100),
-    "harvested-predator": (15, 5),
-    "two-predators": (10, 5),
-}
-
 
 def measure(name: str) -> None:
     model, axes = load_model(name), baseline.BENCHMARKS[name][1]
@@ -32,20 +23,17 @@ def measure(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         stores = (Path(folder, f"{number}.zarr") for number in itertools.count())
         written = median_seconds(lambda: sweep(model, grid, store=next(stores)), repeats=3)
-    results = [
-        f"{time:.3f} s, **{yardstick / time:.1f}×** ({target}×)"
-        for time, target in zip((dropped, written), TARGETS[name], strict=True)
-    ]
+    results = [f"{time:.3f} s, **{yardstick / time:.1f}×**" for time in (dropped, written)]
     points = math.prod(map(len, grid.values()))
     row(name, f"{points:,}", f"{yardstick:.2f} s", *results, f"{alone / dropped:.2f}×")
 
 
-def main(names=TARGETS) -> None:
-    columns = "Blocks dropped (target)", "Written to zarr (target)", "All threads against one"
+def main(names=baseline.BENCHMARKS) -> None:
+    columns = "Blocks dropped", "Written to zarr", "All threads against one"
     header("Grid", "Points", "Baseline", *columns)
     for name in names:
         measure(name)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or TARGETS)
+    main(sys.argv[1:] or baseline.BENCHMARKS)

@@ -18,6 +18,7 @@ from statistics import median
 from atlas import load_model
 from atlas.pipelines import sweep
 from atlas.store import open_atlas
+from benchmarks.timing import header, row
 
 RANGES = {"b": "0.5:6", "c": "0.1:8", "R": "0.1:12"}
 ONLY = "stability,growth_rate"
@@ -27,7 +28,7 @@ HUGE = (2000, 2000, 2500)
 TOO_LARGE = (20_000, 20_000, 25_000)
 
 Shape = tuple[int, ...]
-Row = tuple[str, str, str]
+Row = tuple[str, str]
 
 
 def grid(shape: Shape) -> dict[str, str]:
@@ -67,10 +68,10 @@ def growth(smaller: Shape, larger: Shape, store: Path) -> list[Row]:
         second, memory = fresh.submit(timed_sweep, larger, store).result()
     size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
     return [
-        (f"{label(smaller)}, `--only {ONLY}`", f"{first:.1f} s", ""),
-        (f"{label(larger)}", f"{second:.1f} s, {size / 1e6:,.0f} MB on disk", ""),
-        ("Ratio of the two times", f"{second / first:.1f}×", "at most 11×"),
-        (f"Peak memory at {label(larger)}", f"{memory / 1e6:.0f} MB", "under 1 GB"),
+        (f"{label(smaller)}, `--only {ONLY}`", f"{first:.1f} s"),
+        (f"{label(larger)}", f"{second:.1f} s, {size / 1e6:,.0f} MB on disk"),
+        ("Ratio of the two times", f"{second / first:.1f}×"),
+        (f"Peak memory at {label(larger)}", f"{memory / 1e6:.0f} MB"),
     ]
 
 
@@ -86,9 +87,7 @@ def slices(shape: Shape, store: Path) -> list[Row]:
                 dataset[variables].isel({name: position}).compute()
                 times.append(time.perf_counter() - start)
         what = f"Nine 2-D slices of {label(shape)}: {' and '.join(variables)}"
-        rows.append(
-            (what, f"median {median(times):.2f} s, slowest {max(times):.2f} s", "under 0.3 s")
-        )
+        rows.append((what, f"median {median(times):.2f} s, slowest {max(times):.2f} s"))
     return rows
 
 
@@ -102,7 +101,7 @@ def first_block(store: Path) -> Row:
             time.sleep(0.01)
         seconds = time.perf_counter() - start
         process.kill()
-    return f"`atlas sweep` of {label(HUGE)}, until the first block", f"{seconds:.1f} s", "seconds"
+    return f"`atlas sweep` of {label(HUGE)}, until the first block", f"{seconds:.1f} s"
 
 
 def refusal(store: Path) -> Row:
@@ -111,11 +110,7 @@ def refusal(store: Path) -> Row:
     if result.returncode != 2 or "needs about" not in result.stderr or store.exists():
         raise RuntimeError(result.stderr)
     seconds = time.perf_counter() - start
-    return (
-        f"`atlas sweep` of {label(TOO_LARGE)}, until it is refused",
-        f"{seconds:.1f} s",
-        "seconds",
-    )
+    return f"`atlas sweep` of {label(TOO_LARGE)}, until it is refused", f"{seconds:.1f} s"
 
 
 def main(small: bool = False) -> None:
@@ -128,9 +123,9 @@ def main(small: bool = False) -> None:
             first_block(folder / "huge.zarr"),
             refusal(folder / "refused.zarr"),
         ]
-    print("| `hassell` | Measured | Target |\n|---|---|---|")
-    for row in rows:
-        print(f"| {' | '.join(row)} |")
+    header("`hassell`", "Measured")
+    for cells in rows:
+        row(*cells)
 
 
 if __name__ == "__main__":
