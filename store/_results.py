@@ -7,10 +7,20 @@ import xarray as xr
 
 from atlas._codes import AttractorKind, Existence, Stability
 from atlas._errors import InputError, suggestion
-from atlas.store._kinds import ResultKind, Variable
+from atlas.store._kinds import RegionCounter, ResultKind, Variable
 from atlas.store._regions import count_attractors, count_regions, region_namer
 
 KIND_ATTRIBUTE = "result"
+
+
+# No lambdas: an opened atlas carries its kind, and may be pickled.
+def _region_counter(dataset: xr.Dataset) -> RegionCounter:
+    return partial(count_regions, name=region_namer(dataset))
+
+
+def _attractor_counter(_: xr.Dataset) -> RegionCounter:
+    return count_attractors
+
 
 STABILITY = Variable("stability", "int8", Stability.PENDING.value, "stability", flags=Stability)
 EQUILIBRIA = ResultKind(
@@ -48,7 +58,7 @@ EQUILIBRIA = ResultKind(
     },
     settings={"slots": int | None, "modes": int},
     layout={"families": list, "modes": int},
-    regions=lambda dataset: partial(count_regions, name=region_namer(dataset)),
+    regions=_region_counter,
     regions_heading="Region (what is stable)",
 )
 VARIABLES = {variable.name: variable for variable in EQUILIBRIA.variables}
@@ -70,7 +80,7 @@ ATTRACTORS = ResultKind(
     labels={"attractor": "attractor", "state": "state"},
     settings={"starts": int, "budget": int},
     layout={"slots": int},
-    regions=lambda dataset: count_attractors,
+    regions=_attractor_counter,
     regions_heading="Attractors",
 )
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,20 @@ def test_netcdf_holds_the_whole_atlas(store, tmp_path):
         assert copy[name].dtype == stored[name].dtype
     assert copy.attrs["model_text"] == stored.atlas.model.text
     assert json.loads(copy.attrs["solver_settings"]) == {"slots": None, "modes": 6}
+
+
+def test_xarray_writes_netcdf_itself(store, tmp_path):
+    for dataset in (open_atlas(store), small_atlas().copy(deep=True)):
+        dataset.to_netcdf(tmp_path / "a.nc", auto_complex=True)
+        copy = xr.load_dataset(tmp_path / "a.nc", auto_complex=True)
+        xr.testing.assert_equal(copy, dataset)
+        assert json.loads(copy.attrs["layout"]) == dataset.attrs["layout"]
+
+
+def test_an_atlas_can_be_pickled_and_once_loaded_needs_only_xarray(store):
+    opened = open_atlas(store)
+    xr.testing.assert_identical(pickle.loads(pickle.dumps(opened)), small_atlas())
+    assert b"atlas.store" not in pickle.dumps(opened.load())
 
 
 def test_exporting_leaves_the_dataset_as_it_was(tmp_path):
