@@ -88,7 +88,7 @@ def _publish(
 
 
 def _encoded(node: Node) -> bytes:
-    return json.dumps(node, indent=2).encode()
+    return json.dumps(node).encode()
 
 
 def _is_within(path: str, group: str) -> bool:
