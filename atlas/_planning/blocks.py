@@ -48,7 +48,7 @@ def assemble(
         parts = [[[matrix[i][j] for j in group] for i in group] for matrix in careful.matrices]
         if links[1:][:, group][:, :, group].any():
             powers, values, lags = _delay_terms(parts, delays, is_map)
-            blocks.append(DelayBlock(powers))
+            blocks.append(DelayBlock(powers, len(set(lags))))
             rows += [*values, *map(magnitude, values), *lags]
         else:
             entries = [entry for row in parts[0] for entry in row]

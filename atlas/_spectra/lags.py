@@ -13,15 +13,18 @@ from atlas._spectra.leading import leading_roots
 from atlas._spectra.verdict import BlockRoots
 
 
-def lag_roots(terms: Floats, powers: Integers, modes: int) -> BlockRoots:
-    """`terms[equilibrium]` has three rows: coefficients, their magnitudes and their lags."""
+def lag_roots(terms: Floats, powers: Integers, lags: int, modes: int) -> BlockRoots:
+    """`terms[equilibrium]` has three rows: coefficients, their magnitudes and their lags.
+
+    Of those at most so many `lags` differ.
+    """
     result = BlockRoots.blank(len(terms), modes)
     result.unlisted[:] = -1
     terms = np.where(np.abs(terms[:, :1]) <= NOISE * terms[:, 1:2], 0.0, terms)
     by_lag = np.argsort(terms[:, 2], axis=1, kind="stable")
     terms = np.ascontiguousarray(np.take_along_axis(terms, by_lag[:, None], axis=2))
     ordered = np.ascontiguousarray(powers[by_lag])
-    leading_roots(terms, ordered, result)
+    leading_roots(terms, ordered, lags, result)
     if len(left := np.flatnonzero(result.unlisted < 0)):
         all_roots(terms, ordered, left, result)
     return result

@@ -11,8 +11,9 @@ import numpy as np
 
 from atlas._compiler.jit import compiled, inner
 from atlas._compiler.lanes import Floats, Integers
-from atlas._spectra.circles import Parts, count_outside, gather, polynomial
+from atlas._spectra.circles import Walker, count_outside
 from atlas._spectra.complexes import modulus, raised, reciprocal, rough_size, scaled
+from atlas._spectra.parts import Parts, evaluate, gather, polynomial
 from atlas._spectra.verdict import MARGIN, BlockRoots
 
 _ITERATIONS = 16
@@ -24,13 +25,17 @@ _LAG_PER_START, _MOST_SPARE_STARTS = 16, 60
 _REAL, _IMAG, _MODULUS, _TOLERANCE = range(4)
 
 
-def leading_roots(terms: Floats, powers: Integers, result: BlockRoots) -> None:
-    """Fills the rows of the result where the proof succeeds. The terms come by increasing lag."""
+def leading_roots(terms: Floats, powers: Integers, lags: int, result: BlockRoots) -> None:
+    """Fills the rows of the result where the proof succeeds.
+
+    The terms come by increasing lag, and have at most so many `lags`, 0 among them.
+    """
     modes = result.roots.shape[1]
     members = np.flatnonzero(terms[:, 2, -1] >= _LAG_PER_MODE * modes)
     if len(members):
         found = np.empty((modes + _MOST_SPARE_STARTS, 4))
-        _solve_all(terms, powers, members, Parts.room_for(powers), found, result)
+        parts = Parts.room_for(lags, powers.max())
+        _solve_all(terms, powers, members, parts, Walker.of(parts), found, result)
 
 
 @compiled
@@ -39,13 +44,14 @@ def _solve_all(
     powers: Integers,
     members: Integers,
     parts: Parts,
+    walker: Walker,
     found: Floats,
     result: BlockRoots,
 ) -> None:
     modes = result.roots.shape[1]
     for member in members:
         count = gather(terms[member], powers[member], parts)
-        known, radius = _search(parts, count, modes, found)
+        known, radius = _search(walker, parts, count, modes, found)
         place = unlisted = 0
         for root in range(known):
             real, imag, tolerance = found[root, _REAL], found[root, _IMAG], found[root, _TOLERANCE]
@@ -57,12 +63,14 @@ def _solve_all(
                     unlisted += found[root, _MODULUS] - 1 > tolerance
                 place += 1
         if radius > 1:
-            unlisted = max(count_outside(parts, count, 1.0) - modes, -1)
+            unlisted = max(count_outside(walker, parts, count, 1.0, 0.0, math.pi) - modes, -1)
         result.unlisted[member] = unlisted if known else -1
 
 
 @inner
-def _search(parts: Parts, count: int, modes: int, found: Floats) -> tuple[int, float]:
+def _search(
+    walker: Walker, parts: Parts, count: int, modes: int, found: Floats
+) -> tuple[int, float]:
     """How many rows it found, and a radius outside which there is no other root; or else zeros.
 
     The starts go along the chain to both sides of its outermost point. If they pass the circle
@@ -71,6 +79,8 @@ def _search(parts: Parts, count: int, modes: int, found: Floats) -> tuple[int, f
     longest = parts.lags[count - 1]
     spacing, gap = 2 * math.pi / longest, 1 / longest
     centre = _outermost_angle(parts, count, spacing)
+    reach = spacing * (modes / 2 + 0.5)
+    first, final = max(centre - reach, 0.0), min(centre + reach, math.pi)
     known, radius, outside, chain, again, ahead, behind = 0, 0.0, 0, 1.0, 0, 0.0, 0.0
     for attempt in range(min(modes + 2 + longest // _LAG_PER_START, len(found))):
         if attempt == again:
@@ -94,7 +104,7 @@ def _search(parts: Parts, count: int, modes: int, found: Floats) -> tuple[int, f
         is_far_off = outside > _found_outside(found, known, radius) + 4 and attempt % 4 == 0
         if last * (1 - gap) > radius and (not radius or is_far_off):
             radius = last * (1 - 0.01 * gap)
-            outside = count_outside(parts, count, radius)
+            outside = count_outside(walker, parts, count, radius, first, final)
         if outside < 0:
             break
         if radius and outside == _found_outside(found, known, radius):
@@ -153,26 +163,6 @@ def _outermost_angle(parts: Parts, count: int, spacing: float) -> float:
 
 
 @inner
-def _evaluate(parts: Parts, count: int, z: complex) -> tuple[complex, complex, complex, float]:
-    """The value, slope, bend and magnitude."""
-    value, slope, bend, size = polynomial(parts, 0, z)
-    factor, stride, gap, inverse = 1 + 0j, 1 + 0j, 0, reciprocal(z)
-    for part in range(1, count):
-        lag = parts.lags[part]
-        if gap != lag - parts.lags[part - 1]:
-            gap = lag - parts.lags[part - 1]
-            stride = raised(inverse, gap)
-        factor *= stride
-        own, own_slope, own_bend, own_size = polynomial(parts, part, z)
-        turned = own_slope - scaled(own, lag)
-        value += factor * own
-        slope += factor * turned
-        bend += factor * (own_bend - scaled(own_slope + turned, lag))
-        size += rough_size(factor) * own_size
-    return value, slope, bend, size
-
-
-@inner
 def _converge(
     parts: Parts, count: int, z: complex, chain: float, found: Floats, known: int
 ) -> tuple[complex, float]:
@@ -185,7 +175,7 @@ def _converge(
     is_on_chain = modulus(z) < chain * (1 + 0.5 / longest)
     power = 0.5 * longest if is_on_chain else _found_outside(found, known, 0.0)
     for _ in range(_ITERATIONS):
-        value, slope, bend, size = _evaluate(parts, count, z)
+        value, slope, bend, size = evaluate(parts, count, z)
         push = spread = 0j
         for root in range(known):
             for sign in range(1, -2 if found[root, _IMAG] else 0, -2):

@@ -32,9 +32,11 @@ class MatrixBlock:
 @dataclass(frozen=True)
 class DelayBlock:
     """Its rows are the coefficients of the characteristic function's terms, their magnitudes,
-    and their lags or delays. `powers` has each term's power of λ, or of λ − 1 in a map."""
+    and their lags or delays. `powers` has each term's power of λ, or of λ − 1 in a map.
+    The terms have so many `delays` between them, counting none as one."""
 
     powers: tuple[int, ...]
+    delays: int
 
     @property
     def rows(self) -> int:
@@ -42,7 +44,9 @@ class DelayBlock:
 
     def roots(self, table: Floats, is_map: bool, modes: int) -> BlockRoots:
         terms = np.ascontiguousarray(table.T).reshape(-1, 3, len(self.powers))
-        return (lag_roots if is_map else delay_roots)(terms, np.array(self.powers), modes)
+        if is_map:
+            return lag_roots(terms, np.array(self.powers), self.delays, modes)
+        return delay_roots(terms, np.array(self.powers), modes)
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,9 @@ class Linearisation:
         blocks = [
             _among(block.roots(rows, self.is_map, wanted), defined)
             for block, rows in zip(
-                self.blocks, np.split(table[:, defined], ends)[1:-1], strict=True
+                self.blocks,
+                np.split(table if defined.all() else table[:, defined], ends)[1:-1],
+                strict=True,
             )
         ]
         if self.is_map:

@@ -36,6 +36,18 @@ class Complex(NamedTuple):
             self.real * other.imag + self.imag * other.real + plus.imag,
         )
 
+    def evaluate(self, coefficients: Sequence[Node]) -> tuple["Complex", "Complex"]:
+        """The value and the slope of a polynomial here."""
+        value = slope = Complex(ZERO)
+        for coefficient in reversed(coefficients):
+            slope = slope.times(self, plus=value)
+            value = value.times(self, plus=Complex(coefficient))
+        return value, slope
+
+    @property
+    def size(self) -> Node:
+        return abs(self.real) if self.imag is ZERO else sqrt(self.squared_size)
+
     @property
     def squared_size(self) -> Node:
         return self.real * self.real + self.imag * self.imag
@@ -91,7 +103,7 @@ def _eigenvalues(block: Matrix, magnitude: Magnitude) -> tuple[list[Complex], li
     roots = formulas[len(block)](*coefficients[:-1])
     tolerances, checks = [], []
     for root in roots:
-        value, slope = _evaluate(coefficients, root)
+        value, slope = root.evaluate(coefficients)
         size = horner(sizes, root.rough_size)
         tolerances.append(2 * MARGIN * size / slope.rough_size)
         checks.append(value.rough_size <= 4 * NOISE * size)
@@ -101,14 +113,6 @@ def _eigenvalues(block: Matrix, magnitude: Magnitude) -> tuple[list[Complex], li
         gap = Complex(a.real - b.real, a.imag - b.imag).rough_size
         checks.append(tolerance + other < 1e-6 * gap)
     return roots, tolerances, all_of(checks)
-
-
-def _evaluate(coefficients: Sequence[Node], at: Complex) -> tuple[Complex, Complex]:
-    value = slope = Complex(ZERO)
-    for coefficient in reversed(coefficients):
-        slope = slope.times(at, plus=value)
-        value = value.times(at, plus=Complex(coefficient))
-    return value, slope
 
 
 def _quadratic(c: Node, b: Node) -> list[Complex]:
@@ -161,7 +165,7 @@ def _quartic(e: Node, d: Node, c: Node, b: Node) -> list[Complex]:
     roots = _quadratic(0.5 * (p + z - q / u), u) + _quadratic(0.5 * (p + z + q / u), -u)
     polished = []
     for root in (Complex(root.real + centre, root.imag) for root in roots):
-        value, slope = _evaluate(coefficients, root)
+        value, slope = root.evaluate(coefficients)
         scale = -1 / slope.squared_size
         polished.append(value.times(Complex(slope.real * scale, -slope.imag * scale), plus=root))
     return polished

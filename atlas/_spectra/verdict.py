@@ -59,7 +59,8 @@ def judge(
     modes: int,
 ) -> Spectra:
     """Each equilibrium has so many `neutral` roots that say nothing, and are left out."""
-    blocks = [*blocks, BlockRoots.blank(len(defined), modes)]
+    short = modes - sum(block.roots.shape[1] for block in blocks)
+    blocks = [*blocks, BlockRoots.blank(len(defined), max(short, 0))]
     roots = np.hstack([block.roots for block in blocks])
     tolerances = np.hstack([block.tolerances for block in blocks])
     for number in range(neutral.max(initial=0)):
@@ -68,20 +69,18 @@ def judge(
         # With delays, it may rank behind all the roots that are listed.
         listed = np.abs(roots[rows, nearest] - is_map) <= _ROUNDED * tolerances[rows, nearest]
         roots[rows[listed], nearest[listed]] = complex(np.nan, np.nan)
-    # A multiple equilibrium has a neutral eigenvalue, whatever rounding made of it.
-    tolerances[singular, _nearest_to_neutral(roots[singular], is_map)] = np.inf
-    distances = beyond_border(roots, is_map)
+    if singular.any():  # it has a neutral eigenvalue, whatever rounding made of it
+        tolerances[singular, _nearest_to_neutral(roots[singular], is_map)] = np.inf
+    sizes = np.abs(roots) if is_map else roots.real
+    distances = sizes - is_map
     outside = (distances > tolerances).sum(axis=1) + sum(block.unlisted for block in blocks)
     on_border = (np.abs(distances) <= tolerances).any(axis=1) | np.isnan(roots).all(axis=1)
     answered = defined & np.all([block.unlisted >= 0 for block in blocks], axis=0)
-    stability = np.select(
-        [~answered, outside > 0, on_border],
-        [Stability.UNDETERMINED, Stability.UNSTABLE, Stability.MARGINAL],
-        Stability.STABLE,
-    )
-    sizes = np.abs(roots) if is_map else roots.real
+    stability = np.where(on_border, Stability.MARGINAL.value, Stability.STABLE.value)
+    stability[outside > 0] = Stability.UNSTABLE
+    stability[~answered] = Stability.UNDETERMINED
     order = np.lexsort((-roots.imag, -np.abs(roots.imag), -sizes))[:, :modes]
-    leading = np.ascontiguousarray(np.take_along_axis(roots, order, axis=1))
+    leading = roots.take(order + roots.shape[1] * np.arange(len(roots))[:, None])
     leading[~answered] = complex(np.nan, np.nan)
     return Spectra(
         stability.astype(np.int8),

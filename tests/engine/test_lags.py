@@ -27,7 +27,7 @@ def by_lapack(*terms):
 
 def proved(terms, modes):
     (rows, powers), result = table(*terms), BlockRoots.blank(1, modes)
-    leading_roots(rows, powers[None], result)
+    leading_roots(rows, powers[None], 3, result)
     return result
 
 
@@ -82,6 +82,6 @@ def test_the_longest_lag_approaches_its_delay_equation():
 )
 def test_what_cannot_be_proved_is_still_solved(terms, unlisted):
     assert proved(terms, 6).unlisted[0] == -1
-    result = lag_roots(*table(*terms), 6)
+    result = lag_roots(*table(*terms), 3, 6)
     np.testing.assert_allclose(np.abs(result.roots[0]), np.abs(by_lapack(*terms)[:6]), rtol=1e-6)
     assert result.unlisted[0] == unlisted
