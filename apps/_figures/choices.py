@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil, floor
 
 from atlas._errors import InputError, suggestion
 from atlas._model.names import Names
@@ -89,4 +90,9 @@ def limits_of(ends: Ends, span: Span) -> Interval:
 def _side(ends: Ends | None, axis: Axis) -> Interval | None:
     # The outer cells reach further, perhaps to values that the parameter cannot take.
     whole = axis.span((float(axis.values[0]), float(axis.values[-1])))
-    return None if ends is None else limits_of(ends, whole)
+    if ends is None:
+        return None
+    low, high = limits_of(ends, whole)
+    if axis.integer and floor(high) <= ceil(low):
+        raise InputError(f"{axis.name} takes whole numbers. Give limits that hold two or more.")
+    return low, high

@@ -91,7 +91,8 @@ def _sections(keys: Sequence[Key], letters: int = _LONG_LINE) -> list[list[_Row]
 def _columns(sections: list[list[_Row]], width: float) -> list[list[_Row]]:
     """The shortest that fit. A section begins a new one, unless it fits whole in the last."""
     columns: list[list[_Row]] = []
-    for depth in range(2, sum(map(len, sections)) + 2):
+    has_heading = any(section[0][1] is None for section in sections)
+    for depth in range(1 + has_heading, sum(map(len, sections)) + 2):
         columns = []
         for section in sections:
             if columns and len(columns[-1]) + len(section) <= depth:

@@ -29,7 +29,8 @@ _FORMATS = ("png", "svg", "pdf")
 # In inches: the full width of a journal's page, the least with room for a legend beside the frame,
 # and what a caption and an axis take of the height.
 _WIDTH, _WIDE, _LETTERING = 7.0, 5.5, 0.5
-_SMALLEST, _LARGEST, _SHORTEST_BAR = 2, 30, 1.4
+# Also in inches: a figure's sides, a colour bar, and a frame with its caption and its axis.
+_SMALLEST, _LARGEST, _SHORTEST_BAR, _LOWEST_FRAME = 2, 30, 1.4, 1.6
 _STYLE: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 9.5,
@@ -39,6 +40,7 @@ _STYLE: dict[Any, Any] = {
     "hatch.linewidth": 0.5,
 }
 _LETTERS_PER_INCH = 11.5
+_MOST_PIXELS = 100e6
 # Journals ask for TrueType fonts; text that stays text can be edited afterwards.
 _TEXT_AS_TEXT: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 # matplotlib's settings and fonts are shared by all threads.
@@ -89,6 +91,11 @@ def lay_out(scenes: Sequence[Scene], caption: str, size: Size | None = None) -> 
             _furnish(axes, scene, room, height or usual)
             for axes, scene in zip(frames, scenes, strict=True)
         ]
+        if height is not None and height < (needed := max(below) + _LOWEST_FRAME):
+            raise InputError(
+                f"With its legend this figure needs a height of {needed + 0.05:.1f} inches. "
+                "Make it larger, or give the width alone."
+            )
         figure.set_figheight(height or usual + max(below))
         figure.draw_without_rendering()
     return figure
@@ -150,6 +157,8 @@ def rendered(figure: Figure, kind: str, dpi: float = DOTS_PER_INCH) -> bytes:
 
 
 def save(figure: Figure, path: str | Path, dpi: float = DOTS_PER_INCH) -> None:
+    if (pixels := figure.get_size_inches().prod() * dpi**2) > _MOST_PIXELS:
+        raise InputError(f"That makes {pixels / 1e6:.0f} million pixels. Lower --size or --dpi.")
     content = rendered(figure, figure_format(path), dpi)
     with output_file(path) as draft:
         draft.write_bytes(content)

@@ -77,9 +77,17 @@ class Axis:
 
     def thinned(self, window: Interval | None, most: int) -> Indices:
         """At most `most` indices that reach just past both ends of the window."""
-        first, last = map(self.cell, window or self.extent)
-        first, last = max(first - 1, 0), min(last + 1, self.values.size - 1)
+        first, last = self._just_past(window)
         return np.linspace(first, last, min(most, last - first + 1)).round().astype(np.intp)
+
+    def strided(self, window: Interval | None, about: int) -> Indices:
+        """Like `thinned`, but in equal steps up to the last, so only roughly so many."""
+        first, last = self._just_past(window)
+        return np.append(np.arange(first, last, max(round((last - first) / about), 1)), last)
+
+    def _just_past(self, window: Interval | None) -> tuple[int, int]:
+        first, last = map(self.cell, window or self.extent)
+        return max(first - 1, 0), min(last + 1, self.values.size - 1)
 
     @cached_property
     def _even(self) -> bool:

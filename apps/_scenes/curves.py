@@ -43,7 +43,9 @@ class Curve:
 def find_curves(plane: Slice, window: Limits | None) -> list[Curve]:
     if all(axis.integer for axis in plane.axes):
         return []
-    data = plane.thinned(window, CURVE_GRID)
+    # Uneven steps would put corners into smooth curves, which are judged in units of cells.
+    sides = zip(plane.axes, window or (None, None), strict=True)
+    data = plane.select({axis.name: axis.strided(side, CURVE_GRID) for axis, side in sides})
     if plane.grid.points > _MOST_POINTS_READ:
         data = data[["stability"]]
     found = boundaries(data, codim2=True)

@@ -45,10 +45,11 @@ def _regions(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     sizes = np.count_nonzero(known, axis=-1)
     # Single equilibria first, in the order of their families, and none last.
     order = np.lexsort((*-known.T[::-1], sizes, sizes == 0))
-    of_row = [_region_key(grid, row) for row in known]
+    symbols = [grid.families.symbol(name) for name in grid.slot_families]
+    of_row = [_region_key(grid, row, symbols) for row in known]
     keys = list(dict.fromkeys(of_row[row] for row in order))
     codes = list(map(keys.index, of_row))
-    if (rows[sizes == 0] == Stability.UNDETERMINED).any():
+    if not sizes.all() and (rows[sizes == 0] == Stability.UNDETERMINED).any(-1).all():
         keys[-1] = replace(keys[-1], text="none known to be stable")
     painting = _by_row(grid, codes, keys, rows, row_of_cell)
     if "_kind" in cells and not sizes.all():
@@ -56,9 +57,9 @@ def _regions(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     return painting
 
 
-def _region_key(grid: PlotGrid, row: NDArray[np.int8]) -> Key:
+def _region_key(grid: PlotGrid, row: NDArray[np.int8], symbols: list[str]) -> Key:
     stable = stable_members(row, grid.slot_families)
-    name = region_name(row, [grid.families.symbol(name) for name in grid.slot_families], AND)
+    name = region_name(row, symbols, AND)
     description = grid.families.description(*stable) if len(stable) == 1 else ""
     return Key(f"{name} {description}".strip(), grid.region_colours[stable])
 
@@ -112,10 +113,10 @@ def of_the_stable(cells: xr.Dataset) -> xr.Dataset:
     stable, pending = stability == Stability.STABLE, stability == Stability.PENDING
     backwards = stable.isel(equilibrium=slice(None, None, -1))
     chosen = cells.isel(equilibrium=-1 - backwards.argmax("equilibrium"))
-    return chosen.where(stable.any("equilibrium")).assign(
-        stability=stability.where(stable | pending, Stability.ABSENT)
-        .sum("equilibrium")
-        .clip(-1, 1),
+    any_stable, any_pending = stable.any("equilibrium"), pending.any("equilibrium")
+    otherwise = xr.where(any_pending, Stability.PENDING, Stability.ABSENT)  # type: ignore[no-untyped-call]
+    return chosen.where(any_stable).assign(
+        stability=chosen["stability"].where(any_stable, otherwise),
         _stable_count=stable.sum("equilibrium"),
         _doubted=(stability == Stability.UNDETERMINED).any("equilibrium"),
     )

@@ -18,6 +18,8 @@ def symbol_of(model: Model, name: str) -> str:
     symbols = {key: entry.symbol for key, entry in model.parameters.items() if entry.symbol}
     if name in symbols:
         return _in_greek(symbols[name])
+    if _in_greek(name) == name:
+        return name
     others = (symbols.get(key, key) for key in (*model.parameters, *model.states) if key != name)
     return name if _in_greek(name) in map(_in_greek, others) else _in_greek(name)
 

@@ -44,4 +44,5 @@ def test_a_long_axis_is_thinned_until_a_window_is_small_enough():
     assert len(axis.pixels(None, 500)[0]) == 500
     assert axis.pixels((20.2, 30.2), 500)[0].tolist() == list(range(20, 31))
     assert axis.thinned(None, 4).tolist() == [0, 3333, 6666, 9999]
+    assert axis.strided(None, 4).tolist() == [0, 2500, 5000, 7500, 9999]
     assert axis.thinned((-9, -8), 4).tolist() == [0, 1]

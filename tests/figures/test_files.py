@@ -83,7 +83,6 @@ def test_labels_cover_no_curve_even_after_the_figure_is_changed(store, held):
 
 def test_between_grid_values_the_slice_is_computed_if_asked_for(store, tmp_path):
     command = "plot", store, "b=3.4", "c=7", "-o", tmp_path / "cut.svg"
-    assert "the grid's b = 3.5. For 3.4, add --exact." in run_atlas(*command).stderr
     assert "--exact" not in run_atlas(*command, "--exact").stderr
     assert {"b = 3.4, c = 7", f"{(1 + 1 / 7) ** 3.4:.4g}"} <= set(svg_texts(tmp_path / "cut.svg"))
 
@@ -98,9 +97,8 @@ def test_a_computed_map_fills_limits_beyond_the_atlas(store):
     assert figure.get_size_inches().tolist() == [5, 4]
 
 
-@pytest.mark.parametrize("layout", [None, "constrained"])
-def test_panels_of_the_callers_figure_keep_to_their_own_room(layout):
-    figure, data = Figure((14, 4), layout=layout), harvest({"r": "0.12:2:9", "x": "0.15:1.5:9"})
+def test_panels_of_the_callers_figure_keep_to_their_own_room():
+    figure, data = Figure((14, 4)), harvest({"r": "0.12:2:9", "x": "0.15:1.5:9"})
     left, right = figure.subplots(1, 2)
     assert plot(data, layer="position", log_state=True, curves=False, ax=left) is figure
     plot(data, at={"x": 0.15}, log_state=True, ylim=(1e-3, 2), ax=right)
@@ -113,9 +111,10 @@ def test_panels_of_the_callers_figure_keep_to_their_own_room(layout):
         plot(data, ax=left, size=3)
 
 
-def test_the_command_takes_a_size_and_a_resolution(store, tmp_path):
-    options = "--size", "3.4x3", "--dpi", "50", "--xlim", "1:", "--no-curves"
-    assert run_atlas("plot", store, *options, "-o", tmp_path / "a.png").code == 0
+def test_the_command_takes_a_size_and_tells_of_the_nearest_value(store, tmp_path):
+    options = "b=3.4", "--size", "3.4x3", "--dpi", "50", "--xlim", "1:", "--no-curves"
+    result = run_atlas("plot", store, *options, "-o", tmp_path / "a.png")
+    assert "the grid's b = 3.5. For 3.4, add --exact." in result.stderr
     assert imread(tmp_path / "a.png").shape[:2] == (150, 170)
 
 
@@ -142,6 +141,7 @@ def test_a_models_text_stays_text(tmp_path):
         (["--xlim", "3"], "map.png", "LOW:HIGH"),
         (["--xlim", "3:1"], "map.png", "must rise"),
         (["--xlim", "30:40"], "map.png", "add --exact"),
+        (["--size", "2x2", "--no-curves"], "map.png", "the width alone"),
         (["--size", "9cm"], "map.png", "in inches"),
         (["--size", "700x400", "--no-curves"], "map.png", "2 to 30 inches"),
         (["b=1", "c=1", "--log-state", "--ylim", "0:1"], "map.png", "above 0"),

@@ -137,6 +137,14 @@ def test_the_state_layer_opens_on_whichever_equilibrium_is_stable():
     assert scene.bar.ticks == ["0", "0.2", "0.4", "0.6", "0.8", "1"]
 
 
+def test_the_stable_state_tells_pending_and_doubt_from_none():
+    data = harvest(PLANE).compute()
+    data["stability"][:3, 0] = [[-1, -1], [2, 0], [4, 0]]
+    scene = map_scene(whole(data), Colouring("position", "", "N"), None, 100)
+    doubted = "none stable; an equilibrium is undetermined"
+    assert cell_names(scene)[0, :3].tolist() == ["not computed yet", "none stable", doubted]
+
+
 def test_of_two_stable_states_the_upper_is_shown_and_dotted():
     plane = whole(sweep(cusp(), {"h": "-1:1:20", "r": "-1:2:20"}))
     scene = map_scene(plane, Colouring("position", "", "x"), None, 50)
