@@ -33,10 +33,23 @@ def test_the_page_on_attractors(capsys):
     assert "cycle 8.0 22.37" in capsys.readouterr().out
 
 
+def test_the_gallery_on_coarse_grids():
+    for name, text in zip(("henon", "duffing"), blocks("gallery.md", "toml"), strict=True):
+        Path(f"{name}.toml").write_text(text, encoding="utf-8")
+    run_commands("gallery.md", axis_values=6)
+    shown = {path.name for path in (DOCS / "pictures").iterdir()}
+    assert {path.name for path in Path().glob("*.png")} == shown
+
+
 def test_the_counts_shown_for_claims():
     printed = run_commands("claims.md")
     for line in "".join(blocks("claims.md", "text")[1:]).replace("...", "").splitlines():
         assert line.strip() in printed
+
+
+def test_the_page_on_figures():
+    exec("".join(blocks("figures.md", "python")), {})
+    assert Path("panels.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_model_file_shown_is_the_shipped_one():
