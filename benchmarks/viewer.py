@@ -75,7 +75,7 @@ def peak_megabytes(process):
 def measure(browser, store, points):
     with serving(store) as (server, url):
         visitor, first = first_plot(browser, url, store.stem)
-        table, orbit = clicks(visitor, "spectrum"), clicks(visitor, "portrait")
+        table, orbit = clicks(visitor, "spectrum"), clicks(visitor, "series")
         slide = f"{slides(visitor):.2f}" if visitor.page.locator(".slider").count() else "–"
         visitor.settle()
         visitor.page.close()

@@ -71,7 +71,7 @@ def orbit_figure(orbit: xr.Dataset) -> Figure:
     caption = phase_caption(plane)
     if orbit.attrs["outcome"] != "completed" or "fate" in orbit.attrs:
         caption += "\n" + orbit.attrs["message"]
-    return lay_out([series_scene(orbit, plane.is_map), phase_scene(picture)], caption)
+    return lay_out([series_scene(orbit, model), phase_scene(picture)], caption)
 
 
 def save_orbit_figure(orbit: xr.Dataset, path: str | Path) -> None:

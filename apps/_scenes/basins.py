@@ -7,6 +7,7 @@ import numpy as np
 from atlas._codes import AttractorKind as Kind
 from atlas._phase.basins import Basins
 from atlas._phase.destinations import Destination, Elsewhere
+from atlas.apps._scenes.axis import Indices
 from atlas.apps._scenes.colours import BASINS, NOTHING, WHITE
 from atlas.apps._scenes.naming import Families
 from atlas.apps._scenes.patterns import with_hatching
@@ -21,6 +22,7 @@ _ELSEWHERE = {
     Elsewhere.OUTSIDE: ("outside the domain", WHITE),
 }
 _MOST_KEYS = 8
+_BLANK = 200, 200
 
 
 def attractor_name(found: Destination) -> str:
@@ -33,29 +35,20 @@ def attractor_name(found: Destination) -> str:
 def with_basins(scene: Scene, basins: Basins, families: Families, names: dict[str, str]) -> Scene:
     """`names` has the short name of each equilibrium."""
     looks = {int(code): look for code, look in _ELSEWHERE.items()}
-    rows, columns = basins.codes.shape
     reached = [code for code in basins.reached if code >= 0]
     for rank, code in enumerate(reached):
         found = basins.destinations[code]
         name = attractor_name(found)
         if found.equilibrium is not None:
             x, y = (number(value, 3) for value in found.points[:, 0])
-            place = f"({x}, {y})" if rows > 1 else x
+            place = f"({x}, {y})" if len(basins.codes) > 1 else x
             name = f"{families.symbol(names[found.equilibrium.name])} at {place}"
         looks[code] = name, BASINS[rank % len(BASINS)]
     order = sorted(looks)
-    x, y = (
-        basins.frame.points(np.tile(np.linspace(0, 1, 2 * count + 1), (2, 1)))[side]
-        for side, count in enumerate((columns, rows))
-    )
-    raster = Raster(
-        np.searchsorted(order, basins.codes).astype(np.int16),
-        [looks[code][1] for code in order],
-        ["basin of " * (code >= 0) + looks[code][0] for code in order],
-        x[::2],
-        y[::2],
-        x[1::2],
-        y[1::2],
+    raster = _cells(
+        scene,
+        np.searchsorted(order, basins.codes),
+        [("basin of " * (code >= 0) + looks[code][0], looks[code][1]) for code in order],
     )
     others = [code for code in reversed(basins.reached) if code < Elsewhere.UNDETERMINED]
     keys = [Key(*looks[code]) for code in (*reached[:_MOST_KEYS], *others)]
@@ -64,3 +57,17 @@ def with_basins(scene: Scene, basins: Basins, families: Families, names: dict[st
     scene = replace(scene, raster=raster, keys=[*scene.keys, *under("Basins", keys)])
     is_unknown = basins.codes == Elsewhere.UNDETERMINED
     return with_hatching(scene, is_unknown, "undetermined") if is_unknown.any() else scene
+
+
+def with_blank_cells(scene: Scene, name: str) -> Scene:
+    return replace(scene, raster=_cells(scene, np.zeros(_BLANK, np.intp), [(name, WHITE)]))
+
+
+def _cells(scene: Scene, codes: Indices, looks: list[tuple[str, str]]) -> Raster:
+    """They fill the frame. A look is a name and a colour."""
+    x, y = (
+        span.values(np.linspace(0, 1, 2 * count + 1))
+        for span, count in zip((scene.x, scene.y), codes.shape[::-1], strict=True)
+    )
+    names, colours = zip(*looks, strict=True)
+    return Raster(codes.astype(np.int16), colours, names, x[::2], y[::2], x[1::2], y[1::2])

@@ -135,12 +135,12 @@ class _Sketch:
         if plane.kind == "line" and not plane.is_map:
             curves = [curve * [[1], [0]] for curve in curves]
         if plane.kind == "line" and plane.is_map:
-            self._line(joined(map(_cobweb, curves)), ORBIT, 0.8, key="orbit", backdrop=True)
+            self._line(joined(map(_cobweb, curves)), ORBIT, 0.8, key="orbit")
         elif plane.is_map:
             self._dots(joined(curves), ORBIT, 2, "orbit")
         else:
             width = 2.2 if plane.kind == "line" else 0.9
-            self._line(joined(curves), ORBIT, width, key="orbit", backdrop=True)
+            self._line(joined(curves), ORBIT, width, key="orbit")
             self._heads(curves * (plane.kind != "line"), ORBIT, 1.1)
         self._dots(joined(curve[:, :1] for curve in curves), INK, 7, "start", "triangle")
 
@@ -150,13 +150,7 @@ class _Sketch:
             if found.kind == Kind.EQUILIBRIUM:
                 self._dots(found.points[:, -1:], INK, 8, name, "square")
             elif not self._plane.is_map:
-                self._line(
-                    found.points,
-                    INK,
-                    2.2 if found.kind == Kind.CYCLE else 0.5,
-                    key=name,
-                    backdrop=found.kind != Kind.CYCLE,
-                )
+                self._line(found.points, INK, 2.2 if found.kind == Kind.CYCLE else 0.5, key=name)
             elif found.kind != Kind.CYCLE:
                 self._dots(found.points, INK, 1, name)
             else:

@@ -48,15 +48,15 @@ def phase_remarks(picture: PhasePicture) -> Iterator[str]:
         if np.isnan(place).any():
             unplaced.append(names[found.name])
         elif not frame.holds(place):
-            outside.append(f"the equilibrium {names[found.name]}")
+            outside.append(names[found.name])
         if not found.isolated:
             continua.append(names[found.name])
     if unplaced:
         yield f"Not marked, for want of a position in this plane: {listed(unplaced)}."
-    if any(not frame.holds(found.points).any() for found in picture.attractors):
-        outside.append("an attractor")
     if outside:
-        yield f"Outside the window: {listed(outside, 4)}."
+        yield f"Equilibria outside the window: {listed(outside)}."
+    if any(not frame.holds(found.points).any() for found in picture.attractors):
+        yield "An attractor lies outside the window."
     if continua:
         where = ", which lies where the nullclines coincide" * (portrait.plane.kind == "plane")
         yield f"A mark stands for a whole continuum of equilibria{where}: {listed(continua)}."

@@ -12,7 +12,7 @@ from atlas.apps._scenes.layers import LAYERS
 from atlas.apps._scenes.scene import Window
 from atlas.apps._viewer.ruler import Ruler
 from atlas.apps._viewer.section import Section
-from atlas.apps._viewer.view import NO_AXIS, TABS, View, movable
+from atlas.apps._viewer.view import MOST_ORBITS, NO_AXIS, TABS, Point, View, movable
 
 # These keep a parameter called `x` or `layer` apart from the viewer's own words. Along a stored
 # axis, the first means the nearest grid value.
@@ -20,6 +20,7 @@ _NEAR, _EXACT, _RANGE = "at.", "exact.", "range."
 _LOG = "log_"
 # Which equilibria there are is known only once they are computed. Any other name means the default.
 _EQUILIBRIA = ("equilibrium", "eigenvalues")
+_SWITCHED = ("curves", "attractors", "basins", "phase_log_x", "phase_log_y")
 _SWITCHES = {"on": True, "off": False}
 
 
@@ -34,10 +35,12 @@ def write_query(view: View) -> str:
     for name, ruler in view.rulers.items():
         query[_RANGE + name] = _LOG * ruler.log + _joined((ruler.low, ruler.high))
     query |= {field: getattr(view, field) for field in (*_choices(view), *_EQUILIBRIA)}
-    query |= {field: "on" if getattr(view, field) else "off" for field in ("curves", "attractors")}
+    query |= {field: "on" if getattr(view, field) else "off" for field in _SWITCHED}
     numbers = {
         "zoom": view.zoom and (*view.zoom[0], *view.zoom[1]),
         "cut_zoom": view.cut_zoom and (*view.cut_zoom[0], *view.cut_zoom[1]),
+        "phase_zoom": view.phase_zoom and (*view.phase_zoom[0], *view.phase_zoom[1]),
+        "orbits": sum(view.orbits, ()),
         "start": view.start,
         "duration": view.duration and (view.duration,),
     }
@@ -58,7 +61,7 @@ def read_query(view: View, query: Mapping[str, str]) -> View:
         if query.get(field) in options
     }
     chosen |= {field: query[field] for field in _EQUILIBRIA if field in query}
-    for field in ("curves", "attractors"):
+    for field in _SWITCHED:
         chosen[field] = _SWITCHES.get(query.get(field, ""), getattr(view, field))
     view = replace(view, **chosen)
     duration = _numbers(query.get("duration", ""), 1)
@@ -66,6 +69,8 @@ def read_query(view: View, query: Mapping[str, str]) -> View:
         view,
         zoom=_window(query.get("zoom", ""), view.plane),
         cut_zoom=_window(query.get("cut_zoom", ""), view.line),
+        phase_zoom=_corners(query.get("phase_zoom", "")),
+        orbits=_points(query.get("orbits", ""))[-MOST_ORBITS:],
         start=_numbers(query.get("start", ""), len(view.model.states)),
         duration=duration[0] if duration and duration[0] > 0 else None,
     )
@@ -135,10 +140,20 @@ def _numbers(text: str, count: int) -> tuple[float, ...] | None:
     return values if len(values) == count and all(map(math.isfinite, values)) else None
 
 
+def _points(text: str) -> tuple[Point, ...]:
+    values = _numbers(text, text.count("_") + 1) or ()
+    return tuple(zip(values[::2], values[1::2], strict=False))
+
+
+def _corners(text: str) -> Window | None:
+    ends = _numbers(text, 4)
+    return ((ends[0], ends[1]), (ends[2], ends[3])) if ends else None
+
+
 def _window(text: str, section: Section) -> Window | None:
-    if (ends := _numbers(text, 4)) is None:
+    if (corners := _corners(text)) is None:
         return None
-    sides = [(ends[0], ends[1]), (ends[2], ends[3])]
+    sides = list(corners)
     for index, ruler in enumerate(section.rulers):
         axis = section.study.axis(ruler)
         has_cells = axis.integer or section.study.stored_axis(ruler)

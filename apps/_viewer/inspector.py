@@ -12,12 +12,14 @@ from atlas.apps._searched import searched_note
 from atlas.apps._viewer import markup
 from atlas.apps._viewer.chart import Chart
 from atlas.apps._viewer.job import Job
-from atlas.apps._viewer.orbit_panel import SIDE, OrbitPanel
+from atlas.apps._viewer.orbit_panel import OrbitPanel
 from atlas.apps._viewer.parts import failures, html, progress, row, select, styled
 from atlas.apps._viewer.state import State
 from atlas.apps._viewer.study import Study
 from atlas.apps._viewer.view import EVERY_EQUILIBRIUM, View
 from atlas.store._regions import short_names
+
+_SIDE = 158
 
 
 def solve_point(study: Study, parameters: dict[str, float]) -> list[Equilibrium]:
@@ -35,7 +37,7 @@ class Inspector(Viewer):
         self._heading, self._table = html("", "point"), html("", "table")
         self._whose = select("", "eigenvalues", lambda name: state.choose(eigenvalues=name))
         self._caption = html(markup.text("Eigenvalues", "caption"))
-        self.chart = Chart("spectrum", (SIDE, SIDE), fixed=("width", "height"))
+        self.chart = Chart("spectrum", (_SIDE, _SIDE), fixed=("width", "height"))
         spectrum = pn.Column(
             row(self._caption, self._whose.widget),
             self.chart,
@@ -45,7 +47,7 @@ class Inspector(Viewer):
             row(self._heading, progress(self.solving, self._orbit.job)),
             failures(self.solving),
             self._table,
-            row(spectrum, self._orbit.portrait, classes=("pair",)),
+            row(spectrum, self._orbit.editor, classes=("pair",)),
             self._orbit,
             **styled("tab", "inspector", sizing_mode="stretch_both"),
         )
@@ -61,7 +63,7 @@ class Inspector(Viewer):
             self._draw_spectrum(view)
 
     def _show(self, equilibria: list[Equilibrium] | None) -> None:
-        self._equilibria = self._orbit.equilibria = equilibria or []
+        self._equilibria = equilibria or []
         if (view := self._state.view) is None or equilibria is None:
             self._table.object = ""
             self.chart.clear()

@@ -9,19 +9,16 @@ import xarray as xr
 from panel.viewable import Viewer
 
 from atlas import simulate
-from atlas._engine import Equilibrium
 from atlas._errors import InputError
 from atlas._model.model import Model
 from atlas._model.values import parse_number
-from atlas.apps._scenes.orbit import portrait_scene, series_scene
+from atlas.apps._scenes.orbit import series_scene
 from atlas.apps._viewer import markup
 from atlas.apps._viewer.chart import Chart
 from atlas.apps._viewer.job import Job
-from atlas.apps._viewer.parts import Control, chooser, failures, html, row, states_of, styled
+from atlas.apps._viewer.parts import Control, failures, html, row, styled
 from atlas.apps._viewer.state import State
 from atlas.apps._viewer.view import View
-
-SIDE = 158
 
 
 def run_orbit(
@@ -35,66 +32,53 @@ def run_orbit(
 
 
 class OrbitPanel(Viewer):
-    """The time series and the editor. `portrait` is laid out apart, beside the eigenvalues."""
+    """The time series. `editor` is laid out apart, beside the eigenvalues."""
 
     def __init__(self, state: State, after: Job[Any]) -> None:
         super().__init__()
         self._state = state
-        self._orbit: xr.Dataset | None = None
-        # Those to mark in the portrait. The job `after` finds them before each new orbit.
-        self.equilibria: list[Equilibrium] = []
         self._model: Model | None = None
         self._starts: list[Control] = []
         self.job = Job("Integrating", run_orbit, self._show, after=after)
-        self.portrait_chart = Chart("portrait", (SIDE, SIDE), fixed=("height",))
         self.series_chart = Chart("series", (400, 150))
-        self.portrait = pn.Column(
-            row(
-                html(markup.text("Phase portrait", "caption")),
-                chooser(state, "phase_x", "", states_of),
-                chooser(state, "phase_y", "", states_of),
-            ),
-            self.portrait_chart,
-            **styled("portrait"),
-        )
         self._legend, self._outcome = html("", "series-legend"), html("", "outcome")
         self._duration = Control(_field("duration", "duration"), self._set_duration)
-        self._editor = row(classes=("editor",))
+        self._fields = row(classes=("editor",))
+        self.editor = pn.Column(
+            row(html(markup.text("Orbit", "caption"))),
+            self._fields,
+            self._outcome,
+            **styled("starts"),
+        )
         self._layout = pn.Column(
             row(html(markup.text("Time series", "caption"), sizing_mode=None), self._legend),
             self.series_chart,
             failures(self.job),
-            self._outcome,
-            self._editor,
             **styled("orbit", sizing_mode="stretch_both"),
         )
-        state.watch(self._follow, "parameters", "start", "duration", "phase_x", "phase_y")
+        state.watch(self._follow, "parameters", "start", "duration")
 
     def __panel__(self) -> pn.Column:
         return self._layout
 
     def _follow(self, view: View) -> None:
         if view.model is not self._model:
-            self._model, self._orbit = view.model, None
+            self._model = view.model
             self._starts = [
                 Control(_field(f"start {name}", "start"), self._set_start)
                 for name in view.model.states
             ]
-            self._editor.objects = [control.widget for control in (*self._starts, self._duration)]
+            self._fields.objects = [control.widget for control in (*self._starts, self._duration)]
         self.job.request(view.model, view.parameters, view.start, view.duration)
-        if not self.job.busy:
-            self._draw_portrait()
 
     def _show(self, orbit: xr.Dataset | None) -> None:
-        self._orbit, view = orbit, self._state.view
+        view = self._state.view
         if orbit is None or view is None:
             self._outcome.object = self._legend.object = ""
             self.series_chart.clear()
-            self.portrait_chart.clear()
             return
-        scene = series_scene(orbit, view.model.kind == "map")
+        scene = series_scene(orbit, view.model)
         self.series_chart.draw(scene)
-        self._draw_portrait()
         self._legend.object = markup.legend(scene)
         if orbit.attrs["outcome"] != "completed":
             self._outcome.object = markup.problems([orbit.attrs["message"]])
@@ -104,17 +88,6 @@ class OrbitPanel(Viewer):
         for control, value in zip(self._starts, orbit["position"].values[0], strict=True):
             control.show(value=f"{value:.6g}")
         self._duration.show(value=f"{view.duration or float(orbit['time'][-1]):.6g}")
-
-    def _draw_portrait(self) -> None:
-        view = self._state.view
-        if view is None or self._orbit is None:
-            return
-        states = view.phase_x, view.phase_y
-        self.portrait_chart.draw(
-            portrait_scene(
-                self._orbit, states, self.equilibria, view.families, view.model.kind == "map"
-            )
-        )
 
     def _set_start(self, _: str) -> None:
         self._choose("start", self._starts, tuple)

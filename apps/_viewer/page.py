@@ -20,6 +20,7 @@ from atlas.apps._viewer.job import Job
 from atlas.apps._viewer.map_card import MapCard
 from atlas.apps._viewer.model_card import ModelCard
 from atlas.apps._viewer.parts import Control, failures, html, progress, row, select, styled
+from atlas.apps._viewer.phase_card import PhaseCard
 from atlas.apps._viewer.pulse import Pulse
 from atlas.apps._viewer.sidebar import Sidebar
 from atlas.apps._viewer.state import State
@@ -58,6 +59,7 @@ class Page(Viewer):
         self.cut = CutCard(state, after=self.map.sharpening)
         self._cards: dict[str, Viewer] = {
             "point": self.inspector,
+            "phase": PhaseCard(state, after=self.map.drawing),
             "formulas": FormulaCard(state),
             "model": ModelCard(state),
         }

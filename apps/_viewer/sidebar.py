@@ -9,13 +9,13 @@ from atlas.apps._scenes.layers import LAYERS
 from atlas.apps._viewer import markup
 from atlas.apps._viewer.dials import Dials
 from atlas.apps._viewer.parts import (
-    Control,
     chooser,
     html,
     parameters_named,
     row,
     states_of,
     styled,
+    switch,
 )
 from atlas.apps._viewer.state import State
 from atlas.apps._viewer.view import NO_AXIS, View, movable
@@ -29,8 +29,8 @@ class Sidebar(Viewer):
     def __init__(self, state: State, subjects: Viewable) -> None:
         super().__init__()
         self._state = state
-        self._curves = self._switch("curves", "Bifurcation curves")
-        self._attractors = self._switch("attractors", "Cycles and chaos")
+        self._curves = switch(state, "curves", "Bifurcation curves")
+        attractors = switch(state, "attractors", "Cycles and chaos")
         reset = pn.widgets.Button(label="Reset", **styled("reset"))
         reset.on_click(lambda _: state.update(View.reset))
         self._equations = pn.pane.LaTeX(renderer="katex", **styled("equations", **_WIDE))
@@ -40,7 +40,7 @@ class Sidebar(Viewer):
             Dials(state, lambda view: list(view.free), "axes"),
             chooser(state, "layer", "Colour by", _layer_options, **_WIDE),
             row(subjects, chooser(state, "state", "State", _state_options, width=70)),
-            row(self._curves.widget, self._attractors.widget, classes=("wrapping",)),
+            row(self._curves, attractors, classes=("wrapping",)),
             Dials(state, _held, "sliders"),
             **styled("controls", **_WIDE),
         )
@@ -56,10 +56,6 @@ class Sidebar(Viewer):
 
     def __panel__(self) -> pn.Column:
         return self._layout
-
-    def _switch(self, field: str, label: str) -> Control:
-        box = pn.widgets.Checkbox(label=label, **styled(field, "switch"))
-        return Control(box, lambda wanted: self._state.choose(**{field: wanted}))
 
     def _axis_choosers(self) -> pn.Row:
         def across(view: View) -> dict[str, str]:
@@ -82,8 +78,7 @@ class Sidebar(Viewer):
 
     def _follow(self, view: View) -> None:
         self._controls.visible = bool(view.x)
-        self._curves.show(value=view.curves, visible=bool(view.y))
-        self._attractors.show(value=view.attractors)
+        self._curves.visible = bool(view.y)
 
     def _introduce(self, view: View) -> None:
         self._equations.object = markup.equations(view.model)

@@ -8,6 +8,7 @@ from typing import Self
 from atlas._errors import InputError
 from atlas._model.model import Model
 from atlas._model.values import check_values, with_defaults
+from atlas._phase.plane import free_states
 from atlas.apps._scenes.axis import Axis
 from atlas.apps._scenes.layers import LAYERS
 from atlas.apps._scenes.naming import Families, assignments
@@ -20,7 +21,10 @@ from atlas.apps._viewer.study import Study
 
 EVERY_EQUILIBRIUM, NO_AXIS = "*", "-"
 # What the column beside the map can show, and the titles.
-TABS = {"point": "Point", "formulas": "Formulas", "model": "Model file"}
+TABS = {"point": "Point", "phase": "Phase plane", "formulas": "Formulas", "model": "Model file"}
+# Those that were added to the phase plane, each by its start there.
+MOST_ORBITS = 24
+Point = tuple[float, float]
 
 # A click is rounded to one of so many steps across the frame.
 _CLICK_STEPS = 500
@@ -51,10 +55,16 @@ class View:
     # The column beside them. Empty values leave the choice to the viewer or to the model.
     tab: str = "point"
     eigenvalues: str = ""
-    phase_x: str
-    phase_y: str
     start: tuple[float, ...] | None = None
     duration: float | None = None
+    # The phase plane.
+    phase_x: str
+    phase_y: str
+    phase_log_x: bool = False
+    phase_log_y: bool = False
+    phase_zoom: Window | None = None
+    orbits: tuple[Point, ...] = ()
+    basins: bool = True
 
     @classmethod
     def first(cls, study: Study) -> Self:
@@ -62,6 +72,7 @@ class View:
         store, states = study.store, study.model.states
         x, y, *_ = *_first_axes(study), "", ""
         is_whole = bool(x) and study.axis(study.rulers[x]).integer
+        phase_x, phase_y = free_states(study.model)
         return cls(
             study=study,
             chosen=_first_point(study),
@@ -71,8 +82,8 @@ class View:
             attractors=store is not None and store.attractors is not None,
             cut=y if y and is_whole else x,
             cut_state=states[0],
-            phase_x=states[0],
-            phase_y=states[:2][-1],
+            phase_x=phase_x,
+            phase_y=phase_y,
         )
 
     @property

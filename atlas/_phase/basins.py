@@ -11,8 +11,8 @@ from atlas._phase.frame import Frame
 from atlas._phase.portrait import Portrait
 
 _COARSE = {"plane": (48, 48), "line": (1, 384)}
-# No refinement follows more orbits than this. An undetermined one takes long, and counts manyfold.
-_MOST_ORBITS, _COST_OF_DOUBT = 100_000, 30
+# Borders are refined until all orbits together have taken so many steps.
+_MOST_STEPS = {"map": 4e8, "ode": 4e7}
 # A border is followed for up to so many cells from where the coarser lattice had it.
 _MOST_ROUNDS = 24
 
@@ -21,7 +21,6 @@ _MOST_ROUNDS = 24
 class Basins:
     """Equal cells in rows of rising y. A code is a place in `destinations`, or is `Elsewhere`."""
 
-    frame: Frame
     codes: Integers
     destinations: Sequence[Destination]
 
@@ -43,21 +42,22 @@ def basins_in(portrait: Portrait, frame: Frame, refinements: int = 4) -> Iterato
     for level in range(refinements + 1):
         if level:
             codes = np.kron(codes, np.ones((1 + (plane.kind == "plane"), 2), np.int64))
-            if not _refine(destinations, frame, codes):
+            if not _refine(
+                destinations, frame, codes, _MOST_STEPS["map" if plane.is_map else "ode"]
+            ):
                 return
-        basins = Basins(frame, codes, tuple(destinations.found))
+        basins = Basins(codes, tuple(destinations.found))
         if len(basins.reached) > 1 or Elsewhere.UNDETERMINED in basins.reached:
             yield basins
 
 
-def _refine(destinations: Destinations, frame: Frame, codes: Integers) -> bool:
+def _refine(destinations: Destinations, frame: Frame, codes: Integers, most_steps: float) -> bool:
     """Follows the borders in `codes`, which came from a coarser lattice. Says whether it did."""
-    points, is_guess, spent = frame.lattice(codes.shape), np.ones(codes.shape, bool), 0
+    points, is_guess = frame.lattice(codes.shape), np.ones(codes.shape, bool)
     for _ in range(_MOST_ROUNDS):
         is_open = is_guess & (_borders(codes) | _hidden(codes, destinations.found, frame))
-        doubts = np.count_nonzero(codes[is_open] == Elsewhere.UNDETERMINED)
-        spent += int(is_open.sum() + _COST_OF_DOUBT * doubts)
-        if not is_open.any() or spent > _MOST_ORBITS:
+        expected = destinations.steps * (1 + is_open.sum() / max(destinations.orbits, 1))
+        if not is_open.any() or expected > most_steps:
             break
         codes[is_open] = destinations.reached_from(points[:, is_open])
         is_guess &= ~is_open

@@ -63,10 +63,11 @@ class Destination:
 
 
 class Destinations:
-    """`found` grows as starts lead to new attractors."""
+    """`found` grows as starts lead to new attractors. `orbits` and `steps` count the work."""
 
     def __init__(self, plane: Plane, found: Sequence[Destination]) -> None:
         self._plane, self.found = plane, list(found)
+        self.orbits, self.steps = 0, 0.0
         self._known = known_at(plane.model, plane.parameters, 1)
 
     def survey(self) -> Integers:
@@ -94,6 +95,9 @@ class Destinations:
         codes = np.full(len(fates.kind), Elsewhere.UNLISTED.value)
         for code in Elsewhere.UNDETERMINED, Elsewhere.UNBOUNDED, Elsewhere.LEFT_DOMAIN:
             codes[fates.kind == Kind[code.name]] = code
+        if self._plane.freedom <= 2 and not (self._plane.is_map or self._plane.has_past):
+            # Such a flow has no torus and no chaos: the orbit lingers at a saddle.
+            codes[np.isin(fates.kind, (Kind.QUASIPERIODIC, Kind.CHAOTIC))] = Elsewhere.UNDETERMINED
         for index, destination in enumerate(self.found):
             codes[(codes == Elsewhere.UNLISTED) & _reaches(destination, fates)] = index
         new = np.flatnonzero(codes == Elsewhere.UNLISTED)
@@ -110,9 +114,11 @@ class Destinations:
     def _fates(self, starts: Floats) -> Fates:
         checkpoint()
         plane, known = self._plane, self._known
-        return settled_fates(
+        fates = settled_fates(
             plane.model, plane.parameters, starts, SWEEP_BUDGET, lambda i: known.select(0 * i)
         )
+        self.orbits, self.steps = self.orbits + len(fates.steps), self.steps + fates.steps.sum()
+        return fates
 
     def _attract(self, fates: Fates, orbits: Integers) -> Flags:
         """Whether what each of the orbits has reached draws its neighbours in."""

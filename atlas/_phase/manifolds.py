@@ -27,10 +27,10 @@ _LONGEST = 6.0
 
 def manifold(plane: Plane, branch: Branch, frame: Frame) -> Floats:
     """From the saddle outwards, as far as the frame has room for it."""
-    pieces = [branch.saddle[list(plane.rows), None]]
+    pieces = [branch.saddle[plane.rows, None]]
     if abs(branch.eigenvalue) < _SUPERSTABLE:
         straight = np.append(0, np.geomspace(_EXACT, 30 * _STRAIGHT, 30))
-        return np.asarray(pieces[0] + straight * branch.direction[list(plane.rows), None])
+        return np.asarray(pieces[0] + straight * branch.direction[plane.rows, None])
     rate = abs(math.log(abs(branch.eigenvalue)))
     # So many steps double the distance, and keep to one side of the saddle.
     stride = math.ceil(math.log(2) / max(rate, math.log(2) / _LONGEST_STRIDE))
@@ -60,7 +60,7 @@ def _unstable_pieces(
 
     def place(steps: int, knots: Floats) -> Floats:
         starts = _first_piece(branch, growth, knots)
-        return orbit_ends(plane.model, plane.parameters, starts, steps)[list(plane.rows)]
+        return orbit_ends(plane.model, plane.parameters, starts, steps)[plane.rows]
 
     knots = np.linspace(0, 1, 9)
     for steps in count(stride, stride):
@@ -77,7 +77,7 @@ def _stable_pieces(
             points = _preimages(plane, points, frame.widths)
         return only(points, frame.surrounds(points) & plane.allows(plane.positions(points), _EXACT))
 
-    piece = _first_piece(branch, growth, np.linspace(0, 1, 9))[list(plane.rows)]
+    piece = _first_piece(branch, growth, np.linspace(0, 1, 9))[plane.rows]
     for _ in range(_MOST_PREIMAGES // stride):
         yield piece
         is_point = ~np.isnan(piece[0])

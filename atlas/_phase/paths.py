@@ -59,7 +59,7 @@ def _thinned(points: Floats) -> Floats:
 def _projected(plane: Plane, times: Floats, positions: Floats) -> Floats:
     """`positions` has a row for each state."""
     positions = only(plane.clipped(positions), plane.allows(positions, _OVERSHOOT))
-    points = positions[list(plane.rows)]
+    points = positions[plane.rows]
     if not plane.is_against_itself:
         return points
     x = points[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from atlas._compiler.lanes import Flags, Floats
 from atlas._errors import InputError
-from atlas._model.evaluation import delayed_in, evaluate
+from atlas._model.evaluation import delayed_in, evaluate, names_in
 from atlas._model.model import Model
 from atlas._model.names import Names
 from atlas._model.tree import Expression
@@ -47,10 +47,9 @@ class Plane:
                 self.parameters[total.parameter] = value
         self._totals = np.array([evaluate(t.value, self.parameters) for t in model._totals])
         self._bounds = np.array([model.domain[state] for state in model.states]).T
-        self._essential = [i for i, name in enumerate(model.states) if name not in model._counters]
-        self.freedom = len(self._essential) - len(self._totals)
-        self.rows = self._chosen(states) if states else self._default_rows()
-        self.states = model.states[self.rows[0]], model.states[self.rows[1]]
+        self.freedom = len(_essential(model)) - len(self._totals)
+        self.states = free_states(model) if states is None else _chosen(model, states)
+        self.rows = [model.states.index(state) for state in self.states]
 
         shown = list(dict.fromkeys(self.rows))
         self.kind: Literal["plane", "line", "projection"] = "projection"
@@ -58,9 +57,9 @@ class Plane:
         self._origin, self.basis = self.start.copy(), np.zeros((len(self.start), 2))
         self._origin[shown], self.basis[shown, range(len(shown))] = 0, 1
         self.is_off_totals = bool(self._missed_totals(self.start))
-        if not self.has_past and not self.is_off_totals and self._decide_the_rest(shown):
+        rest = [row for row in _essential(model) if row not in shown]
+        if not self.has_past and not self.is_off_totals and self._follow_from_the_shown(rest):
             self.kind = "plane" if len(shown) == 2 else "line"
-            rest = [row for row in self._essential if row not in shown]
             solved = np.linalg.solve(
                 self._weights[:, rest], np.column_stack([self._totals, -self._weights[:, shown]])
             )
@@ -163,35 +162,40 @@ class Plane:
         totals = zip(self.model._totals, self._totals, misses, strict=True)
         return [f"{total.text} = {value:.7g}" for total, value, is_missed in totals if is_missed]
 
-    def _chosen(self, states: Sequence[str]) -> tuple[int, int]:
-        if isinstance(states, str):
-            states = [states]
-        if len(states) > 2:
-            raise InputError(f"a phase plane shows one or two states, not {len(states)}.")
-        names = Names(self.model.states)
-        rows = [self.model.states.index(names.require(str(typed), "state")) for typed in states]
-        return rows[0], rows[-1]
+    def _follow_from_the_shown(self, rest: list[int]) -> bool:
+        """Whether the totals set the other states. A counter that is not shown must not matter."""
+        read = names_in(*(self.model._right_sides[row] for row in self.rows))
+        reads_a_counter = any(name in read for name in {*self.model._counters} - {*self.states})
+        is_set = len(rest) == len(self._totals) and _can_keep(self._weights, rest)
+        return is_set and not reads_a_counter
 
-    def _default_rows(self) -> tuple[int, int]:
-        """The first states that the totals leave independent."""
-        count = 1 if self.freedom < 2 else 2
-        for rows in combinations(self._essential, count):
-            rest = [row for row in self._essential if row not in rows]
-            if self._spans_totals(rest):
-                return rows[0], rows[-1]
-        return 0, 0
 
-    def _decide_the_rest(self, shown: list[int]) -> bool:
-        rest = [row for row in self._essential if row not in shown]
-        return (
-            len(shown) == self.freedom
-            and len(rest) == len(self._totals)
-            and self._spans_totals(rest)
-        )
+def free_states(model: Model) -> tuple[str, str]:
+    """The first two that the totals leave independent, or twice the first if there is only one."""
+    essential, weights = _essential(model), _weights(model, model.defaults)
+    for rows in combinations(essential, 2 if len(essential) - len(weights) > 1 else 1):
+        if _can_keep(weights, [row for row in essential if row not in rows]):
+            return model.states[rows[0]], model.states[rows[-1]]
+    return model.states[0], model.states[0]
 
-    def _spans_totals(self, rows: list[int]) -> bool:
-        count = len(self._totals)
-        return not count or bool(rows and np.linalg.matrix_rank(self._weights[:, rows]) == count)
+
+def _chosen(model: Model, states: Sequence[str]) -> tuple[str, str]:
+    typed = [states] if isinstance(states, str) else list(states)
+    if len(typed) not in (1, 2):
+        raise InputError(f"a phase plane shows one or two states, not {len(typed)}.")
+    names = [Names(model.states).require(str(name), "state") for name in typed]
+    return names[0], names[-1]
+
+
+def _essential(model: Model) -> list[int]:
+    return [row for row, state in enumerate(model.states) if state not in model._counters]
+
+
+def _can_keep(weights: Floats, rows: list[int]) -> bool:
+    """Whether these states can give the totals any values."""
+    return not len(weights) or bool(
+        rows and np.linalg.matrix_rank(weights[:, rows]) == len(weights)
+    )
 
 
 def _weights(model: Model, parameters: Mapping[str, float]) -> Floats:

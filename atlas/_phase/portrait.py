@@ -86,7 +86,7 @@ class Portrait:
         log: tuple[bool, bool] = (False, False),
     ) -> Frame:
         """A side without `limits` holds the equilibria, the attractors and the orbits."""
-        starts = [self.plane.start[list(self.plane.rows), None]][: not self.plane.is_against_itself]
+        starts = [self.plane.start[self.plane.rows, None]][: not self.plane.is_against_itself]
         starts += [orbit.points[:, :1] for orbit in self.orbits]
         attractors = [found.points for found in self.destinations]
         orbits = [orbit.points for orbit in self.orbits if not orbit.escapes]

@@ -45,7 +45,7 @@ def branches_of(plane: Plane, equilibria: Sequence[Equilibrium], frame: Frame) -
             continue
         saddle = np.array(list(found.state.values()))
         saddle = np.where(np.isnan(saddle), plane.start, saddle)
-        point = saddle[list(plane.rows)]
+        point = saddle[plane.rows]
         # A rare population has a scale of its own.
         is_rare = [plane.model.domain[state][0] == 0 for state in plane.states] & (point > 0)
         scales = np.where(is_rare, np.minimum(point, frame.widths), frame.widths)
@@ -79,6 +79,6 @@ def separatrices(plane: Plane, branches: Sequence[Branch], stable: bool) -> list
         plane.model, plane.parameters, starts, _FOR_EVER, _STEPS, _TOLERANCE, backward=stable
     )
     return [
-        np.column_stack([branch.saddle[list(plane.rows)], path_of(plane, track)])
+        np.column_stack([branch.saddle[plane.rows], path_of(plane, track)])
         for branch, track in zip(chosen, tracks, strict=True)
     ]

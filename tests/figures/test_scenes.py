@@ -17,7 +17,7 @@ from atlas.apps._scenes.diagram import diagram_scene, find_cut
 from atlas.apps._scenes.grid import PlotGrid
 from atlas.apps._scenes.labels import place_labels
 from atlas.apps._scenes.naming import Families, symbol_of
-from atlas.apps._scenes.orbit import portrait_scene, series_scene
+from atlas.apps._scenes.orbit import series_scene
 from atlas.apps._scenes.region_map import Colouring, map_scene
 from atlas.apps._scenes.scene import Label, Line, Marks, Scene, Span
 from atlas.apps._scenes.spectrum import spectrum_scene
@@ -280,7 +280,7 @@ def test_a_label_with_no_room_beside_its_mark_stands_on_a_leader_or_is_left_out(
     assert place_labels(replace(scene, labels=[Label("0.5", spot, spot, False)]), 400, 400) == []
 
 
-def test_the_spectrum_and_the_orbit_of_a_stable_focus():
+def test_the_spectrum_of_a_stable_focus():
     model = load_model("hassell")
     found, families = equilibria(model), Families(model, ["E0", "E1", "E2"])
     spectrum = spectrum_scene(found[-1:], families, is_map=True)
@@ -288,16 +288,10 @@ def test_the_spectrum_and_the_orbit_of_a_stable_focus():
     assert moduli == pytest.approx([0.877670] * 2, abs=1e-6)
     assert spectrum.x.limits == spectrum.y.limits
 
-    portrait = portrait_scene(simulate(model, duration=300), ("P", "H"), found, families, True)
-    _, orbit, start, *_, focus = portrait.marks
-    assert (start.x, start.y) == (0.1, 0.3)
-    ends = [orbit.x[-1], orbit.y[-1], focus.x.item(), focus.y.item()]
-    assert ends == pytest.approx([0.025465, 0.325406] * 2, abs=1e-6)
-
 
 def test_a_thinned_series_keeps_its_extremes():
     orbit = simulate(load_model("hassell"), {"b": 3.5, "c": 7.1, "R": 6}, duration=50_000)
-    hosts = series_scene(orbit, is_map=True).marks[0].y
+    hosts = series_scene(orbit, load_model("hassell")).marks[0].y
     every = orbit["position"].sel(state="H")
     assert hosts.size < 5000
     assert (hosts.min(), hosts.max()) == (every.min(), every.max())

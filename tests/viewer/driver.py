@@ -116,7 +116,7 @@ class Visitor:
 
     def settle(self):
         """Until every chart is there and nothing is being worked on."""
-        for name in ("map", "cut", "spectrum", "portrait", "series"):
+        for name in ("map", "cut", "spectrum", "series"):
             self.wait_for_chart(name)
         self.page.locator(".working").first.wait_for(state="detached")
 
