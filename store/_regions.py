@@ -38,7 +38,7 @@ def slot_labels(dataset: xr.Dataset) -> list[str]:
     """The slots' short names. They are those of the whole atlas, whichever slots are selected."""
     slots = Counter(dataset.attrs["layout"]["families"])
     short = short_names(f"{name}.{k + 1}" for name, size in slots.items() for k in range(size))
-    return [short[str(name)] for name in dataset["equilibrium"].values.flat]
+    return [short.get(name, name) for name in map(str, dataset["equilibrium"].values.flat)]
 
 
 def region_namer(dataset: xr.Dataset, by: RegionsBy = "member") -> Namer:

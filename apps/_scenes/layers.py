@@ -1,7 +1,7 @@
 """The layers of the map: each turns a slice's variables into coloured cells and their legend."""
 
 from dataclasses import replace
-from itertools import compress, cycle
+from itertools import compress
 
 import numpy as np
 import xarray as xr
@@ -66,10 +66,15 @@ def _region_key(grid: PlotGrid, row: NDArray[np.int8], symbols: list[str]) -> Ke
 
 def _count(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     rows, row_of_cell = distinct_rows(cells["stability"].values)
-    shades = cycle((*colours.PALE, *colours.DARK))
-    keys = [Key("no equilibrium", colours.NOTHING), Key("1 equilibrium", next(shades))]
-    keys += [Key(f"{count} equilibria", next(shades)) for count in range(2, len(grid.slots) + 1)]
-    return _by_row(grid, np.isin(rows, _FOUND).sum(-1), keys, rows, row_of_cell)
+    counts, codes = np.unique(np.isin(rows, _FOUND).sum(-1), return_inverse=True)
+    if counts[-1] <= len(colours.PALE):
+        shades = [(colours.NOTHING, *colours.PALE)[count] for count in counts]
+    else:  # so many are easier to read from their order than from a legend
+        places = np.linspace(0, colours.SHADES - 1, len(counts)).astype(int)
+        shades = [colours.AMOUNTS[place] for place in places]
+    words = {0: "no equilibrium", 1: "1 equilibrium"}
+    keys = [Key(words.get(n, f"{n} equilibria"), s) for n, s in zip(counts, shades, strict=True)]
+    return _by_row(grid, codes, keys, rows, row_of_cell)
 
 
 def _classes(_: PlotGrid, cells: xr.Dataset) -> Painting:
