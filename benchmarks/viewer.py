@@ -16,6 +16,7 @@ import psutil
 
 from atlas import load_model
 from atlas.pipelines import sweep
+from benchmarks.timing import header, row
 from tests.viewer.driver import CELLS, Visitor, chromium, serving
 
 SHIPPED = [
@@ -25,10 +26,24 @@ SHIPPED = [
     ("harvested-predator", "q-beta"),
     ("two-predators", "vartheta-psi"),
 ]
+# Served without a sweep, each with the parameter to slide.
+LIVE = [("hassell", "b"), ("two-predators", "omega1")]
 # Where to click or slide, as shares of the frame or the track.
 PLACES = (0.2, 0.7, 0.4, 0.9, 0.55)
 # The data of a chart's marks, in an expression about `chart`.
 MARKS = "chart.model.renderers.at(-2).data_source.data"
+# Notes in the browser when the map is painted anew, and when with a cell for nearly every pixel.
+WATCH = f"""void (async () => {{
+    const before = {CELLS}
+    window.painted = {{}}
+    while (!window.painted.sharp) {{
+        await new Promise(requestAnimationFrame)
+        if ({CELLS} === before || !chart.has_finished()) continue
+        const seconds = (performance.now() - window.moved) / 1000
+        window.painted.first ??= seconds
+        if ({CELLS}.shape[1] > 0.9 * chart.frame.bbox.width) window.painted.sharp = seconds
+    }}
+}})()"""
 
 
 def seconds_until_redrawn(visitor, chart, data, action):
@@ -60,7 +75,7 @@ def clicks(visitor, chart):
 
 
 def slides(visitor):
-    actions = [partial(visitor.slide, share) for share in PLACES]
+    actions = [partial(visitor.slide, "b", share) for share in PLACES]
     return median(seconds_until_redrawn(visitor, "map", CELLS, action) for action in actions)
 
 
@@ -76,7 +91,7 @@ def measure(browser, store, points):
     with serving(store) as (server, url):
         visitor, first = first_plot(browser, url, store.stem)
         table, orbit = clicks(visitor, "spectrum"), clicks(visitor, "series")
-        slide = f"{slides(visitor):.2f}" if visitor.page.locator(".slider").count() else "–"
+        slide = f"{slides(visitor):.2f}" if store.stem.startswith("hassell") else "–"
         visitor.settle()
         visitor.page.close()
         memory = peak_megabytes(server)
@@ -84,16 +99,42 @@ def measure(browser, store, points):
     print(f"| {store.stem} | {points:,} | {times} | {memory:,.0f} |", flush=True)
 
 
-def main(side: int = 465) -> None:
-    print(
-        "| Atlas | Points | First plot, s | Click to table, s | Click to orbit, s "
-        "| Slider move, s | Server, MB |"
+def live_slide(visitor, name, share):
+    """The seconds until the first picture is painted, and until the sharp one is."""
+    visitor.settle()
+    visitor.dial(name, "stop").evaluate(
+        "slider => slider.onpointerdown = () => { window.moved = performance.now() }"
     )
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    visitor.chart("map", WATCH)
+    visitor.slide(name, share)
+    visitor.page.wait_for_function("window.painted.sharp", polling=100)
+    painted = visitor.page.evaluate("window.painted")
+    return painted["first"], painted["sharp"]
+
+
+def measure_live(browser, model, name):
+    with serving(model) as (server, url):
+        visitor, plot = first_plot(browser, url, model)
+        times = [live_slide(visitor, name, share) for share in PLACES]
+        first, sharp = map(median, zip(*times, strict=True))
+        rows, columns = visitor.chart("map", f"{CELLS}.shape")
+        visitor.page.close()
+        memory = peak_megabytes(server)
+    row(model, f"{columns} × {rows}", *(f"{t:.2f}" for t in (plot, first, sharp)), f"{memory:,.0f}")
+
+
+def main(side: int = 465) -> None:
     large = {"b": f"0.5:6:{side}", "c": f"0.1:8:{side}", "R": f"0.1:12:{side}"}
     runs = [(name, name, {"preset": preset}) for name, preset in SHIPPED]
     runs.append(("hassell-large", "hassell", {"grid": large, "only": "stability,growth_rate"}))
     with chromium() as browser:
+        slider = "Slider to first picture, s (target 0.3)", "To the sharp one, s (target 1.5)"
+        header("Model, live", "Points", "First plot, s", *slider, "Server, MB")
+        for model, name in LIVE:
+            measure_live(browser, model, name)
+        print()
+        titles = "Click to table, s", "Click to orbit, s"
+        header("Atlas", "Points", "First plot, s", *titles, "Slider move, s", "Server, MB")
         for title, model, options in runs:
             with tempfile.TemporaryDirectory() as folder:
                 store = Path(folder, f"{title}.zarr")

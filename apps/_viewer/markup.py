@@ -58,16 +58,19 @@ def notes(messages: Iterable[str]) -> str:
 
 
 def command(caption: str, line: str) -> str:
-    return f'{text(caption, "remark")}<code class="command">{escape(line)}</code>'
+    words = " ".join(f"<span>{escape(word)}</span>" for word in line.split(" "))
+    return f'{text(caption, "remark")}<code class="command">{words}</code>'
 
 
 def legend(scene: Scene | None) -> str:
     if scene is None:
         return ""
     keys = "".join(
-        f"<li><b>{escape(heading)}</b></li>" * bool(heading)
-        + "".join(f"<li>{_sample(key)}{escape(key.text)}</li>" for key in section)
+        # A heading shares an item with its first key, so that it never ends a line.
+        f"<li>{f'<b>{escape(heading)}</b>' * bool(heading and not rank)}"
+        f"{_sample(key)}{escape(key.text)}</li>"
         for heading, section in groupby(scene.keys, lambda key: key.heading)
+        for rank, key in enumerate(section)
     )
     return f'<ul class="legend">{_bar(scene.bar) if scene.bar else ""}{keys}</ul>'
 

@@ -3,6 +3,7 @@
 import errno
 import logging
 from collections.abc import Sequence
+from traceback import walk_tb
 
 import panel as pn
 from panel.io.server import Server
@@ -21,7 +22,7 @@ def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
     first = next(iter(check_atlases(sources)))
     edits: Edits = {}
     load_extensions()
-    for log in ("asyncio", "bokeh.server.views.ws"):
+    for log in ("asyncio", "tornado.application", "bokeh.server.views.ws"):
         logging.getLogger(log).addFilter(_is_no_farewell)
 
     def visit() -> pn.viewable.Viewable:
@@ -60,7 +61,9 @@ def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
 
 def _is_no_farewell(record: logging.LogRecord) -> bool:
     """A visitor who leaves while a picture is on its way is no fault to report."""
-    error = record.exc_info[1] if record.exc_info else None
+    _, error, trace = record.exc_info or (None, None, None)
     return not (
-        isinstance(error, WebSocketClosedError) or "connection was closed" in str(record.msg)
+        isinstance(error, WebSocketClosedError)
+        or any(frame.f_code.co_name == "on_connection_close" for frame, _ in walk_tb(trace))
+        or "connection was closed" in str(record.msg)
     )
