@@ -125,7 +125,7 @@ class Job(param.Parameterized, Generic[Result]):
             self.busy = False
             return
         error = outcome.error
-        with pn.io.hold(freeze=True):
+        with pn.io.hold():
             # An exception that left this block would leave the whole page frozen.
             try:
                 self._show(outcome.result)

@@ -12,9 +12,10 @@ from atlas._model.model import Model
 from atlas._model.typeset import latex_equations
 from atlas.apps._character import character
 from atlas.apps._scenes.colours import PENDING_COLOUR
-from atlas.apps._scenes.naming import Families, short_names
+from atlas.apps._scenes.naming import Families
 from atlas.apps._scenes.scene import ColourBar, Key, Scene, number
 from atlas.apps._viewer.elements import DASHES
+from atlas.store._regions import short_names
 
 _SHAPES = {
     "circle": "M2 6a4 4 0 1 0 8 0a4 4 0 1 0-8 0",

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-import holoviews as hv
 import panel as pn
 from panel.io.location import Location
 from panel.viewable import Viewer
@@ -34,7 +33,6 @@ _ADDRESS_SECONDS = 0.3
 
 def load_extensions() -> None:
     pn.extension("katex", inline=True)
-    hv.Store.set_current_backend(hv.renderer("bokeh").backend)
 
 
 def embedded_page(sources: Sequence[Source], height: int) -> pn.Column:
