@@ -1,6 +1,6 @@
 """The cut: a bifurcation diagram through the inspected point."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import panel as pn
@@ -39,10 +39,16 @@ class Diagram:
     cut: Cut
     # Whether it runs along the store's own values.
     is_stored: bool
+    # Kept, so that the dots of an orbit diagram are not sent again at each click.
+    _scenes: dict[str, Scene] = field(default_factory=dict, init=False)
 
     def scene(self, state: str) -> Scene:
-        scene = diagram_scene(self.cut, state, self.window)
-        return scene if self.is_stored else self.section.framed(scene, self.window)
+        if state not in self._scenes:
+            scene = diagram_scene(self.cut, state, self.window)
+            self._scenes[state] = (
+                scene if self.is_stored else self.section.framed(scene, self.window)
+            )
+        return self._scenes[state]
 
 
 def find_diagram(section: Section, window: Window | None) -> Diagram:

@@ -17,7 +17,7 @@ from atlas.apps._viewer.view import View
 def dialled(view: View, name: str, control: str, entry: Mapping[str, Any]) -> View:
     """The view after a change to one control in a parameter's row. `entry` holds all of them."""
     if control == "stop":
-        return view.moved({name: view.axis(name).values[int(entry["stop"])]})
+        return view.moved({name: view.axis(name).values.take(int(entry["stop"]), mode="clip")})
     if control == "value":
         return view.typed(name, parse_number(entry["value"]))
     # An end that was not touched keeps the digits that its box leaves out.
@@ -49,6 +49,8 @@ class Dials(JSComponent):
 
     def _handle_msg(self, data: dict[str, Any]) -> None:
         name = data["name"]
+        if all(row["name"] != name for row in self.rows):
+            return  # the model has changed since
         try:
             self._state.update(lambda view: dialled(view, name, data["control"], data))
             problems = {}

@@ -8,7 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from atlas._codes import Stability
-from atlas.apps._scenes.grid import Slice
+from atlas.apps._scenes.grid import PlotGrid, Slice
 from atlas.apps._scenes.layers import LAYERS, layers_of
 from atlas.apps._scenes.region_map import Colouring, map_scene
 from atlas.apps._scenes.scene import Scene, Window
@@ -169,15 +169,19 @@ class _Passes:
 
 
 def _painted(order: Order, cells: Slice, fates: Slice | None) -> Picture:
-    section, colouring = order.section, order.colouring
-    is_own = order.kind == "attractors" or fates == cells
-    plane = cells if is_own else with_attractors(cells, fates)
-    if cells.grid is section.study.store:
+    section, colouring, plane = order.section, order.colouring, cells
+    is_stored = cells.grid is section.study.store
+    if order.kind == "equilibria" and fates != cells:
+        if is_stored and fates is not None:
+            # Fates are laid on every cell, so only those in sight are kept.
+            in_sight = PlotGrid(cells.thinned(order.window, _MOST_CELLS_READ))
+            plane, is_stored = Slice(in_sight, cells.free, ()), False
+        plane = with_attractors(plane, fates)
+    if is_stored:
         scene = map_scene(plane, colouring, order.window, _MOST_CELLS_READ)
     else:
-        scene = section.framed(
-            map_scene(plane, colouring, None, _MOST_CELLS_COMPUTED), order.window
-        )
+        scene = map_scene(plane, colouring, None, _MOST_CELLS_COMPUTED)
+        scene = section.framed(scene, order.window)
     return Picture(order, cells, fates, scene, colouring.choices(cells), colouring.subject(cells))
 
 

@@ -14,6 +14,8 @@ from atlas.apps._scenes.scene import Floats, Interval
 # As a share of its ends: a narrower range has too few floats for a picture.
 _NARROWEST = 1e-11
 _LARGEST = 1e150
+# Bounds that are so many times the value apart, or less, are a parameter's range.
+_NEAR_BOUNDS = 100
 _FEWEST_STOPS, _MOST_WHOLE_STOPS = 100, 2001
 
 
@@ -31,7 +33,7 @@ class Ruler:
     @classmethod
     def around(cls, parameter: Parameter, value: float, is_whole: bool) -> Self:
         """A guess, for a parameter that no sweep names."""
-        if math.isfinite(parameter.max - parameter.min) and parameter.min < parameter.max:
+        if parameter.max - parameter.min <= _NEAR_BOUNDS * (abs(value) or 1):
             low, high = parameter.min, parameter.max
         elif is_whole:
             low, high = min(value, 1), max(3 * value, 10)
@@ -58,7 +60,7 @@ class Ruler:
         low, high = max(low, self.low), min(high, self.high)
         if low >= high:
             return self.low, self.high
-        if _is_too_narrow(low, high):
+        if window and _is_too_narrow(low, high):
             raise InputError("This zoom is too deep for floating-point numbers. Zoom out.")
         return low, high
 

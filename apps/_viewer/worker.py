@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from threading import Event
 from time import monotonic
 from typing import Any
 
@@ -16,6 +17,8 @@ from atlas.apps._viewer.remarks import gathered_remarks
 _log = logging.getLogger(__name__)
 # Far more than cores, so that a short job need not queue behind other visitors' long ones.
 _threads = ThreadPoolExecutor(64, thread_name_prefix="viewer")
+# Set when the server stops, which would otherwise wait for every picture.
+closing = Event()
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Worker:
         seconds, start = self.allowance.job_seconds, monotonic()
 
         def check() -> None:
-            if self._is_dismissed or not is_wanted():
+            if self._is_dismissed or closing.is_set() or not is_wanted():
                 raise _CalledOffError("was called off.")
             if monotonic() - start >= seconds:
                 raise _CalledOffError(

@@ -20,7 +20,7 @@ from atlas.apps._viewer.recipes import python_lines, sweep_line
 from atlas.apps._viewer.ruler import Ruler
 from atlas.apps._viewer.state import carried_over
 from atlas.apps._viewer.study import open_study
-from atlas.pipelines import sweep
+from atlas.pipelines import sweep, sweep_attractors
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
 from tests.orbits.models import CASES
@@ -109,6 +109,23 @@ def test_attractors_are_computed_when_asked_for():
     assert run.extremes[1, 0, 0, -1] == pytest.approx(
         (r + 1 + ((r - 3) * (r + 1)) ** 0.5) / (2 * r)
     )
+
+
+@pytest.mark.parametrize("has_attractors", [False, True])
+@pytest.mark.parametrize("zoom", [None, ((1.5, 4), (3.5, 9))])
+def test_a_stored_plane_gains_its_fates_and_keeps_them_in_a_zoom(has_attractors, zoom, tmp_path):
+    grid = {"b": [1.15, 3], "c": "0.5:4:8", "R": "0.5:9.5:10"}
+    sweep("hassell", grid, store=tmp_path, only="stability")
+    if has_attractors:
+        sweep_attractors("hassell", grid, 1, tmp_path, budget=4000)
+    view = first_view(str(tmp_path)).with_axes("c", "R")
+    assert view.attractors == has_attractors
+    last = pictures(replace(view, attractors=True, zoom=zoom), (20, 20))[-1]
+    assert last.is_stored == (zoom is None)
+    names, c, growth = regions(last)
+    # Well beyond the Neimark-Sacker curve, which passes through (2, 3.3).
+    assert np.char.startswith(names[(c > 2.4) & (growth > 4)], "none stable: ").mean() > 0.8
+    assert not np.char.startswith(names[growth < 1], "none stable").any()
 
 
 def test_a_whole_parameter_keeps_to_whole_values():
