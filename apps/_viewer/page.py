@@ -41,8 +41,11 @@ def embedded_page(sources: Sequence[Source], height: int) -> pn.Column:
     load_extensions()
     page = Page(State(catalog, Access(), {}), height)
     page.start(next(iter(catalog)))
-    # Changes get lost until the notebook has shown the page.
+    # Changes get lost until the notebook has shown the page, and later ones build on them. So the
+    # first pictures are made now, and the rest waits for the browser.
     page.map.drawing.finish()
+    page.state.worker.awake.clear()
+    page.state.watch(lambda _: page.state.worker.awake.set())
     return page.__panel__()
 
 
@@ -88,7 +91,7 @@ class Page(Viewer):
         size = {"sizing_mode": "stretch_width" if height else "stretch_both", "height": height}
         self._layout = pn.Column(
             header,
-            Pulse(),
+            Pulse(state.worker),
             failures(state.opening, state.reloading),
             notice,
             self._body,

@@ -13,8 +13,7 @@ export function render({ model, view }) {
   let timer = null
 
   const ask = () => {
-    if (timer !== null) return
-    timer = setTimeout(() => (banner.textContent ||= SILENT), PATIENCE_MILLISECONDS)
+    timer ??= setTimeout(() => (banner.textContent ||= SILENT), PATIENCE_MILLISECONDS)
     model.send_msg("there?")
   }
   const answered = () => {
@@ -26,5 +25,7 @@ export function render({ model, view }) {
   view.model.document.on_event("connection_lost", () => (banner.textContent = GONE))
   view.model.document.on_event("client_reconnected", answered)
   for (const action of ["pointerup", "keyup"]) view.parent.el.addEventListener(action, ask, true)
+  // A notebook opens its channel only some time after it has drawn the page.
+  for (const delay of [200, 1500]) setTimeout(ask, delay)
   return banner
 }

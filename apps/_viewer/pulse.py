@@ -5,15 +5,18 @@ from typing import Any
 from panel.custom import JSComponent
 
 from atlas.apps._viewer.parts import script, styled
+from atlas.apps._viewer.worker import Worker
 
 
 class Pulse(JSComponent):
-    """Answers each question of the browser's."""
+    """Answers each question of the browser's. The first shows that the page has arrived."""
 
     _esm = script("pulse.js")
 
-    def __init__(self) -> None:
+    def __init__(self, worker: Worker) -> None:
         super().__init__(**styled("pulse", sizing_mode="stretch_width"))
+        self._worker = worker
 
     def _handle_msg(self, data: Any) -> None:
+        self._worker.awake.set()
         self._send_msg(data)

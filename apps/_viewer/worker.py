@@ -38,11 +38,15 @@ class Worker:
         self.allowance = allowance
         self._turns = asyncio.Semaphore(allowance.jobs)
         self._is_dismissed = False
+        # Work in the background waits while this is clear.
+        self.awake = asyncio.Event()
+        self.awake.set()
 
     async def run(
         self, activity: str, work: Callable[[], Any], is_wanted: Callable[[], bool] = lambda: True
     ) -> Outcome:
         """The work ends at its next checkpoint once it is not wanted, or has taken too long."""
+        await self.awake.wait()
         async with self._turns:
             return await asyncio.wrap_future(
                 _threads.submit(self.attempt, activity, work, is_wanted)

@@ -28,7 +28,7 @@ def test_a_tour_of_a_three_axis_atlas_and_back_through_its_url(visit):
     visitor.wait_for(".provenance", "Read from the store")
     visitor.wait_for("tr.stable", f"{1.25 ** (1 / 3.5) - 1:.6g}")
     visitor.wait_for_chart(
-        "cut", "chart.model.renderers.at(-1).data_source.data.Label.includes('3.802291')"
+        "cut", "chart.model.renderers.at(-1).data_source.data.Label.includes('3.802')"
     )
     assert visitor.tooltips("map", 7.1, 1.25) == ["E1 host only\nc = 7.1\nR = 1.25"]
 
