@@ -1,10 +1,11 @@
 // The browser's side of the editor in model_card.py. Under the text area lies a copy of its lines,
 // which gives the area its height and carries the line numbers and the mark of a problem.
 
-const EDITOR = `<div class="scroller"><div class="paper"><div class="lines" aria-hidden="true"></div>
-  <textarea spellcheck="false" autocapitalize="off" aria-label="model file"></textarea></div></div>
+const EDITOR = `
+  <div class="actions"><button class="bk-btn apply">Apply</button><span class="remark"></span></div>
   <div class="problem" role="alert"></div>
-  <div class="actions"><button class="bk-btn apply">Apply</button><span class="remark"></span></div>`
+  <div class="scroller"><div class="paper"><div class="lines" aria-hidden="true"></div>
+  <textarea spellcheck="false" autocapitalize="off" aria-label="model file"></textarea></div></div>`
 
 export function render({ model }) {
   const editor = document.createElement("div")
@@ -30,7 +31,8 @@ export function render({ model }) {
   const showProblem = () => {
     problem.textContent = model.problem
     copyLines()
-    lines.querySelector(".faulty")?.scrollIntoView({ block: "nearest" })
+    if (!model.problem) return
+    for (const part of [lines.querySelector(".faulty"), problem]) part?.scrollIntoView({ block: "nearest" })
   }
 
   area.readOnly = apply.hidden = !model.editable
