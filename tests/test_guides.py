@@ -37,7 +37,7 @@ def test_the_gallery_on_coarse_grids():
     for name, text in zip(("henon", "duffing"), blocks("gallery.md", "toml"), strict=True):
         Path(f"{name}.toml").write_text(text, encoding="utf-8")
     run_commands("gallery.md", axis_values=6)
-    shown = {path.name for path in (DOCS / "pictures").iterdir()}
+    shown = set(re.findall(r"\(images/(.*)\)", (DOCS / "gallery.md").read_text("utf-8")))
     assert {path.name for path in Path().glob("*.png")} == shown
 
 

@@ -13,7 +13,7 @@ from atlas.apps._scenes.scene import Floats, Label, Line, Scene
 _HEIGHT, _PADDING, _LETTER = 14.0, 6.0, 6.6
 _OTHER_LETTERS = dict.fromkeys("fijlrtI./ ", 3.9) | dict.fromkeys("mwMW+−×&", 9.8)
 # From an anchor: beside it, and on a leader.
-_GAPS, _LEADS = np.array([6.0, 11.0]), np.array([18.0, 28.0, 42.0])
+_GAPS, _LEADS = np.array([6.0, 11.0]), np.array([18.0, 28.0, 42.0, 60.0])
 # Half the width of the boldest line, and a pixel for rounding.
 _MARGIN = 2.5
 # Marks that are no further apart count as one.
@@ -23,7 +23,7 @@ _SMALLEST_OBSTACLE = 3.0
 _DIRECTIONS = np.array(
     [
         *((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)),
-        *((0.6, 1), (-0.6, 1), (0.6, -1), (-0.6, -1)),
+        *((x * side, y) for x in (0.6, 0.25) for y in (1, -1) for side in (1, -1)),
     ]
 )
 

@@ -49,12 +49,19 @@ def _regions(grid: PlotGrid, cells: xr.Dataset) -> Painting:
     of_row = [_region_key(grid, row, symbols) for row in known]
     keys = list(dict.fromkeys(of_row[row] for row in order))
     codes = list(map(keys.index, of_row))
-    if not sizes.all() and (rows[sizes == 0] == Stability.UNDETERMINED).any(-1).all():
-        keys[-1] = replace(keys[-1], text="none known to be stable")
+    if not sizes.all():
+        keys[-1] = replace(keys[-1], text=_without_stable(rows[sizes == 0]))
     painting = _by_row(grid, codes, keys, rows, row_of_cell)
     if "_kind" in cells and not sizes.all():
         return with_fates(painting, cells, painting.codes == len(keys) - 1)
     return painting
+
+
+def _without_stable(rows: NDArray[np.int8]) -> str:
+    """What to call the cells that have these rows of `stability`, in which nothing is stable."""
+    if (rows == Stability.UNDETERMINED).any(-1).all():
+        return "none known to be stable"
+    return "only marginal" if (rows == Stability.MARGINAL).any(-1).all() else NONE_STABLE_REGION
 
 
 def _region_key(grid: PlotGrid, row: NDArray[np.int8], symbols: list[str]) -> Key:
@@ -101,10 +108,12 @@ def _where_found(painting: Painting, cells: xr.Dataset) -> Painting:
         .covered(stability == Stability.ABSENT, _ABSENT_KEY)
         .covered(stability == Stability.PENDING, PENDING_KEY)
     )
-    if "_stable_count" not in cells:
+    if "_every" not in cells:
         return painting
-    count, doubted = cells["_stable_count"].values, cells["_doubted"].values
-    none = Key(NONE_STABLE_REGION, colours.ABSENT_COLOUR)
+    every = cells["_every"].values
+    count = (every == Stability.STABLE).sum(-1)
+    doubted = np.asarray((every == Stability.UNDETERMINED).any(-1))
+    none = Key(_without_stable(every[stability == Stability.ABSENT]), colours.ABSENT_COLOUR)
     return replace(
         painting.covered(stability == Stability.ABSENT, none),
         dotted=Pattern(count > 1, "another is stable too"),
@@ -122,8 +131,7 @@ def of_the_stable(cells: xr.Dataset) -> xr.Dataset:
     otherwise = xr.where(any_pending, Stability.PENDING, Stability.ABSENT)  # type: ignore[no-untyped-call]
     return chosen.where(any_stable).assign(
         stability=chosen["stability"].where(any_stable, otherwise),
-        _stable_count=stable.sum("equilibrium"),
-        _doubted=(stability == Stability.UNDETERMINED).any("equilibrium"),
+        _every=stability.drop_vars(["family", "found_by"]).rename(equilibrium="_slot"),
     )
 
 

@@ -14,6 +14,8 @@ from atlas.apps._scenes.scene import Floats, Interval, Key, Line, Marks, straigh
 SCREEN_COLUMNS = 500
 # In pixels. With more columns they are smaller, so that the picture is as dark.
 _DOT = 1.1
+# As a share of the height.
+_ONE_LEVEL = 2e-3
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,11 @@ def find_long_run(
     return LongRun(x, np.where(moves[:, None], extremes, np.nan), dots, most)
 
 
+def _has_several_levels(dots: Floats) -> bool:
+    x, y = dots[:, np.lexsort(dots[::-1])]
+    return bool((np.diff(y)[np.diff(x) == 0] > _ONE_LEVEL * np.ptp(y)).any())
+
+
 def long_run_parts(
     run: LongRun | None, model: Model, state: str, log: bool
 ) -> tuple[list[Line], list[Marks], list[Key]]:
@@ -64,7 +71,8 @@ def long_run_parts(
         extremes, dots = np.where(extremes > 0, extremes, np.nan), dots[:, dots[1] > 0]
     first, others = extremes[:, 0], extremes[:, 1:]
     lines, marks, keys = [], [], []
-    if dots.size:
+    # The one peak of a simple cycle is its maximum, which has a line.
+    if dots.size and (model.kind == "map" or _has_several_levels(dots)):
         x, y = dots
         heights = straightened(y, log)
         # Dots that would lie on each other are one.
@@ -76,7 +84,7 @@ def long_run_parts(
         keys.append(Key(text, INK, "dotted"))
     if np.isfinite(first).any():
         lines = [Line(run.x, side, ENVELOPE, 1.0) for side in first]
-        keys.append(Key("its minimum and maximum", ENVELOPE, "solid", width=1.0))
+        keys.append(Key("minimum and maximum", ENVELOPE, "solid", width=1.0))
     if (shown := np.isfinite(others)).any():
         x, text = np.broadcast_to(run.x, others.shape)[shown], "those of another attractor"
         marks.append(Marks(x, others[shown], ENVELOPE, ENVELOPE, 1.5, note=text))

@@ -145,6 +145,13 @@ def test_the_stable_state_tells_pending_and_doubt_from_none():
     assert cell_names(scene)[0, :3].tolist() == ["not computed yet", "none stable", doubted]
 
 
+@pytest.mark.parametrize("layer", ["regions", "position"])
+def test_cells_on_a_threshold_are_called_marginal(layer):
+    plane = whole(harvest({"r": [0.5, 1], "x": [0.5, 1]}))
+    scene = map_scene(plane, Colouring(layer, "", "N"), None, 100)
+    assert ((cell_names(scene) == "only marginal") == np.eye(2)).all()
+
+
 def test_of_two_stable_states_the_upper_is_shown_and_dotted():
     plane = whole(sweep(cusp(), {"h": "-1:1:20", "r": "-1:2:20"}))
     scene = map_scene(plane, Colouring("position", "", "x"), None, 50)
