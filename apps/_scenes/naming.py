@@ -7,7 +7,6 @@ from atlas._model.model import Model
 from atlas._model.names import GREEK, SUBSCRIPTS, plain_letter
 from atlas.apps._scenes.colours import family_colour
 from atlas.apps._scenes.scene import number
-from atlas.store._regions import short_names as short_names
 
 _LETTERS = {name: letter for letter, name in GREEK.items()}
 _LOWERED = {plain_letter(letter): letter for letter in SUBSCRIPTS}
