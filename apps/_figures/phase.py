@@ -41,7 +41,9 @@ def phase_picture(
 
 
 def phase_figure(picture: PhasePicture, size: Size | None, axes: Axes | None) -> Figure:
-    for remark in phase_remarks(picture):
+    endings = (orbit.ending for orbit in picture.orbits)
+    cut_short = [ending.message for ending in endings if ending.outcome != "completed"]
+    for remark in (*phase_remarks(picture), *cut_short):
         warnings.warn(remark, AtlasNote, stacklevel=3)
     caption = phase_caption(picture.portrait.plane)
     if axes is None:

@@ -15,7 +15,7 @@ from atlas.apps._scenes.scene import Key, Raster, Scene, number, under
 
 _ELSEWHERE = {
     Elsewhere.UNLISTED: ("further attractors", "#d9cfc0"),
-    Elsewhere.NEUTRAL: ("a continuum, of which no member attracts", "#f3efe4"),
+    Elsewhere.NEUTRAL: ("neutral, as on a continuum", "#f3efe4"),
     Elsewhere.LEFT_DOMAIN: ("leaves the domain", "#d8dbe0"),
     Elsewhere.UNBOUNDED: ("grows without bound", NOTHING),
     Elsewhere.UNDETERMINED: ("fate", WHITE),
@@ -40,9 +40,11 @@ def with_basins(scene: Scene, basins: Basins, families: Families, names: dict[st
         found = basins.destinations[code]
         name = attractor_name(found)
         if found.equilibrium is not None:
-            x, y = (number(value, 3) for value in found.points[:, 0])
-            place = f"({x}, {y})" if len(basins.codes) > 1 else x
-            name = f"{families.symbol(names[found.equilibrium.name])} at {place}"
+            name = families.symbol(names[found.equilibrium.name])
+            # A counter has no value there.
+            if np.isfinite(found.points).all():
+                x, y = (number(value, 3) for value in found.points[:, 0])
+                name += f" at ({x}, {y})" if len(basins.codes) > 1 else f" at {x}"
         looks[code] = name, BASINS[rank % len(BASINS)]
     order = sorted(looks)
     raster = _cells(

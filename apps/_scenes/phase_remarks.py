@@ -65,6 +65,6 @@ def phase_remarks(picture: PhasePicture) -> Iterator[str]:
         yield "The map preserves area, so no attractors are sought."
     if picture.basins is None:
         if Elsewhere.NEUTRAL in portrait.reached and not continua:
-            yield "Some orbits lie on a continuum of cycles, tori or equilibria. It is not drawn."
+            yield "Some orbits are neutral, as on a continuum of cycles, and reach no attractor."
         if Elsewhere.UNDETERMINED in portrait.reached:
             yield "The fate of some orbits is undetermined, so an attractor may be missing."

@@ -107,7 +107,7 @@ class PhaseCard(Viewer):
         self.chart.draw(scene if scene.raster else with_blank_cells(scene, _INVITATION))
         self._legend.object = markup.legend(scene)
         self._basins.disabled = plane.kind == "projection"
-        said = picture.orbits[-1].message if len(picture.orbits) > 1 else f"{_INVITATION}."
+        said = picture.orbits[-1].ending.message if len(picture.orbits) > 1 else f"{_INVITATION}."
         self._outcome.object = markup.text(said, "remark")
         remarks = projection_remark(plane), *phase_remarks(picture)
         self._remarks.object = markup.notes(filter(None, remarks))

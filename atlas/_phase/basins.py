@@ -35,7 +35,7 @@ def basins_in(portrait: Portrait, frame: Frame, refinements: int = 4) -> Iterato
     There are none where all starts fare alike. Nor has a projection any: its points are no starts.
     """
     plane = portrait.plane
-    if plane.kind == "projection" or not portrait.has_attractor:
+    if not portrait.may_have_basins:
         return
     destinations = Destinations(plane, portrait.destinations)
     codes = destinations.reached_from(frame.lattice(_COARSE[plane.kind]))

@@ -23,8 +23,9 @@ from atlas._phase.plane import Plane
 from atlas._stepping.tracks import tracks_of
 
 MOST_ATTRACTORS = 24
-# A cycle or a torus attracts if an orbit comes back from this share of its radius away.
-_NUDGES = {Kind.CYCLE: 0.03, Kind.QUASIPERIODIC: 0.3}
+# A cycle attracts if an orbit comes back from this share of its radius away. Tori are told apart
+# less finely.
+_NUDGE, _WIDE_NUDGE = 0.03, 0.3
 _STEPS_SHOWN = 4000
 # Orbits between two checkpoints.
 _AT_ONCE = 1024
@@ -37,7 +38,7 @@ class Elsewhere(IntEnum):
     UNDETERMINED = -2
     UNBOUNDED = -3
     LEFT_DOMAIN = -4
-    # One of a continuum of equilibria, cycles or tori, none of which attracts.
+    # An equilibrium, cycle or torus that is not seen to attract, such as one of a continuum.
     NEUTRAL = -5
     # There are too many attractors to list.
     UNLISTED = -6
@@ -122,20 +123,21 @@ class Destinations:
 
     def _attract(self, fates: Fates, orbits: Integers) -> Flags:
         """Whether what each of the orbits has reached draws its neighbours in."""
-        plane, kind = self._plane, fates.kind[orbits]
+        plane, kind, ends = self._plane, fates.kind[orbits], fates.ends[:, orbits]
         values = {name: column[..., orbits] for name, column in fates.values.items()}
-        attracts = (kind == Kind.CHAOTIC) | (
-            values["lyapunov"] < -2 * values["lyapunov_error"] - 1e-9
+        contracts = values["lyapunov"] < -2 * values["lyapunov_error"] - 1e-9
+        rests, is_cycle = kind == Kind.EQUILIBRIUM, kind == Kind.CYCLE
+        attracts = (kind == Kind.CHAOTIC) | (is_cycle & contracts & plane.is_map)
+        # A flow's cycle and a torus have the exponent 0 whether they attract or not, and that on a
+        # continuum of equilibria can seem negative.
+        is_open = (
+            (kind == Kind.QUASIPERIODIC) | (is_cycle & (not plane.is_map)) | (rests & contracts)
         )
-        # A flow's cycle and a torus have the exponent 0 whether they attract or not.
-        is_open = (kind == Kind.QUASIPERIODIC) | ((kind == Kind.CYCLE) & (not plane.is_map))
         if plane.has_past:
+            # A position is no whole start.
             return np.asarray(attracts | is_open)
-        attracts &= ~is_open
-        ends = fates.ends[:, orbits]
-        nudges = np.nan_to_num(values["mean"] - ends) * np.where(
-            kind == Kind.CYCLE, *_NUDGES.values()
-        )
+        towards = np.where(rests, plane.start[:, None], values["mean"])
+        nudges = np.nan_to_num(towards - ends) * np.where(is_cycle | rests, _NUDGE, _WIDE_NUDGE)
         for starts in ends + nudges, ends - nudges:
             if len(tried := np.flatnonzero(is_open & ~attracts & plane.allows(starts))):
                 again = self._fates(starts[:, tried])
@@ -144,28 +146,17 @@ class Destinations:
         return np.asarray(attracts)
 
     def _destination(self, fates: Fates, orbit: int, starts: Floats) -> Destination:
-        plane, kind = self._plane, Kind(fates.kind[orbit])
+        plane, kind, age = self._plane, Kind(fates.kind[orbit]), float(fates.time[orbit])
         values = {name: column[..., [orbit]] for name, column in fates.values.items()}
-        # A history is not kept, so an orbit with one is followed again from its start.
-        since = float(fates.time[orbit]) * plane.has_past
-        first = (starts if plane.has_past else fates.ends)[:, [orbit]]
-        if kind == Kind.EQUILIBRIUM:
-            span = 1.0 * plane.is_map
+        if kind == Kind.CYCLE:
+            span, steps = values["period"][0], 4 * _STEPS_SHOWN
         else:
-            span = np.nan_to_num(
-                values["period"][0], nan=max(fates.time[orbit], _STEPS_SHOWN * plane.is_map)
-            )
-        steps = (
-            4 * SWEEP_BUDGET if plane.has_past else _STEPS_SHOWN * (4 if kind == Kind.CYCLE else 1)
-        )
-        [track] = tracks_of(
-            plane.model,
-            plane.parameters,
-            first,
-            since + span + 1e-9 * (not plane.is_map),
-            steps,
-            FINE,
-        )
+            span, steps = max(age, _STEPS_SHOWN * plane.is_map), _STEPS_SHOWN
+        first, since = fates.ends[:, [orbit]], 0.0
+        if plane.has_past:
+            # A history is not kept, so the orbit is followed again from its start.
+            first, since, steps = starts[:, [orbit]], age, 4 * SWEEP_BUDGET
+        [track] = tracks_of(plane.model, plane.parameters, first, since + span, steps, FINE)
         return Destination(kind, path_of(plane, track, since), values | {"kind": kind})
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from atlas._codes import AttractorKind
 from atlas._compiler.lanes import Floats
+from atlas._orbits.endings import Ending
 from atlas._orbits.simulation import follow_orbit
 from atlas._phase.frame import only
 from atlas._phase.plane import Plane
@@ -18,11 +19,11 @@ _OVERSHOOT, _INSTANT = 1e-6, 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """`message` says how it ends. One that `escapes` is not worth framing."""
+    """One that `escapes` is not worth framing."""
 
     points: Floats
-    message: str = ""
-    escapes: bool = False
+    ending: Ending
+    escapes: bool
 
 
 @np.errstate(all="ignore")
@@ -30,7 +31,7 @@ def orbit_from(plane: Plane, start: Floats, duration: float | str | None = None)
     """By default until its fate is decided, as `simulate` does."""
     track, ending, fate = follow_orbit(plane.model, plane.parameters, start, duration)
     escapes = ending.outcome == "blew up" or fate == AttractorKind.UNBOUNDED
-    return Orbit(path_of(plane, track, until=ending.time), ending.message, escapes)
+    return Orbit(path_of(plane, track, until=ending.time), ending, escapes)
 
 
 def path_of(plane: Plane, track: Track, since: float = 0.0, until: float = np.inf) -> Floats:

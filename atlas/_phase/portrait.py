@@ -9,7 +9,7 @@ import numpy as np
 from atlas._compiler.lanes import Floats
 from atlas._engine import Equilibrium, load_kernel
 from atlas._errors import InputError
-from atlas._phase.destinations import Destination, Destinations, at_rest
+from atlas._phase.destinations import Destination, Destinations, Elsewhere, at_rest
 from atlas._phase.frame import Frame, Interval, joined
 from atlas._phase.framing import Landmarks, frame_around
 from atlas._phase.paths import Orbit
@@ -60,9 +60,12 @@ class Portrait:
         return places
 
     @property
-    def has_attractor(self) -> bool:
-        is_reached = max(self.reached, default=-1) >= 0
-        return is_reached or any(found.attracts for found in self.destinations)
+    def may_have_basins(self) -> bool:
+        """Where nothing attracts, only orbits that are undetermined beside others are news."""
+        fates = self.reached - {Elsewhere.OUTSIDE}
+        attracts = max(fates, default=-1) >= 0 or any(found.attracts for found in self.destinations)
+        doubts = fates > {Elsewhere.UNDETERMINED} and Elsewhere.NEUTRAL not in fates
+        return self.plane.kind != "projection" and (attracts or doubts)
 
     @np.errstate(all="ignore")
     def surveyed(self) -> Self:

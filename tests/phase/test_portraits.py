@@ -9,12 +9,12 @@ from atlas import AtlasWarning, load_model
 from atlas._phase.basins import basins_in
 from atlas._phase.destinations import Elsewhere
 from atlas._phase.frame import Frame, joined
-from atlas._phase.geometry import geometry_in
+from atlas._phase.geometry import Geometry, geometry_in
 from atlas._phase.plane import Plane
 from atlas._phase.portrait import Portrait
 from atlas.apps import phase_plane
 from atlas.apps._figures.phase import phase_picture
-from atlas.apps._scenes.phase import phase_scene
+from atlas.apps._scenes.phase import PhasePicture, phase_scene
 from atlas.apps._scenes.phase_remarks import phase_remarks
 from tests.command_line import run_atlas
 from tests.orbits.models import CASES, POSITIVE, model_of
@@ -83,13 +83,14 @@ def test_the_window_holds_a_cycle_that_no_drawn_orbit_reaches():
 
 
 def test_equal_competitors_are_parted_by_the_diagonal():
-    picture = phase_picture(plane_of(COMPETITION), [], limits=((-0.1, 1.5), (-0.1, 1.5)))
-    x, y = drawn(joined(picture.geometry.stable))
+    portrait, frame = portrait_of(COMPETITION), Frame(((-0.1, 1.5), (-0.1, 1.5)))
+    stable = joined(geometry_in(portrait, frame).stable)
+    x, y = drawn(stable)
     assert x[x < 2] == pytest.approx(y[x < 2], abs=1e-7)
-    assert covers(joined(picture.geometry.stable), *[np.linspace(0, 1.5, 9)] * 2)
-    x, y = picture.geometry.frame.lattice(picture.basins.codes.shape)
-    expected = np.where((x < 0) | (y < 0), np.nan, x > y)
-    np.testing.assert_allclose(ends_of(picture.basins), expected, atol=1e-12)
+    assert covers(stable, *[np.linspace(0, 1.5, 9)] * 2)
+    *_, basins = basins_in(portrait, frame, 2)
+    x, y = frame.lattice(basins.codes.shape)
+    np.testing.assert_allclose(ends_of(basins), np.where((x < 0) | (y < 0), np.nan, x > y))
 
 
 def test_the_manifolds_of_saddles_on_the_axes_stay_in_the_domain():
@@ -100,6 +101,12 @@ def test_the_manifolds_of_saddles_on_the_axes_stay_in_the_domain():
     for branch in geometry.unstable:
         assert branch[:, -1] == pytest.approx([2 / 3, 2 / 3])
     assert not list(basins_in(portrait, geometry.frame))
+
+
+def test_no_member_of_a_line_of_equilibria_is_an_attractor():
+    portrait = portrait_of(COMPETITION, a=1)
+    assert Elsewhere.NEUTRAL in portrait.reached
+    assert not any(found.attracts for found in portrait.destinations)
 
 
 @pytest.mark.parametrize(("a", "b"), [(2, 0.5), (-1.05, -0.3), (0.5, 3), (-0.9, -1.5), (2, 0)])
@@ -129,9 +136,15 @@ def test_a_folding_map_has_a_stable_set_in_two_parts_and_a_basin_between_them():
 
 
 def test_a_fate_that_is_not_decided_is_hatched():
-    # For x > 0 orbits creep towards a point that is not hyperbolic. The others escape.
-    picture = phase_picture(plane_of(BENT, a=1, d=1), [], limits=((-1, 0.9), (-1, 1)))
-    assert any("undetermined" in remark for remark in phase_remarks(picture))
+    # At the logistic map's first flip, orbits between 0 and 1 settle too slowly.
+    portrait = portrait_of(BENT, a=3, d=3)
+    [basins] = basins_in(portrait, SQUARE, 0)
+    x, _ = SQUARE.lattice(basins.codes.shape)
+    assert ((basins.codes == Elsewhere.UNBOUNDED) == ((x < 0) | (x > 1))).all()
+    assert basins.codes.max() == Elsewhere.UNDETERMINED
+    scene = phase_scene(PhasePicture(portrait, Geometry(SQUARE), [], basins))
+    assert (scene.keys[-1].text, scene.keys[-1].hatched) == ("undetermined", True)
+    assert np.nanmax(abs(scene.lines[-1].x - 0.5)) == pytest.approx(0.5, abs=0.02)
 
 
 def test_one_state_gives_a_cobweb_with_its_cycle():
