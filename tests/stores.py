@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from atlas import load_model
 from atlas._model.reading import parse_model
@@ -28,6 +29,15 @@ r = { value = 1, symbol = "ρ" }
 
 def small_atlas(store=None, **options):
     return sweep(load_model(MODEL), GRID, store=store, **{"chunks": CHUNKS, **options})
+
+
+def assert_identical(first, second):
+    """As xarray's, which would compute each variable on its own, through a graph of comparisons."""
+    xr.testing.assert_identical(first.compute(scheduler="sync"), second.compute(scheduler="sync"))
+
+
+def assert_equal(first, second):
+    xr.testing.assert_equal(first.compute(scheduler="sync"), second.compute(scheduler="sync"))
 
 
 def cusp():

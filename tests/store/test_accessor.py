@@ -8,7 +8,14 @@ from atlas import InputError, load_model
 from atlas.pipelines import sweep
 from atlas.store import open_atlas
 from atlas.store._regions import count_regions, name_regions, region_name
-from tests.stores import MODEL, block_files, cusp, known_regions, small_atlas
+from tests.stores import (
+    MODEL,
+    assert_identical,
+    block_files,
+    cusp,
+    known_regions,
+    small_atlas,
+)
 
 
 def test_the_model_comes_back_and_reproduces_the_store(store):
@@ -16,7 +23,7 @@ def test_the_model_comes_back_and_reproduces_the_store(store):
     assert stored.atlas.model == load_model(MODEL)
     grid = stored.atlas.fixed | {name: stored[name] for name in stored.atlas.axes}
     again = sweep(stored.atlas.model, grid, **stored.attrs["solver_settings"])
-    xr.testing.assert_identical(again, stored)
+    assert_identical(again, stored)
 
 
 def test_a_slice_takes_the_nearest_value_and_knows_it():

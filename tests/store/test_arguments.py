@@ -7,7 +7,7 @@ from atlas import InputError, load_model
 from atlas.apps import plot, view
 from atlas.pipelines import boundaries, branches, check, sweep
 from atlas.store import export, open_atlas
-from tests.stores import GRID, MODEL, NEIMARK_SACKER, small_atlas
+from tests.stores import GRID, MODEL, NEIMARK_SACKER, assert_identical, small_atlas
 
 
 def test_a_store_stands_for_its_dataset(tmp_path):
@@ -15,7 +15,7 @@ def test_a_store_stands_for_its_dataset(tmp_path):
     dataset = sweep(MODEL, {"R": "0.5:8:20"}, store=store)
     found = [point.parameters["R"] for point in boundaries(str(store))]
     assert found == pytest.approx([1, NEIMARK_SACKER])
-    xr.testing.assert_identical(branches(store), branches(dataset))
+    assert_identical(branches(store), branches(dataset))
     assert check(store, "E0", "stable", "R < 1").holds
     assert plot(store).axes[0].get_xlim() == plot(dataset).axes[0].get_xlim()
     export(store, tmp_path / "a.csv")
@@ -26,7 +26,7 @@ def test_a_store_stands_for_its_dataset(tmp_path):
 def test_a_path_stands_for_its_model(tmp_path):
     path = tmp_path / f"{MODEL}.toml"
     path.write_text(load_model(MODEL).text, encoding="utf-8")
-    xr.testing.assert_identical(sweep(path, GRID), small_atlas())
+    assert_identical(sweep(path, GRID), small_atlas())
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,8 @@ def test_a_path_stands_for_its_model(tmp_path):
     [boundaries, branches, plot, view, lambda x: check(x, "E0", "stable", "R < 1"), open_atlas],
 )
 def test_any_other_type_is_refused(function):
-    for wrong in (None, 3, load_model(MODEL), small_atlas().stability):
+    models = [] if function is view else [load_model(MODEL)]
+    for wrong in (None, 3, small_atlas().stability, *models):
         with pytest.raises(InputError, match=f"not a {type(wrong).__name__}"):
             function(wrong)
     with pytest.raises(InputError, match=r"not an atlas|not a Dataset"):

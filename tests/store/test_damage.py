@@ -1,12 +1,11 @@
 import json
 
 import pytest
-import xarray as xr
 
 from atlas import InputError
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
-from tests.stores import ARGUMENTS, small_atlas, snapshot
+from tests.stores import ARGUMENTS, assert_identical, small_atlas, snapshot
 
 
 def flip_a_bit(path):
@@ -63,7 +62,7 @@ def test_verify_finds_damage_and_the_next_run_mends_it(store, chunk, harm):
     assert f"1 of 12 blocks, first in the chunk {chunk}" in error_of("info", store, "--verify")
     assert (open_atlas(store).stability == -1).all("equilibrium").sum() == 24
     assert "Computed 24 points" in run_atlas("sweep", *ARGUMENTS, "-o", store).stderr
-    xr.testing.assert_identical(open_atlas(store), small_atlas())
+    assert_identical(open_atlas(store), small_atlas())
 
 
 def test_verify_changes_nothing_in_a_sound_store(store):
@@ -111,16 +110,16 @@ def test_damaged_attributes(store, name, value):
 @pytest.mark.parametrize("harm", [truncate, delete])
 def test_a_damaged_record_costs_no_block(store, harm):
     harm(store / "stability/record.json")
-    xr.testing.assert_identical(open_atlas(store), small_atlas())
+    assert_identical(open_atlas(store), small_atlas())
     assert "all 12 finished blocks are sound" in run_atlas("info", store, "--verify").stdout
-    xr.testing.assert_identical(open_atlas(store), small_atlas())
+    assert_identical(open_atlas(store), small_atlas())
 
 
 @pytest.mark.parametrize("harm", [truncate, delete])
 def test_a_damaged_receipt_costs_its_block(store, harm):
     harm(store / "stability/receipts/1.1")
     assert "1 of 12 blocks" in error_of("info", store, "--verify")
-    xr.testing.assert_identical(small_atlas(store), small_atlas())
+    assert_identical(small_atlas(store), small_atlas())
 
 
 def test_a_newer_format_is_refused(store):

@@ -7,7 +7,7 @@ import zarr
 from atlas.pipelines import sweep
 from atlas.store import _encoding, open_atlas
 from atlas.store._chunks import ChunkedVariable
-from tests.stores import MODEL, small_atlas
+from tests.stores import MODEL, assert_equal, assert_identical, small_atlas
 
 # Six blocks along `a`, to which the origin is indifferent; the last of each axis is partial.
 WIDE = {"R": "0.15:8:5", "a": "0.1:3:117"}
@@ -31,7 +31,7 @@ def test_the_metadata_is_what_zarr_would_write(store):
 
 def test_a_sweep_returns_what_opening_its_store_gives(tmp_path):
     returned, opened = small_atlas(tmp_path), open_atlas(tmp_path)
-    xr.testing.assert_identical(returned, opened)
+    assert_identical(returned, opened)
     assert (returned.chunks, returned.encoding) == (opened.chunks, opened.encoding)
     assert returned.dtypes == opened.dtypes
     assert returned.coords.dtypes == opened.coords.dtypes
@@ -51,10 +51,10 @@ def test_a_slot_that_ignores_an_axis_is_encoded_once_along_it(tmp_path, monkeypa
     stored = xr.open_zarr(tmp_path)
     origin = stored.growth_rate.sel(equilibrium="E0.1")
     np.testing.assert_allclose(origin, np.log(stored.R).broadcast_like(origin), rtol=1e-14)
-    xr.testing.assert_equal(stored, sweep(MODEL, WIDE))
+    assert_equal(stored, sweep(MODEL, WIDE))
 
 
 def test_forgetting_chunks_changes_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(_encoding, "_MEMORY_BYTES", 0)
     sweep(MODEL, WIDE, chunks=WIDE_CHUNKS, store=tmp_path)
-    xr.testing.assert_equal(xr.open_zarr(tmp_path), sweep(MODEL, WIDE))
+    assert_equal(xr.open_zarr(tmp_path), sweep(MODEL, WIDE))

@@ -11,7 +11,7 @@ import xarray as xr
 from atlas import InputError
 from atlas.store import _export, _tables, export, open_atlas
 from tests.command_line import run_atlas
-from tests.stores import block_files, small_atlas
+from tests.stores import assert_equal, assert_identical, block_files, small_atlas
 
 WORDS = {-1: "pending", 1: "stable", 2: "unstable", 3: "marginal", 4: "undetermined"}
 
@@ -25,10 +25,10 @@ def read_table(path):
 def test_netcdf_holds_the_whole_atlas(store, tmp_path):
     assert run_atlas("export", store, "-o", tmp_path / "a.nc").code == 0
     stored, copy = open_atlas(store), xr.load_dataset(tmp_path / "a.nc")
-    xr.testing.assert_equal(copy.eigenvalues_real, stored.eigenvalues.real)
-    xr.testing.assert_equal(copy.eigenvalues_imag, stored.eigenvalues.imag)
+    assert_equal(copy.eigenvalues_real, stored.eigenvalues.real)
+    assert_equal(copy.eigenvalues_imag, stored.eigenvalues.imag)
     for name in set(stored) - {"eigenvalues"}:
-        xr.testing.assert_equal(copy[name], stored[name])
+        assert_equal(copy[name], stored[name])
         assert copy[name].dtype == stored[name].dtype
     assert copy.attrs["model_text"] == stored.atlas.model.text
     assert json.loads(copy.attrs["solver_settings"]) == {"slots": None, "modes": 6}
@@ -38,13 +38,13 @@ def test_xarray_writes_netcdf_itself(store, tmp_path):
     for dataset in (open_atlas(store), small_atlas().copy(deep=True)):
         dataset.to_netcdf(tmp_path / "a.nc", auto_complex=True)
         copy = xr.load_dataset(tmp_path / "a.nc", auto_complex=True)
-        xr.testing.assert_equal(copy, dataset)
+        assert_equal(copy, dataset)
         assert json.loads(copy.attrs["layout"]) == dataset.attrs["layout"]
 
 
 def test_an_atlas_can_be_pickled_and_once_loaded_needs_only_xarray(store):
     opened = open_atlas(store)
-    xr.testing.assert_identical(pickle.loads(pickle.dumps(opened)), small_atlas())
+    assert_identical(pickle.loads(pickle.dumps(opened)), small_atlas())
     assert b"atlas.store" not in pickle.dumps(opened.load())
 
 

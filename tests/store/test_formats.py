@@ -18,7 +18,7 @@ from atlas._version import engine_version
 from atlas.pipelines import sweep
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
-from tests.stores import snapshot
+from tests.stores import assert_equal, assert_identical, snapshot
 
 NAN = np.nan
 
@@ -64,7 +64,7 @@ def test_it_is_verified_and_resumed(original, tmp_path):
     old = open_atlas(original)
     with pytest.warns(AtlasWarning, match="another engine"):
         new = sweep(old.atlas.model, {"r": old.r, "m": old.m}, modes=2, store=copy)
-    xr.testing.assert_equal(new.isel(r=slice(4)), old.isel(r=slice(4)))
+    assert_equal(new.isel(r=slice(4)), old.isel(r=slice(4)))
     assert (new.stability.sel(r=3.5) == 2).all()
 
 
@@ -76,7 +76,7 @@ def test_a_killed_sweep_of_the_first_release_resumes_in_its_own_slots(tmp_path):
     old = open_atlas(store)
     with pytest.warns(AtlasWarning, match=r"another engine \(0\.1\.0\)"):
         sweep(old.atlas.model, {"h": old.h}, only="position", store=store)
-    xr.testing.assert_equal(old, open_atlas(store))
+    assert_equal(old, open_atlas(store))
 
     for new in (open_atlas(store).load(), xr.open_zarr(store).load()):
         assert new.engines == ["0.1.0", engine_version()]
@@ -108,7 +108,7 @@ def test_verify_puts_the_model_of_format_1_out_of_xarrays_reach(tmp_path):
     store = shutil.copytree(original, tmp_path / "copy")
     assert "copied to a record" in run_atlas("info", store, "--verify").stdout
     xr.DataArray(np.arange(5), dims="r", name="mine").to_zarr(store, mode="a")
-    xr.testing.assert_identical(open_atlas(store).drop_vars("mine"), open_atlas(original))
+    assert_identical(open_atlas(store).drop_vars("mine"), open_atlas(original))
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -118,7 +118,7 @@ def test_format_1_outlives_an_added_variable_if_it_was_only_opened(tmp_path):
     assert snapshot(store) == before
     xr.DataArray(np.arange(5), dims="r", name="mine").to_zarr(store, mode="a")
     with pytest.warns(AtlasWarning, match="lost its attributes.*--verify"):
-        xr.testing.assert_identical(open_atlas(store).drop_vars("mine"), original)
+        assert_identical(open_atlas(store).drop_vars("mine"), original)
     assert run_atlas("info", store, "--verify").code == 0
     assert xr.open_zarr(store).attrs == original.attrs
 

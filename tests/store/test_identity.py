@@ -16,7 +16,7 @@ from atlas.pipelines import sweep
 from atlas.store import _locking, open_atlas
 from atlas.store._folder import LocalFolder, RemoteFolder
 from tests.command_line import run_atlas
-from tests.stores import ARGUMENTS, CHUNKS, GRID, MODEL, small_atlas
+from tests.stores import ARGUMENTS, CHUNKS, GRID, MODEL, assert_equal, assert_identical, small_atlas
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
@@ -70,7 +70,7 @@ def test_files_of_another_sweep_are_noticed(store, tmp_path, late):
         open_atlas(store).load()
     assert "damage in 1 of 12 blocks" in run_atlas("info", store, "--verify").stderr
     small_atlas(store)
-    xr.testing.assert_equal(xr.open_zarr(store), small_atlas())
+    assert_equal(xr.open_zarr(store), small_atlas())
 
 
 @pytest.mark.parametrize("origin", ["a sweep", "xarray", "format 1"])
@@ -119,7 +119,7 @@ def test_adding_a_variable_leaves_an_atlas(store, add):
     assert xr.open_zarr(store, consolidated=False).attrs == expected.attrs
     assert "Computed 10 points" in run_atlas("sweep", *ARGUMENTS, "-o", store).stderr
     for opened in (open_atlas(store), xr.open_zarr(store)):
-        xr.testing.assert_equal(opened, expected)
+        assert_equal(opened, expected)
     assert "mine" not in small_atlas(store, overwrite=True)
     assert not (store / "mine").exists()
 
@@ -129,7 +129,7 @@ def test_added_variables_may_be_of_any_shape_and_type(store):
     dataset = open_atlas(store)
     mine = xr.Dataset({"regions": dataset.atlas.regions(), "most": dataset.growth_rate.max()})
     mine.load().to_zarr(store, mode="a")
-    xr.testing.assert_equal(open_atlas(store)[list(mine)], mine)
+    assert_equal(open_atlas(store)[list(mine)], mine)
 
 
 def other_attributes():
@@ -152,8 +152,8 @@ def test_a_copy_with_other_chunks_opens(store, tmp_path, change):
     kept = "chunks", "compressors", "fill_value"
     encoding = {name: {k: v.encoding[k] for k in kept} | change(v) for name, v in source.items()}
     source.drop_encoding().to_zarr(copy, encoding=encoding)
-    xr.testing.assert_identical(open_atlas(copy), small_atlas())
+    assert_identical(open_atlas(copy), small_atlas())
     regions = [run_atlas("info", path).stdout.partition("Region")[2] for path in (copy, store)]
     assert regions[0] == regions[1] != ""
-    xr.testing.assert_identical(other_atlas(copy, overwrite=True), other_atlas())
+    assert_identical(other_atlas(copy, overwrite=True), other_atlas())
     assert not list(copy.glob("*/*.0"))

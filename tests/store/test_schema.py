@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from atlas.store import open_atlas
-from tests.stores import block_files, small_atlas
+from tests.stores import assert_equal, assert_identical, block_files, small_atlas
 
 PLAIN_XARRAY = """
 import sys, xarray
@@ -21,7 +21,7 @@ def test_plain_xarray_opens_a_store_without_a_warning_or_this_package(store):
 
 
 def test_zarr_reads_the_same_values_as_we_do(store):
-    xr.testing.assert_equal(xr.open_zarr(store), small_atlas())
+    assert_equal(xr.open_zarr(store), small_atlas())
 
 
 def test_variables_and_coordinates(store):
@@ -57,7 +57,7 @@ def test_stability_has_one_chunk_a_block_and_an_empty_slot_none(store):
 
 
 def test_a_path_is_never_taken_for_a_pattern_or_a_url(tmp_path):
-    xr.testing.assert_identical(small_atlas(tmp_path / "a::b [1]*.zarr"), small_atlas())
+    assert_identical(small_atlas(tmp_path / "a::b [1]*.zarr"), small_atlas())
 
 
 def test_only_stores_the_variables_named_and_stability(tmp_path):
@@ -78,6 +78,13 @@ def test_a_block_that_was_never_written_has_no_answer_in_any_variable(store):
             assert np.isnan(corner[name]).all()
 
 
+@pytest.fixture(scope="module")
+def opened_and_loaded(tmp_path_factory):
+    store = tmp_path_factory.mktemp("selections")
+    small_atlas(store)
+    return open_atlas(store), xr.open_zarr(store, chunks=None).load()
+
+
 @pytest.mark.parametrize(
     "selection",
     [
@@ -90,9 +97,9 @@ def test_a_block_that_was_never_written_has_no_answer_in_any_variable(store):
         {"a": slice(0, 0)},
     ],
 )
-def test_any_selection_reads_what_numpy_would_select(store, selection):
-    expected = xr.open_zarr(store).load().isel(selection)
-    xr.testing.assert_equal(open_atlas(store).isel(selection), expected)
+def test_any_selection_reads_what_numpy_would_select(opened_and_loaded, selection):
+    opened, loaded = opened_and_loaded
+    assert_equal(opened.isel(selection), loaded.isel(selection))
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -100,5 +107,5 @@ def test_a_slice_saved_by_xarray_is_still_an_atlas(store, tmp_path):
     part = open_atlas(store).isel(a=2)
     part.to_zarr(tmp_path / "part.zarr")
     copy = open_atlas(tmp_path / "part.zarr")
-    xr.testing.assert_equal(copy, part)
+    assert_equal(copy, part)
     assert copy.atlas.fixed == part.atlas.fixed

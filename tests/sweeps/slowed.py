@@ -11,11 +11,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from atlas.apps._cli import main
+from atlas.pipelines import _blocking
 from atlas.pipelines._solving import Solver
 from atlas.store._folder import RemoteFolder
 from atlas.store._writing import BlockWriter
 
 PAUSE_SECONDS = 0.2
+# So that a grid of modest size has many blocks.
+BLOCK_POINTS = 1 << 12
 
 
 def slow_down():
@@ -67,6 +70,7 @@ if __name__ == "__main__":
     # A test run in the background would pass on that Ctrl-C is ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     slow_down()
+    _blocking._STORED_POINTS = BLOCK_POINTS
     if "WITHOUT_FLOCK" in os.environ:
         fcntl.flock = without_flock
         BlockWriter.write = lambda *_: signal.pause()  # until it is killed

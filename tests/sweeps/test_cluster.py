@@ -3,7 +3,6 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-import xarray as xr
 from distributed import Client, LocalCluster
 
 from atlas import InputError, _version, load_model
@@ -11,7 +10,15 @@ from atlas._engine import Kernel
 from atlas.pipelines import sweep
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
-from tests.stores import ARGUMENTS, MODEL, block_files, cusp, small_atlas, snapshot
+from tests.stores import (
+    ARGUMENTS,
+    MODEL,
+    assert_identical,
+    block_files,
+    cusp,
+    small_atlas,
+    snapshot,
+)
 from tests.sweeps.slowed import slow_down, wait_until
 
 
@@ -36,8 +43,8 @@ def test_the_workers_of_an_active_client_write_the_blocks(cluster, expected, sol
     with Client(cluster):
         stored, lazy = small_atlas(tmp_path).compute(), small_atlas().compute()
     assert not solved
-    xr.testing.assert_identical(stored, expected)
-    xr.testing.assert_identical(lazy, expected)
+    assert_identical(stored, expected)
+    assert_identical(lazy, expected)
 
 
 def test_the_command_takes_a_schedulers_address(cluster, expected, tmp_path, monkeypatch):
@@ -47,7 +54,7 @@ def test_the_command_takes_a_schedulers_address(cluster, expected, tmp_path, mon
         "sweep", *ARGUMENTS, "-o", "a.zarr", "--scheduler", cluster.scheduler_address
     )
     assert result.code == 0
-    xr.testing.assert_identical(open_atlas("a.zarr"), expected)
+    assert_identical(open_atlas("a.zarr"), expected)
 
 
 def count_kernels(dask_worker):
@@ -73,7 +80,7 @@ def test_a_store_that_the_workers_cannot_see_is_an_error_and_is_kept(cluster, ex
     small_atlas(store)
     with Client(cluster), pytest.raises(InputError, match="cannot see the store"):
         small_atlas(store, overwrite=True)
-    xr.testing.assert_identical(open_atlas(store), expected)
+    assert_identical(open_atlas(store), expected)
 
 
 def set_release(version):
@@ -104,4 +111,4 @@ def test_a_worker_killed_in_the_middle_costs_nothing(cluster, tmp_path):
         os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
         assert len(block_files(tmp_path)) < 16
         stored = run.result(timeout=120)
-    xr.testing.assert_identical(stored, sweep(model, grid))
+    assert_identical(stored, sweep(model, grid))

@@ -23,7 +23,15 @@ from atlas.store import open_atlas
 from atlas.store._kinds import ResultKind, Variable
 from atlas.store._results import KINDS
 from tests.command_line import run_atlas
-from tests.stores import CHUNKS, GRID, MODEL, files_of, small_atlas, snapshot
+from tests.stores import (
+    CHUNKS,
+    GRID,
+    MODEL,
+    assert_identical,
+    files_of,
+    small_atlas,
+    snapshot,
+)
 
 
 class Size(IntEnum):
@@ -105,10 +113,10 @@ def powers(store=None, model=MODEL, grid=GRID, count=2, overwrite=False, chunks=
 def test_it_is_the_same_lazy_stored_and_in_plain_xarray(tmp_path):
     stored = powers(tmp_path)
     np.testing.assert_allclose(stored.power.sel(exponent=2, state="x", a=3), stored.R**2)
-    xr.testing.assert_identical(stored, powers())
-    xr.testing.assert_identical(open_atlas(tmp_path, group="powers"), stored)
-    xr.testing.assert_identical(xr.open_zarr(tmp_path, group="powers"), stored)
-    xr.testing.assert_identical(open_atlas(tmp_path), small_atlas())
+    assert_identical(stored, powers())
+    assert_identical(open_atlas(tmp_path, group="powers"), stored)
+    assert_identical(xr.open_zarr(tmp_path, group="powers"), stored)
+    assert_identical(open_atlas(tmp_path), small_atlas())
     assert list(xr.open_datatree(tmp_path, engine="zarr").children) == ["powers"]
 
 
@@ -120,7 +128,7 @@ def test_it_is_added_to_an_atlas_without_touching_its_blocks(tmp_path):
     del kept[tmp_path / "zarr.json"]
     powers(tmp_path)
     assert kept.items() < snapshot(tmp_path).items()
-    xr.testing.assert_identical(before, small_atlas(only="growth_rate"))
+    assert_identical(before, small_atlas(only="growth_rate"))
 
 
 def test_it_is_added_to_an_atlas_of_format_1(tmp_path):
@@ -130,7 +138,7 @@ def test_it_is_added_to_an_atlas_of_format_1(tmp_path):
     added = powers(store, old.atlas.model, {"r": old.r, "m": old.m}, chunks=None)
     np.testing.assert_allclose(added.power.sel(exponent=2, m=1, state="x"), old.r**2)
     for opened in (old, open_atlas(store)):
-        xr.testing.assert_identical(opened, open_atlas(original))
+        assert_identical(opened, open_atlas(original))
 
 
 def test_it_is_verified_resumed_described_and_exported(tmp_path, solved):
@@ -143,7 +151,7 @@ def test_it_is_verified_resumed_described_and_exported(tmp_path, solved):
     solved.clear()
     resumed = powers(store)
     assert len(solved) == 1
-    xr.testing.assert_identical(resumed, powers())
+    assert_identical(resumed, powers())
     described = run_atlas("info", store).stdout
     assert "count=2" in described
     assert f"{17 / 23:.1%}" in described.partition("Size")[2]
@@ -160,7 +168,7 @@ def test_other_settings_or_another_grid_are_refused_until_overwritten(tmp_path):
         powers(tmp_path, count=1)
     with pytest.raises(InputError, match="another atlas: R is"):
         powers(tmp_path, grid=GRID | {"R": "1:2:3"})
-    xr.testing.assert_identical(powers(tmp_path, count=1, overwrite=True), powers(count=1))
+    assert_identical(powers(tmp_path, count=1, overwrite=True), powers(count=1))
     assert snapshot(tmp_path / "stability") == equilibria
     assert not (tmp_path / "powers/power/c/0/0/1").exists()
     powers(tmp_path, grid=GRID | {"R": "1:2:3"}, overwrite=True)
@@ -188,7 +196,7 @@ def test_its_names_give_way_to_swept_parameters(tmp_path):
     stored = powers(tmp_path / "a", model, grid, chunks=None)
     assert stored["size_"].dims == (*names, "exponent_")
     assert stored["size"].values.tolist() == [1, 3]
-    xr.testing.assert_identical(stored, powers(None, model, grid, chunks=None))
-    xr.testing.assert_identical(xr.open_zarr(tmp_path / "a", group="powers_"), stored)
+    assert_identical(stored, powers(None, model, grid, chunks=None))
+    assert_identical(xr.open_zarr(tmp_path / "a", group="powers_"), stored)
     assert run_atlas("export", tmp_path / "a", "--group=powers", "-o", tmp_path / "a.csv").code == 0
     assert list(pd.read_csv(tmp_path / "a.csv"))[:5] == [*names, "exponent_", "size_"]

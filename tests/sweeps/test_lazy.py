@@ -2,11 +2,14 @@ import math
 
 import numpy as np
 import pytest
-import xarray as xr
 
 from atlas import InputError, load_model
 from atlas.pipelines import sweep
-from tests.stores import MODEL, small_atlas
+from atlas.pipelines._equilibria import equilibria_request
+from atlas.pipelines._grid import build_grid
+from atlas.pipelines._plan import plan_sweep
+from atlas.store._folder import folder_at
+from tests.stores import MODEL, assert_identical, small_atlas
 
 GRIDS = {
     "hassell": {"b": "0.5:6:5", "c": "0.1:8:6", "R": "0.1:12:7"},
@@ -54,14 +57,28 @@ def test_the_result_does_not_depend_on_blocks_workers_or_storing(name, tmp_path)
         chunks = dict.fromkeys(list(grid)[-2:], edge)
         lazy = sweep(model, grid, chunks=chunks).compute(num_workers=workers)
         stored = sweep(model, grid, chunks=chunks, store=tmp_path / str(edge), workers=workers)
-        xr.testing.assert_identical(lazy, whole)
-        xr.testing.assert_identical(stored, whole)
+        assert_identical(lazy, whole)
+        assert_identical(stored, whole)
 
 
 def test_blocks_are_near_cubic_so_that_every_slice_is_cheap():
     grid = {"b": "0.5:6:464", "c": "0.1:8:464", "R": "0.1:12:464"}
     edges = sweep(load_model("hassell"), grid).stability.data.chunksize[:3]
     assert max(edges) < 1.25 * min(edges)
+
+
+@pytest.mark.parametrize(
+    ("model", "grid", "edges"),
+    [
+        (MODEL, {"R": "1:8:1000", "a": "1:3:1000"}, (250, 250)),
+        (MODEL, {"R": "1:8:20000", "a": "1:3:20000"}, (500, 500)),
+        ("hassell", {"R": "1:8:20000", "c": "1:3:20000"}, (256, 256)),
+    ],
+)
+def test_only_a_large_plane_of_quick_points_is_stored_in_large_blocks(model, grid, edges, tmp_path):
+    model = load_model(model)
+    request = equilibria_request(model, build_grid(model, grid))
+    assert plan_sweep(request, folder_at(tmp_path)).blocks.shape == pytest.approx(edges, rel=0.1)
 
 
 def test_a_small_grid_of_lags_is_cut_into_blocks_of_equal_cost():

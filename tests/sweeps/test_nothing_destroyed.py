@@ -8,7 +8,14 @@ from atlas.pipelines import sweep
 from atlas.store import _preparing, open_atlas
 from atlas.store._folder import LocalFolder
 from tests.command_line import run_atlas
-from tests.stores import ARGUMENTS, MODEL, files_of, small_atlas, snapshot
+from tests.stores import (
+    ARGUMENTS,
+    MODEL,
+    assert_identical,
+    files_of,
+    small_atlas,
+    snapshot,
+)
 
 R, A = ARGUMENTS[1:]
 
@@ -65,7 +72,7 @@ def test_overwrite_replaces_the_atlas_and_keeps_the_users_files(store, tmp_path)
         assert run_atlas("sweep", *arguments, "-o", target).code == 0
     replaced, fresh = ({p.relative_to(t).as_posix() for p in files_of(t)} for t in (store, target))
     assert replaced == fresh | {"notes.txt"}
-    xr.testing.assert_identical(open_atlas(store), open_atlas(target))
+    assert_identical(open_atlas(store), open_atlas(target))
 
 
 @pytest.mark.parametrize("fault", ["R=1:2:0", "q=1", "--only=all"])
@@ -107,7 +114,7 @@ def test_overwrite_keeps_the_users_files_under_any_name(tmp_path):
         path.write_text("mine")
     for only in ([], None, []):
         stored = small_atlas(tmp_path, only=only, overwrite=True)
-        xr.testing.assert_identical(stored, small_atlas(only=only))
+        assert_identical(stored, small_atlas(only=only))
         assert [path.read_text() for path in mine] == 3 * ["mine"]
     assert files_of(tmp_path / "position") == mine[:1]
 

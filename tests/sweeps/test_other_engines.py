@@ -12,7 +12,7 @@ from atlas._engine import load_kernel
 from atlas.pipelines._equilibria import EquilibriumSolver
 from atlas.pipelines._request import Request
 from atlas.store import open_atlas
-from tests.stores import MODEL, small_atlas
+from tests.stores import MODEL, assert_equal, small_atlas
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def test_slots_of_a_family_that_is_now_ruled_out_stay_empty(tmp_path):
     families = ["gone", *reversed(fresh.family.values), "E0"]
     with begun_with(tmp_path, families, len(families) * ["searched"]):
         resumed = small_atlas(tmp_path)
-    xr.testing.assert_equal(resumed.drop_vars("found_by").sel(equilibrium=fresh.equilibrium), fresh)
+    assert_equal(resumed.drop_vars("found_by").sel(equilibrium=fresh.equilibrium), fresh)
     spare = xr.open_zarr(tmp_path).sel(equilibrium=["gone.1", "E0.2"])
     assert (spare.stability == 0).all()
     assert np.isnan(spare.position).all()

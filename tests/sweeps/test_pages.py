@@ -1,9 +1,9 @@
 """The examples in the pages on sweeps and the dataset do what the pages say."""
 
 import pandas as pd
-import xarray as xr
 
 from tests.pages import blocks, run_commands
+from tests.stores import assert_identical
 
 
 def run_page(page):
@@ -17,7 +17,7 @@ def test_the_page_on_sweeps(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed, names = run_page("sweeps.md")
     assert "blocks are sound" in printed
-    xr.testing.assert_identical(names["lazy"], names["stored"])
+    assert_identical(names["lazy"], names["stored"])
 
 
 def test_the_page_on_the_dataset(tmp_path, monkeypatch, capsys):

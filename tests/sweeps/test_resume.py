@@ -14,10 +14,18 @@ from atlas.pipelines import sweep
 from atlas.store import _locking, open_atlas
 from atlas.store._folder import LocalFolder
 from tests.command_line import run_atlas
-from tests.stores import ARGUMENTS, MODEL, block_files, files_of, small_atlas, snapshot
+from tests.stores import (
+    ARGUMENTS,
+    MODEL,
+    assert_identical,
+    block_files,
+    files_of,
+    small_atlas,
+    snapshot,
+)
 from tests.sweeps.slowed import slowed_command, wait_until, without_flock
 
-LARGE = {"R": "0.15:8:1000", "a": "0.1:3:1000"}
+LARGE = {"R": "0.15:8:256", "a": "0.1:3:256"}
 ONLY = "stability,growth_rate"
 
 
@@ -44,10 +52,10 @@ def test_a_killed_run_resumes_with_other_workers(how, tmp_path):
 
     result = run_atlas(*large_sweep(store), "--workers", 3)
     assert result.code == 0
-    assert f"Computed {round(pending * 1000**2):,} points" in result.stderr
+    assert f"Computed {round(pending * 256**2):,} points" in result.stderr
     assert kept.items() < snapshot(store / "stability" / "c").items()
     assert not list(store.glob(".*"))
-    xr.testing.assert_identical(open_atlas(store), sweep(load_model(MODEL), LARGE, only=ONLY))
+    assert_identical(open_atlas(store), sweep(load_model(MODEL), LARGE, only=ONLY))
 
 
 def test_a_store_in_use_is_refused_until_its_run_is_killed(tmp_path):
@@ -62,7 +70,7 @@ def test_a_store_in_use_is_refused_until_its_run_is_killed(tmp_path):
             assert result.code == 2
             assert "in use by another run" in result.stderr
         assert snapshot(store) == before
-    xr.testing.assert_identical(small_atlas(store, overwrite=True), small_atlas())
+    assert_identical(small_atlas(store, overwrite=True), small_atlas())
 
 
 def test_a_disk_without_locks_is_held_by_a_heartbeat_and_not_for_good(tmp_path, monkeypatch):
@@ -76,7 +84,7 @@ def test_a_disk_without_locks_is_held_by_a_heartbeat_and_not_for_good(tmp_path, 
             small_atlas(store, overwrite=True)
         assert process.poll() is None
     monkeypatch.setattr(_locking, "PATIENCE_SECONDS", 0.3)
-    xr.testing.assert_identical(small_atlas(store, overwrite=True), small_atlas())
+    assert_identical(small_atlas(store, overwrite=True), small_atlas())
     assert not list(store.glob(".*"))
 
 
@@ -102,7 +110,7 @@ def test_a_disk_that_fills_at_any_moment_loses_nothing(writes, tmp_path, solved)
     solved.clear()
     resumed = small_atlas(store)
     assert len(solved) == 12 - finished
-    xr.testing.assert_identical(resumed, small_atlas())
+    assert_identical(resumed, small_atlas())
 
 
 @pytest.mark.parametrize("steps", [1, 2, 5, 12, 20])
@@ -152,7 +160,7 @@ def test_the_same_grid_and_model_may_be_written_differently(tmp_path, solved):
     grid = {"R": np.linspace(0.15, 8, 23), "a": list(np.linspace(0.1, 3, 10))}
     resumed = sweep(load_model(copy), grid, store=store)
     assert len(solved) == 1
-    xr.testing.assert_identical(resumed, small_atlas())
+    assert_identical(resumed, small_atlas())
 
 
 def test_stray_files_are_not_taken_for_finished_blocks(tmp_path):
@@ -160,5 +168,5 @@ def test_stray_files_are_not_taken_for_finished_blocks(tmp_path):
     chunk = block_files(tmp_path)[0]
     chunk.rename(chunk.with_name("0.partial"))
     (tmp_path / "stability" / "c" / ".DS_Store").touch()
-    xr.testing.assert_identical(small_atlas(tmp_path), small_atlas())
+    assert_identical(small_atlas(tmp_path), small_atlas())
     assert chunk in files_of(tmp_path)

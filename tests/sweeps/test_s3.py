@@ -12,7 +12,7 @@ from atlas.pipelines import sweep
 from atlas.store import _locking, open_atlas
 from atlas.store._folder import folder_at
 from tests.command_line import run_atlas
-from tests.stores import ARGUMENTS, small_atlas
+from tests.stores import ARGUMENTS, assert_equal, assert_identical, small_atlas
 from tests.sweeps.slowed import slowed_command
 
 CHUNKS = {"R": 12, "a": 10}
@@ -50,7 +50,7 @@ def test_a_store_on_s3_is_written_verified_resumed_and_replaced(bucket, monkeypa
     url = "s3://atlases/a.zarr"
     expected = small_atlas(only="growth_rate")
     small_atlas(url, chunks=CHUNKS, only="growth_rate")
-    xr.testing.assert_equal(xr.open_zarr(url), expected)
+    assert_equal(xr.open_zarr(url), expected)
 
     bucket.pipe("atlases/a.zarr/growth_rate/c/1/0/0", b"rubbish")
     assert "damage in 1 of 2 blocks" in run_atlas("info", url, "--verify").stderr
@@ -58,7 +58,7 @@ def test_a_store_on_s3_is_written_verified_resumed_and_replaced(bucket, monkeypa
     monkeypatch.setattr(_locking, "PATIENCE_SECONDS", 0.3)
     resumed = run_atlas("sweep", *ARGUMENTS, "--only=growth_rate", "-o", url)
     assert "Computed 110 points" in resumed.stderr
-    xr.testing.assert_identical(open_atlas(url), expected)
+    assert_identical(open_atlas(url), expected)
 
     assert list(small_atlas(url, chunks=CHUNKS, only=[], overwrite=True)) == ["stability"]
     assert not bucket.find("atlases/a.zarr/growth_rate")
@@ -83,7 +83,7 @@ def test_a_suspended_run_that_wakes_after_an_overwrite_changes_nothing(bucket, m
         assert first.returncode == 2
     expected = sweep("hassell", grid | {"b": 1.2}, only=[])
     assert not expected.equals(sweep("hassell", grid | {"b": 3.5}, only=[]))
-    xr.testing.assert_equal(xr.open_zarr(url), expected)
+    assert_equal(xr.open_zarr(url), expected)
     assert run_atlas("info", url, "--verify").code == 0
 
 
@@ -97,7 +97,7 @@ def test_storage_options_reach_the_server(bucket, monkeypatch):
         monkeypatch.setattr(s3fs.S3FileSystem, "cachable", False)
         small_atlas(url, chunks=CHUNKS, only=[], storage_options=options)
         opened = open_atlas(url, storage_options=options)
-        xr.testing.assert_identical(opened, small_atlas(only=[]))
+        assert_identical(opened, small_atlas(only=[]))
 
 
 @pytest.mark.parametrize(
