@@ -48,7 +48,8 @@ def command(shape: Shape, store: Path, *options: str) -> list[str]:
 def timed_sweep(shape: Shape, store: Path) -> tuple[float, int]:
     """Seconds without the imports and the loading of the kernel, and the peak memory in bytes."""
     model = load_model("hassell")
-    sweep(model, grid((4, 4, 4)), store=store.with_suffix(".warm"))
+    # A tiny grid would not compile the routines that start from neighbours.
+    sweep(model, grid(SMALL[0]), only=ONLY, store=store.with_suffix(".warm"))
     start = time.perf_counter()
     sweep(model, grid(shape), only=ONLY, store=store)
     seconds = time.perf_counter() - start

@@ -43,7 +43,7 @@ def choose_blocks(schema: Schema, points: float, chunks: Mapping[str, int] | Non
 def block_shape(schema: Schema, points: float) -> tuple[int, ...]:
     """A near-cubic shape of about so many points that cuts each axis into even parts."""
     lengths = dict(zip(schema.grid.axes, schema.grid.shape, strict=True))
-    # The work grows steeply with a lag, so blocks cost the same only if each has all the lags.
+    # The work may grow steeply with a lag, so blocks cost the same only if each has all the lags.
     lags = _delay_parameters(schema.model) if schema.model.kind == "map" else set()
     order = sorted(lengths, key=lambda name: (name not in lags, lengths[name]))
     edges = {}

@@ -30,7 +30,7 @@ _PROMISES = ("exact", "proved", "continuum", "searched")
 
 # Of a grid of n points, a block holds so many times n^(2/3). A larger grid thus has both more
 # blocks, to spread over workers, and larger ones, to make light of the cost of each.
-_GROWTH_WITH_DELAYS, _GROWTH_WITHOUT_FORMULAS, _GROWTH = 2, 8, 20
+_GROWTH_OF_DDE, _GROWTH_WITHOUT_FORMULAS, _GROWTH = 2, 8, 20
 _POINTS_WITH_DELAYS = 1 << 14
 # glibc hands back what a thread holds beyond 64 MB, which then costs page faults in each block.
 _MOST_BYTES = 40 << 20
@@ -84,7 +84,8 @@ class EquilibriumSolver(Solver):
     def block_points(cls, schema: Schema) -> float:
         scale = math.pow(schema.grid.points, 2 / 3)
         if any(delayed_in(*schema.model._right_sides)):
-            points = min(_GROWTH_WITH_DELAYS * scale, _POINTS_WITH_DELAYS)
+            growth = _GROWTH_WITHOUT_FORMULAS if schema.model.kind == "map" else _GROWTH_OF_DDE
+            points = min(growth * scale, _POINTS_WITH_DELAYS)
         else:
             points = scale * (_GROWTH if cls.is_quick(schema) else _GROWTH_WITHOUT_FORMULAS)
         # Each family has a fixed cost in each block, which many of them make worth more memory.
