@@ -157,6 +157,8 @@ def _identity(operation: str, left: Node, right: Node) -> Node | None:
             return left.arguments[0]
         case "div" if left is ZERO:
             return ZERO
+        case "pow" if left is ONE:
+            return ONE
     return None
 
 
