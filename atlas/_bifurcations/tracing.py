@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from atlas._bifurcations.arrays import Array, Table, dot, slant
 from atlas._bifurcations.conditions import correct_across
 from atlas._bifurcations.plane import PLACE, STATE, Onset, Plane, Sites
+from atlas._roots.linear import norms
 
 # Lengths on the chart.
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.1, 1e-4
@@ -42,7 +43,7 @@ class Segments(Table):
         return self.first.at(unknowns)
 
     def lengths(self, plane: Plane) -> Array:
-        return _length(self.chords / plane.units(self.first.unknowns))
+        return norms(self.chords / plane.units(self.first.unknowns))
 
 
 def by_kind(sites: Sites) -> Iterator[Array]:
@@ -98,7 +99,7 @@ def _follow(plane: Plane, starts: Sites, known: KDTree) -> Iterator[Segments]:
         there, good, onward = correct_across(plane, ahead, heading / units, length / 2)
         chords = _unit((there.unknowns - here.unknowns) / units)
         leaving = _unit(onward / units)
-        bend = np.maximum(_length(chords - heading), _length(chords - leaving))
+        bend = np.maximum(norms(chords - heading), norms(chords - leaving))
         good &= (bend < np.arccos(_SMOOTH) / 2) & (_room(plane, there, heading, units) >= 0)
         apex = np.where(good, _apex(heading[:, PLACE], leaving[:, PLACE], length), 1)
         growth = np.select([apex < 1, ~good, bend < 0.07], [apex, 0.3, 2], 1)
@@ -139,11 +140,11 @@ def _room(plane: Plane, sites: Sites, heading: Array, units: Array) -> Array:
 def _passes(plane: Plane, steps: Segments, bend: Array, known: KDTree) -> Array:
     """Whether each step passes a known point, as far as its chord can tell."""
     first, last = (plane.chart(end.unknowns) for end in (steps.first, steps.last))
-    chords, length = (last - first)[:, None], _length(last - first)[:, None]
+    chords, length = (last - first)[:, None], norms(last - first)[:, None]
     _, nearest = known.query((first + last) / 2, k=np.arange(min(_NEIGHBOURS, known.n)) + 1)
     offsets = known.data[nearest] - first[:, None]
     share = dot(offsets, chords) / length**2
-    aside = _length(offsets - share[..., None] * chords)
+    aside = norms(offsets - share[..., None] * chords)
     is_on_way = (share * length > _SAME_POINT) & (share <= 1)
     # The chart itself bends a chord, by less than the square of its length.
     return np.asarray((is_on_way & (aside <= length * (bend[:, None] / 2 + length / 8))).any(1))
@@ -189,9 +190,5 @@ def matches(plane: Plane, sought: Sites, among: Sites) -> Array:
     return result
 
 
-def _length(vectors: Array) -> Array:
-    return np.asarray(np.linalg.norm(vectors, axis=-1))
-
-
 def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / _length(vectors)[..., None])
+    return np.asarray(vectors / norms(vectors)[..., None])

@@ -37,6 +37,10 @@ class LinearStage:
         return partial.extend(solved, rows.take(solved, axis=1))
 
 
+def norms(vectors: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(vectors, axis=-1))
+
+
 def solve_and_invert(matrices: Floats, sides: Floats) -> tuple[Floats, Floats]:
     """A⁻¹·B and A⁻¹ along the last axis. Singular matrices give huge entries, not errors."""
     size, _, count = matrices.shape

@@ -8,6 +8,7 @@ from atlas._compiler.calculus import NOISE
 from atlas._compiler.lanes import Flags, Floats, Integers, Points
 from atlas._compiler.program import Program
 from atlas._roots.face import Face
+from atlas._roots.linear import norms
 from atlas._roots.starts import across_domain
 
 _OTHER_STARTS = 12
@@ -61,25 +62,25 @@ class Walk:
         places, strides = places.copy(), np.ones(len(owners))
         pulls, left = self._pull(owners, places, starts), np.arange(len(owners))
         for _ in range(_SLIDES):
-            scale = _length(places[left]) + _length(starts[left])
-            if not len(left := left[strides[left] * _length(pulls[left]) > 1e-13 * scale]):
+            scale = norms(places[left]) + norms(starts[left])
+            if not len(left := left[strides[left] * norms(pulls[left]) > 1e-13 * scale]):
                 break
             tried = self._land(owners[left], places[left] + strides[left, None] * pulls[left])
             pull = self._pull(owners[left], tried, starts[left])
-            gain = _length(places[left] - starts[left]) - _length(tried - starts[left])
+            gain = norms(places[left] - starts[left]) - norms(tried - starts[left])
             # Close to the end, only the pull still shows progress.
-            level = abs(gain) <= 1e-14 * (_length(tried) + _length(starts[left]))
-            better = np.where(level, _length(pull) < _length(pulls[left]), gain > 0)
+            level = abs(gain) <= 1e-14 * (norms(tried) + norms(starts[left]))
+            better = np.where(level, norms(pull) < norms(pulls[left]), gain > 0)
             eased = 1 - (pull * pulls[left]).sum(axis=1) / (pulls[left] ** 2).sum(axis=1)
             strides[left] *= np.where(better, 1 / eased.clip(0.25, 4), 0.25)
             places[left[better]], pulls[left[better]] = tried[better], pull[better]
-        arrived = _length(places - starts) <= 1e-12 * _length(starts)
+        arrived = norms(places - starts) <= 1e-12 * norms(starts)
         return np.where(arrived[:, None], starts, places)
 
     def passes(self, owners: Integers, places: Floats) -> Flags:
         """Whether the continuum passes through these equilibria of a smaller family."""
         values = self._linearise(owners, places).values
-        on_it = _length(values) <= 1e-10 * _length(places)
+        on_it = norms(values) <= 1e-10 * norms(places)
         return on_it & (self.nullity(owners, places) >= self._dimension)
 
     def nullity(self, owners: Integers, places: Floats) -> Integers:
@@ -106,8 +107,8 @@ class Walk:
             places[abs(places) <= NOISE * abs(step).max(axis=1, keepdims=True)] = 0
             going = ~(solved | stalled | np.isnan(values).any(axis=1))
             if number % _PATIENCE == 0:
-                going &= _length(values) < 0.5 * earlier[left]
-                earlier[left] = _length(values)
+                going &= norms(values) < 0.5 * earlier[left]
+                earlier[left] = norms(values)
             if not going.any():
                 break
             left, places = left[going], places[going]
@@ -120,8 +121,8 @@ class Walk:
         table = self._face.equations.at(self._points, owners, places.T).T
         rows, sizes = table[:, :-size].reshape(-1, size, size + 1), table[:, -size:]
         jacobian, values = rows[..., :-1], rows[..., -1]
-        scale = np.fmax(_length(jacobian), sizes / _length(places)[:, None].clip(1e-100))
-        scale = np.where((scale > 0) & (_length(places)[:, None] > 0), scale, 1)
+        scale = np.fmax(norms(jacobian), sizes / norms(places)[:, None].clip(1e-100))
+        scale = np.where((scale > 0) & (norms(places)[:, None] > 0), scale, 1)
         return _Linear(
             np.nan_to_num(jacobian / scale[..., None], posinf=0, neginf=0),
             values / scale,
@@ -143,7 +144,3 @@ class Walk:
             free &= ~blocked
             left = np.flatnonzero(blocked.any(axis=1))
         return step
-
-
-def _length(vectors: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(vectors, axis=-1))
