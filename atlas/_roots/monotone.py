@@ -35,11 +35,14 @@ _ROOT, _SIZE, _ROUNDED, _SIDE = range(4)
 _BITS = 24
 # What a point does in each of its passes: it follows a guess, tries both ends, and then brackets.
 _AT_LOWER, _AT_UPPER, _LAST_PASS = 4, 5, 70
+# A row is solved from those before it, and must fill the vectors.
 _SHORTEST_ROW = 4 * LANES
 
 
 @dataclass(frozen=True)
 class MonotoneStage:
+    """`step` is that of `halley_step`."""
+
     step: Program
     tiles: Tiles
     prover: Prover
@@ -123,6 +126,7 @@ def _solve_rows(
     search: _Search,
     table: Floats,
 ) -> None:
+    """Each pass takes one step at every point of a row that is still open."""
     row, unknown = len(search.open), len(tile) - 1
     for first in range(0, len(owners), row):
         count = min(row, len(owners) - first)
@@ -177,13 +181,14 @@ def _bracket(
     done, x = search.passes[place], search.x[place]
     if done < _AT_LOWER:
         search.passes[place], proposal = _AT_LOWER - 1, lower
-    elif not abs(side) >= (1 if done <= _AT_UPPER else 0.5) or done == _LAST_PASS:
+    elif math.isnan(side) or done == _LAST_PASS:
         return math.nan
     elif done == _AT_LOWER:
         search.side_below[place], proposal = side, upper
     elif done == _AT_UPPER:
-        if side == search.side_below[place]:
-            return -1.0
+        agreement = side * search.side_below[place]
+        if agreement > 0:
+            return -1.0 if agreement == 1 else math.nan
         search.low[place], search.high[place], search.last_move[place] = lower, upper, math.inf
         proposal = 1.0 if lower < 1 < upper else middle(lower, upper)
     else:
