@@ -14,6 +14,16 @@ from atlas.apps._viewer.elements import FONT, Elements
 
 # A smaller change of size, as when a legend gains a line, is not worth a new picture.
 _NOTICED = 0.08
+# Bokeh misses a change of size that a text beside the plot causes, and the plot then overflows.
+_KEEP_FITTING = """export default (_, plot, __, {index}) => {
+    const view = index.find_one(plot)
+    if (view == null || view.fitting) return
+    view.fitting = new ResizeObserver(() => {
+        const is_stale = view.layout.bbox.height != view.bbox.height
+        if (is_stale && view.el.isConnected) view.compute_layout()
+    })
+    view.fitting.observe(view.el)
+}"""
 
 
 class Chart(Viewer):
@@ -66,17 +76,18 @@ class Chart(Viewer):
         self.scene = self._pane.object = None
 
     def _begin(self, scene: Scene) -> None:
-        size = dict(zip(("width", "height"), self.room, strict=True))
+        room = dict(zip(("width", "height"), self.room, strict=True))
+        size: dict[str, Any] = {f"frame_{side}": room[side] for side in self._fixed}
         self._figure = figure = plotting.figure(
-            x_range=scene.x.limits,
-            y_range=scene.y.limits,
+            x_range=models.Range1d(),
+            y_range=models.Range1d(),
             x_axis_type="log" if scene.x.log else "linear",
             y_axis_type="log" if scene.y.log else "linear",
             tools="",
             toolbar_location="right" if self._on_zoom else None,
             outline_line_color=GUIDE,
             min_border=10,
-            **{f"frame_{side}": size[side] for side in self._fixed},
+            **size,
             **self._look,
         )
         figure.update(center=[], width=None, height=None)
@@ -102,6 +113,7 @@ class Chart(Viewer):
                 bounds.update(start=span.limits[0], end=span.limits[1])
 
     def _listen(self, figure: Any) -> None:
+        figure.js_on_change("inner_height", models.CustomJS(code=_KEEP_FITTING))
         for side, name in enumerate(("width", "height")):
             if name not in self._fixed:
                 figure.on_change(f"inner_{name}", partial(self._resize, side))

@@ -101,8 +101,9 @@ class CutCard(Viewer):
             lambda name: state.choose(cut_state=name, cut_zoom=None),
         )
         buttons = figure_buttons(state, "diagram", self._figure, self._caption)
+        tools = pn.Row(along, height, *buttons, **styled("row"))
         self._layout = pn.Column(
-            row(self._heading, along, height, *buttons, classes=("wrapping",)),
+            row(self._heading, tools, classes=("wrapping",)),
             failures(self._following, self._lingering),
             self._legend,
             self.chart,

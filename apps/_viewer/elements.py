@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from bokeh import models
 from bokeh.core.properties import value
+from bokeh.models.annotations.geometry import BoxAnnotation
 
 from atlas.apps._scenes.colours import GUIDE, INK, WHITE
 from atlas.apps._scenes.labels import PlacedLabel, place_labels
@@ -41,7 +42,7 @@ class Elements:
     """
 
     def __init__(self, figure: Any, has_cells: bool) -> None:
-        self._sources = {
+        self._sources: dict[object, models.ColumnDataSource] = {
             make: models.ColumnDataSource(make(())) for make in (_lines, _marks, _labels)
         }
         self._sent: dict[object, object] = {}
@@ -104,7 +105,7 @@ class Elements:
 
     def _add_cells(self, figure: Any) -> None:
         # It shows through cells that are not computed yet.
-        hatching = models.BoxAnnotation(level="image", fill_alpha=0, line_alpha=0)
+        hatching = BoxAnnotation(level="image", fill_alpha=0, line_alpha=0)
         hatching.update(hatch_pattern="/", hatch_color=GUIDE, hatch_scale=8, hatch_alpha=1)
         figure.renderers.append(hatching)
         self._cells.data = {name: [] for name in ("image", "x", "y", "dw", "dh")}

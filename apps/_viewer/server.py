@@ -4,6 +4,7 @@ import errno
 import logging
 from collections.abc import Sequence
 from traceback import walk_tb
+from typing import Any
 
 import panel as pn
 from panel.io.server import Server
@@ -31,7 +32,8 @@ def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
         page = Page(state)
         page.start(first, pn.state.location)
         pn.state.on_session_destroyed(lambda _: state.worker.dismiss())
-        pn.state.curdoc.template = script("page.html")  # type: ignore[assignment,union-attr]
+        document: Any = pn.state.curdoc
+        document.template = script("page.html")
         return page.__panel__()
 
     try:

@@ -215,7 +215,10 @@ def _first_axes(study: Study) -> tuple[str, ...]:
         return study.store.default_slice().free
     if study.swept:
         return tuple(study.swept)[-2:]
-    return tuple(sorted(movable(study), key=lambda n: study.model.parameters[n].integer)[:2])
+    # A value of 1 is often a mere scale, such as the size of a compartment.
+    names, parameters = movable(study), study.model.parameters
+    likeliest = sorted(names, key=lambda n: (parameters[n].integer, parameters[n].value == 1))
+    return tuple(name for name in names if name in likeliest[:2])
 
 
 def _first_point(study: Study) -> dict[str, float]:
