@@ -55,7 +55,7 @@ def serve(
     access = site.access(edit)
     with doing("Starting the viewer"):
         from atlas.apps._viewer.server import make_server
-        from atlas.apps._viewer.worker import closing
+        from atlas.apps._viewer.worker import close_workers
 
         server = make_server(sources or ["atlases"], site, access)
     # The end of every visit starts a collection, which need not walk the libraries each time.
@@ -67,4 +67,5 @@ def serve(
     stderr.print(f"The viewer is at {site.url}  (Ctrl-C stops it)")
     with suppress(KeyboardInterrupt):
         server.io_loop.start()
-    closing.set()
+    with suppress(KeyboardInterrupt):
+        close_workers()

@@ -17,8 +17,7 @@ from atlas.apps._viewer.remarks import gathered_remarks
 _log = logging.getLogger(__name__)
 # Far more than cores, so that a short job need not queue behind other visitors' long ones.
 _threads = ThreadPoolExecutor(64, thread_name_prefix="viewer")
-# Set when the server stops, which would otherwise wait for every picture.
-closing = Event()
+_closing = Event()
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Worker:
         seconds, start = self.allowance.job_seconds, monotonic()
 
         def check() -> None:
-            if self._is_dismissed or closing.is_set() or not is_wanted():
+            if self._is_dismissed or _closing.is_set() or not is_wanted():
                 raise _CalledOffError("was called off.")
             if monotonic() - start >= seconds:
                 raise _CalledOffError(
@@ -82,3 +81,9 @@ class Worker:
     def dismiss(self) -> None:
         """The visitor has left."""
         self._is_dismissed = True
+
+
+def close_workers() -> None:
+    """Call off all work and wait for it, or it would fail noisily as the interpreter ends."""
+    _closing.set()
+    _threads.shutdown(cancel_futures=True)
