@@ -17,8 +17,8 @@ from atlas._roots.finder import Members
 from atlas._roots.ordering import number_members
 from atlas._spectra.verdict import Spectra
 
-# The solutions for up to so many points are kept a while.
-_FEW_POINTS = 1024
+# Solutions with room for no more eigenvalues than this are kept a while.
+_SMALL = 1 << 14
 
 
 class SolvedFamily(NamedTuple):
@@ -42,7 +42,7 @@ class SolvedFamily(NamedTuple):
 def solve_family(plan: FamilyPlan, block: Block, slots: int | None, modes: int) -> SolvedFamily:
     """With `slots` None there are as many as the roots need."""
     shape = block.subgrid(plan.reads)[1]
-    if shape != block.shape and math.prod(shape) <= _FEW_POINTS:
+    if shape != block.shape and math.prod(shape) * (slots or 1) * modes <= _SMALL:
         return _solve_once(plan, block.extract(plan.reads), slots, modes)
     return _solve(plan, block, slots, modes)
 

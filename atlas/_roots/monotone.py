@@ -20,7 +20,7 @@ from atlas._compiler.lanes import (
     Integers,
     Points,
     input_tile,
-    load_lane,
+    load_lanes,
     run,
     unsigned,
 )
@@ -63,9 +63,9 @@ class MonotoneStage:
         row = int((points.columns != points.columns[:, :1]).argmax(axis=1).max(initial=1))
         row *= math.ceil(_SHORTEST_ROW / row)
         table, (lower, upper) = np.empty((2, len(owners))), self.tiles.ladder[[0, -1]]
-        tiles = input_tile(points, 1), np.empty((len(self.step), LANES))
+        tiles = input_tile(points, 1), np.empty((len(self.step), LANES)), np.empty(LANES, np.int64)
         search = _Search(*np.empty((2, row), np.int64), *np.empty((5, row)))
-        _solve_rows(self.step.address, points, owners, lower, upper, *tiles, search, table)
+        _solve_rows(self.step.address, points, owners, lower, upper, tiles, search, table)
         return table
 
     def _proved(self, points: Points, partial: Partial, doubts: Doubts) -> Partial:
@@ -121,12 +121,12 @@ def _solve_rows(
     owners: Integers,
     lower: float,
     upper: float,
-    tile: Floats,
-    outputs: Floats,
+    tiles: tuple[Floats, Floats, Integers],
     search: _Search,
     table: Floats,
 ) -> None:
     """Each pass takes one step at every point of a row that is still open."""
+    tile, outputs, mine = tiles
     row, unknown = len(search.open), len(tile) - 1
     for first in range(0, len(owners), row):
         count = min(row, len(owners) - first)
@@ -141,8 +141,11 @@ def _solve_rows(
                 lanes = min(LANES, count - start)
                 for lane in range(lanes):
                     place = unsigned(search.open[unsigned(start + lane)])
-                    load_lane(tile, lane, points, unsigned(owners[unsigned(first) + place]))
-                    tile[unknown, lane] = search.x[place]
+                    mine[lane], tile[unknown, lane] = (
+                        owners[unsigned(first) + place],
+                        search.x[place],
+                    )
+                load_lanes(tile, points, mine, table[:0], 0, lanes)
                 run(address, tile, outputs, lanes)
                 for lane in range(lanes):
                     place = unsigned(search.open[unsigned(start + lane)])
