@@ -8,12 +8,10 @@ from __future__ import annotations
 
 import hashlib
 import json
-import warnings
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from atlas._errors import AtlasWarning
 from atlas.store._folder import Folder, reporting
 from atlas.store._kinds import ResultKind, joined
 from atlas.store._metadata import (
@@ -26,7 +24,6 @@ from atlas.store._metadata import (
     read_json,
 )
 from atlas.store._schema import FORMAT_ATTRIBUTE
-from atlas.store._spare_copies import keep_attributes, spare_attributes
 
 RECORD = "record.json"
 _INFERRED = "inferred-"
@@ -62,20 +59,6 @@ class Identity:
         written = read_json(folder, record_key(kind))
         return cls(folder, kind, read_json(folder, NODE), written)
 
-    def guard_attributes(self) -> None:
-        """Without a record, keep a spare copy of them, or say that only this copy is left."""
-        if self.has_record:
-            return
-        if self.shows_its_attributes:
-            keep_attributes(self.folder, self.kind, self.record.attributes)
-        else:
-            warnings.warn(
-                f"{self.folder} has lost its attributes, as when xarray adds a variable. A copy "
-                f"in your cache stands in. Put them back with `atlas info {self.folder} --verify`.",
-                AtlasWarning,
-                stacklevel=5,
-            )
-
     def is_current(self) -> bool:
         now = Identity.read(self.folder, self.kind)
         return (now.root, now.written) == (self.root, self.written)
@@ -102,7 +85,7 @@ class Identity:
     def exists(self) -> bool:
         """The attributes alone prove nothing, since xarray copies them to whatever is derived."""
         finishing = self.kind.path(self.kind.finishing.name)
-        is_marked = FORMAT_ATTRIBUTE in self.record.attributes
+        is_marked = FORMAT_ATTRIBUTE in self.group_attributes
         return self.has_record or (is_marked and finishing in self.nodes)
 
     @cached_property
@@ -111,8 +94,6 @@ class Identity:
         if record := _parsed(self.written):
             return record
         attributes = self.group_attributes
-        if FORMAT_ATTRIBUTE not in attributes:
-            attributes = attributes | spare_attributes(self.folder, self.kind)
         defining = json.dumps(list(map(attributes.get, ATTRIBUTE_TYPES)), sort_keys=True)
         generation = _INFERRED + hashlib.sha256(defining.encode()).hexdigest()[:24]
         return Record(generation, "ready", False, attributes)
@@ -125,7 +106,7 @@ class Identity:
         # The first release wrote the finishing variable's metadata last.
         if read_json(self.folder, joined(self.kind.path(self.kind.finishing.name), NODE)):
             return False
-        coordinates = [*self.kind.labels, *self.record.attributes.get("swept_parameters", ())]
+        coordinates = [*self.kind.labels, *self.group_attributes.get("swept_parameters", ())]
         with reporting(self.folder, "read"):
             return not any(
                 name != NODE

@@ -12,7 +12,6 @@ import xarray as xr
 from atlas._errors import InputError
 from atlas.store._array_files import fill_value
 from atlas.store._arrays import read_by_blocks, read_by_zarr
-from atlas.store._attributes import exportable
 from atlas.store._block_files import BlockFiles, check_generation
 from atlas.store._blocks import Blocks
 from atlas.store._chunks import ChunkedVariable
@@ -162,7 +161,6 @@ def _opened(identity: Identity) -> Store:
         _check_dataset(folder, kind, dataset)
     finally:
         check()  # the labels must be of the same generation as the values
-    identity.guard_attributes()
     files = _swept_files(identity, dataset)
     by_name = {kind.called(c.variable.name): c for c in files.variables} if files else {}
     # In the kind's order, which zarr does not keep.
@@ -199,7 +197,7 @@ def _open_with_xarray(identity: Identity) -> xr.Dataset:
     except Exception as error:  # zarr and its codecs share no error class
         raise damaged(folder, f"its metadata or coordinates cannot be read ({error})") from error
     texts = {name: v if v.dtype.kind == "i" else v.astype(object) for name, v in labels.items()}
-    return dataset.assign_coords(texts).assign_attrs(exportable(identity.record.attributes))
+    return dataset.assign_coords(texts).assign_attrs(identity.record.attributes)
 
 
 def _check_dataset(folder: Folder, kind: ResultKind, dataset: xr.Dataset) -> None:

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from atlas._model.model import Model
 from atlas._version import engine_version, package_version
-from atlas.store._attributes import exportable
 from atlas.store._kinds import ResultKind, Variable
 from atlas.store._results import KIND_ATTRIBUTE, kind_of
 
@@ -97,7 +96,7 @@ class Schema:
             self.kind.called(v.name): xr.Variable(self.dimensions(v), array, v.attributes)
             for v, array in arrays.items()
         }
-        return xr.Dataset(variables, self.coordinates(), exportable(self.attributes()))
+        return xr.Dataset(variables, self.coordinates(), self.attributes())
 
     def coordinates(self) -> dict[str, xr.Variable]:
         called = self.kind.called

@@ -34,14 +34,6 @@ def test_netcdf_holds_the_whole_atlas(store, tmp_path):
     assert json.loads(copy.attrs["solver_settings"]) == {"slots": None, "modes": 6}
 
 
-def test_xarray_writes_netcdf_itself(store, tmp_path):
-    for dataset in (open_atlas(store), small_atlas().copy(deep=True)):
-        dataset.to_netcdf(tmp_path / "a.nc", auto_complex=True)
-        copy = xr.load_dataset(tmp_path / "a.nc", auto_complex=True)
-        assert_equal(copy, dataset)
-        assert json.loads(copy.attrs["layout"]) == dataset.attrs["layout"]
-
-
 def test_an_atlas_can_be_pickled_and_once_loaded_needs_only_xarray(store):
     opened = open_atlas(store)
     assert_identical(pickle.loads(pickle.dumps(opened)), small_atlas())

@@ -13,12 +13,12 @@ import pytest
 import xarray as xr
 from scipy.optimize import brentq
 
-from atlas import AtlasWarning, InputError
+from atlas import AtlasWarning
 from atlas._version import engine_version
 from atlas.pipelines import sweep
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
-from tests.stores import assert_equal, assert_identical, snapshot
+from tests.stores import assert_equal, assert_identical
 
 NAN = np.nan
 
@@ -109,26 +109,3 @@ def test_verify_puts_the_model_of_format_1_out_of_xarrays_reach(tmp_path):
     assert "copied to a record" in run_atlas("info", store, "--verify").stdout
     xr.DataArray(np.arange(5), dims="r", name="mine").to_zarr(store, mode="a")
     assert_identical(open_atlas(store).drop_vars("mine"), open_atlas(original))
-
-
-@pytest.mark.filterwarnings("ignore:Consolidated metadata")
-def test_format_1_outlives_an_added_variable_if_it_was_only_opened(tmp_path):
-    store = shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "copy")
-    before, original = snapshot(store), open_atlas(store).load()
-    assert snapshot(store) == before
-    xr.DataArray(np.arange(5), dims="r", name="mine").to_zarr(store, mode="a")
-    with pytest.warns(AtlasWarning, match="lost its attributes.*--verify"):
-        assert_identical(open_atlas(store).drop_vars("mine"), original)
-    assert run_atlas("info", store, "--verify").code == 0
-    assert xr.open_zarr(store).attrs == original.attrs
-
-
-@pytest.mark.filterwarnings("ignore:Consolidated metadata")
-def test_another_store_in_the_same_place_never_gets_the_spare_attributes(tmp_path):
-    store = shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "copy")
-    open_atlas(store)
-    shutil.rmtree(store)
-    shutil.copytree(Path(__file__).with_name("format-1"), store)
-    xr.DataArray(np.arange(5), dims="r", name="mine").to_zarr(store, mode="a")
-    with pytest.raises(InputError, match="lost its attributes"):
-        open_atlas(store)
