@@ -40,6 +40,8 @@ def projection_remark(plane: Plane) -> str:
 @np.errstate(all="ignore")
 def phase_remarks(picture: PhasePicture) -> Iterator[str]:
     portrait, frame = picture.portrait, picture.geometry.frame
+    if moved := portrait.plane.moved_totals:
+        yield f"The start sets {assignments(portrait.plane.model, moved)}."
     if portrait.refusal:
         yield f"No equilibria are marked: {portrait.refusal}"
     names = short_names(found.name for found in portrait.equilibria)

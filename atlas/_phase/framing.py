@@ -67,8 +67,7 @@ def _side(plane: Plane, marks: Landmarks, side: int, log: bool) -> Interval:
         low = bottom if low - bottom < width else low
         high = top if top - high < width / 2 else high
     rim = _RIM * (high - low)
-    ends = max(low, bottom - rim), min(high, top + rim)
-    ends = ends[0] - rim * (low == bottom), ends[1] + rim * (high == top)
+    ends = bottom - rim if low <= bottom else low, top + rim if high >= top else high
     first, last = map(float, np.exp(ends) if log else ends)
     return first, last
 

@@ -40,11 +40,14 @@ class Plane:
         self.has_past = any(delayed_in(*model._right_sides))
         self.start = checked_start(model, parameters, start)
         self._weights = _weights(model, parameters)
-        self.parameters = dict(parameters)
-        for total, value in zip(model._totals, (self._weights @ self.start).tolist(), strict=True):
-            # A total that was found, and not declared, follows the start.
-            if total.parameter and not isclose(value, parameters[total.parameter], rel_tol=_TYPED):
-                self.parameters[total.parameter] = value
+        sums = zip(model._totals, (self._weights @ self.start).tolist(), strict=True)
+        # A total that was found, and not declared, follows the start.
+        self.moved_totals = {
+            total.parameter: value
+            for total, value in sums
+            if total.parameter and not isclose(value, parameters[total.parameter], rel_tol=_TYPED)
+        }
+        self.parameters = {**parameters, **self.moved_totals}
         self._totals = np.array([evaluate(t.value, self.parameters) for t in model._totals])
         self._bounds = np.array([model.domain[state] for state in model.states]).T
         self.freedom = len(_essential(model)) - len(self._totals)
@@ -156,9 +159,8 @@ class Plane:
         return start
 
     def _missed_totals(self, start: Floats) -> list[str]:
-        misses = abs(self._weights @ start - self._totals) > _TYPED * abs(self._weights) @ abs(
-            start
-        )
+        sizes = abs(self._weights) @ abs(start)
+        misses = abs(self._weights @ start - self._totals) > _TYPED * sizes
         totals = zip(self.model._totals, self._totals, misses, strict=True)
         return [f"{total.text} = {value:.7g}" for total, value, is_missed in totals if is_missed]
 
@@ -193,9 +195,8 @@ def _essential(model: Model) -> list[int]:
 
 def _can_keep(weights: Floats, rows: list[int]) -> bool:
     """Whether these states can give the totals any values."""
-    return not len(weights) or bool(
-        rows and np.linalg.matrix_rank(weights[:, rows]) == len(weights)
-    )
+    rank = np.linalg.matrix_rank(weights[:, rows]) if len(weights) and rows else 0
+    return bool(rank == len(weights))
 
 
 def _weights(model: Model, parameters: Mapping[str, float]) -> Floats:
