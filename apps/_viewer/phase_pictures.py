@@ -8,6 +8,8 @@ from math import floor, isfinite, log10
 from time import monotonic
 from typing import Self
 
+import numpy as np
+
 from atlas._checkpoint import checkpoint
 from atlas._errors import InputError
 from atlas._phase.basins import Basins, basins_in
@@ -104,6 +106,9 @@ def with_orbit(view: View, picture: PhasePicture, x: float, y: float) -> View:
         low, high = plane.extent(side)
         point.append(min(max(round(value, -floor(log10(step))), low), high))
     place = point[0], point[0 if plane.is_against_itself else 1]
+    if plane.kind != "projection" and not plane.allows(plane.positions(np.array(place))):
+        raise InputError("That point is outside the model's domain. Click inside it.")
+    # Says why, if no orbit can start there.
     plane.start_at(dict(zip(plane.states, place, strict=True)))
     return replace(view, orbits=(*view.orbits, place)[-MOST_ORBITS:])
 
