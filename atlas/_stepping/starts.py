@@ -46,7 +46,8 @@ def checked_start(model: Model, parameters: Mapping[str, float], start: Start | 
     given = named_numbers(named, [states.require(str(typed), "state") for typed in named])
     first = default_starts(model, parameters, given)
     domains = {**model.domain, **model._definition_domain}
-    for name, value in bounded_values(model, parameters, first).items():
+    # Putting a start on its totals would move a given state into the domain unnoticed.
+    for name, value in (bounded_values(model, parameters, first) | given).items():
         read_start(name, float(value), domains)
     if abs(first).max() >= HUGE:
         raise InputError(f"a start must be below {HUGE:g} in size. Rescale the model.")

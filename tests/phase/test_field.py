@@ -88,6 +88,8 @@ def test_a_total_leaves_a_triangle_of_two_free_states():
     assert plane.start_at((600, 150))[:3] == pytest.approx([600, 250, 150])
     with pytest.raises(InputError, match=r"must keep S \+ I \+ R = 1000"):
         plane.start_at((600, 500))
+    with pytest.raises(InputError, match="domain"):
+        plane.start_at((-5, 100))
 
     field = FramedField(plane, Frame(((-50, 1050), (-50, 1050))))
     s, r = drawn(field.nullcline(1))
