@@ -97,17 +97,20 @@ class Judge(ABC):
         is_still = self._stays_within(_STILL[self._stepper.field.model.kind]) & (window.number >= 8)
         # A state that was left out of the returns must not have come back since.
         is_closed = (window.gap < _CLOSED) & window.has_returned
+        # Nor must one that is dying out have kept the orbit from returning.
+        never_closes = ~window.has_returned
         for unit, is_fading in zip(window.units, window.fading, strict=False):
             is_closed &= (unit > 0) | is_fading
+            never_closes &= ~((unit > 0) & is_fading)
         is_locked = is_still | (is_closed & (window.gap < 1e-8)) | self._misses_a_population()
         rests = self._stays_within(_SETTLED) & (window.growth < -NEUTRAL)
         rests |= is_still & (window.growth < NEUTRAL)
         return [
             (rests & ~self._has_turned(), Outcome.RESTS),
             (is_closed & self._multipliers_agree(), Outcome.CYCLES),
-            (is_locked & (window.growth > 20), Outcome.IS_STRANDED),
+            (is_locked & (window.growth > 20) & ~(self._earlier_unrest < 1), Outcome.IS_STRANDED),
             (is_late & self._is_chaotic(), Outcome.IS_CHAOTIC),
-            (is_half_late & ~window.has_returned & self._winds(), Outcome.WINDS),
+            (is_half_late & never_closes & self._winds(), Outcome.WINDS),
             (self._closes_in(), Outcome.CLOSES_IN),
         ]
 
@@ -252,7 +255,11 @@ class Judge(ABC):
 
     @abstractmethod
     def _keeps_its_range(self) -> Node:
-        """Whether the extremes are as steady as those of a torus."""
+        """Whether the extremes are as steady as those of a torus.
+
+        An orbit that is closing in on a cycle has the exponent 0 too. But its extremes move by
+        more than its nearest return misses, and those of a torus by far less.
+        """
 
 
 def _largest(values: list[Node]) -> Node:

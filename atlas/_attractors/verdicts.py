@@ -115,7 +115,10 @@ class MapJudge(Judge):
         return smaller(along, against)
 
     def _keeps_its_range(self) -> Node:
-        return self._shift() < 0.02
+        miss = self.window.least_miss
+        is_spread = (self._shift() < miss) & (miss * self.window.length > 0.05)
+        # A torus near a resonance is not spread either, but no transient stays neutral for long.
+        return (self._shift() < 0.02) & (is_spread | (self._spent > 0.03))
 
     def _renewal(self) -> Assignments:
         noted = assign(self._first_directions, self._directions)
@@ -172,12 +175,9 @@ class FlowJudge(Judge):
         return ZERO, ZERO
 
     def _keeps_its_range(self) -> Node:
-        """An orbit that is closing in on a cycle has the exponent 0 too. But its extremes move by
-        more than its nearest return misses, and those of a torus by far less."""
         window = self._window
-        miss = window.CLOSE * sqrt(window.least_gap)
         is_long = window.is_whole & (window.crossings >= _LOOPS_OF_A_TORUS)
-        return is_long & (self._shift() < smaller(0.2 * miss, 0.02))
+        return is_long & (self._shift() < smaller(0.2 * window.least_miss, 0.02))
 
     def _next_tolerance(self) -> Node:
         streak, care = self._streak, larger(self._care, 1)

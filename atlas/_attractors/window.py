@@ -40,6 +40,8 @@ class Window:
     NOISE: float
     # Since the window began, and infinite if there has been none.
     first_return: Node
+    # How near it has come to the anchor, as a share of the swing.
+    least_miss: Node
 
     def __init__(self, stepper: Stepper) -> None:
         rows, field = stepper.rows, stepper.field
@@ -165,6 +167,7 @@ class MapWindow(Window):
         self._since = stepper.rows.one("since_return", math.inf)
         returned = self.length + self._since * (1 / _STEP) - bool(stepper.past)
         self.first_return = where(self._since <= 0, returned, math.inf)
+        self.least_miss = 2 * self.CLOSE * self._since
         self.earlier_return = stepper.rows.one("earlier_return", math.inf)
         self.is_over = self.steps >= self.planned
         self.gap = total(offset * offset for offset in self._offsets(self.coordinates))
@@ -209,7 +212,8 @@ class FlowWindow(Window):
         self.first_return = rows.one("first_return", math.inf)
         self.returns, self._last_return = rows.one("returns"), rows.one("last_return")
         # At the return that ended the window, and at the nearest crossing.
-        self.gap, self.least_gap = rows.one("gap", math.inf), rows.one("least_gap", math.inf)
+        self.gap, self._least_gap = rows.one("gap", math.inf), rows.one("least_gap", math.inf)
+        self.least_miss = self.CLOSE * sqrt(self._least_gap)
         self.crossings, self.earlier_gap = rows.one("crossings"), rows.one("earlier_gap", math.inf)
         self.is_whole = stepper.time >= stepper.until
         self.is_over = self.is_whole | (self.steps >= 3 * self.planned)
@@ -269,7 +273,7 @@ class FlowWindow(Window):
             **only_if(when > 0.7 * self.span, {self.gap: gap, flow.until: flow.time + flow.length}),
         }
         nearest = {
-            self.least_gap: smaller(self.least_gap, abs(gap)),
+            self._least_gap: smaller(self._least_gap, abs(gap)),
             self.crossings: self.crossings + 1,
         }
         return only_if(crosses, nearest) | only_if(crosses & (gap < 1), returned)
@@ -288,7 +292,7 @@ class FlowWindow(Window):
             flow.until: where(span > 0, flow.time + span, math.inf),
             **assign(self._heading, (speed * shrink for speed in speeds)),
             **assign([self.first_return, self.returns, self.crossings], [math.inf, 0, 0]),
-            **assign([self.earlier_gap, self.gap, self.least_gap], [self.gap, math.inf, math.inf]),
+            **assign([self.earlier_gap, self.gap, self._least_gap], [self.gap, math.inf, math.inf]),
         }
 
 

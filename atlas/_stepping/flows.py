@@ -117,8 +117,8 @@ class FlowStepper(Stepper):
             # Or the steps would outgrow the linearisation wherever the orbit is nearly at rest.
             sizes = [peak + abs(x) for peak, x in zip(self.peaks, self.new, strict=True)]
             turn = self._turn([sizes[state] for state in self.field.owners])
-            if self.past and self.field.populations():
-                # In a trough, the present tangent is lost beside the past ones.
+            if self.field.populations():
+                # Beside the peaks, the tangent of a population in its trough would not count.
                 turn += self._turn(self.own_sizes())
             error += turn / (_TANGENT_TOLERANCE + 50 * self.tolerance)
         self._is_short = self._proposal <= _SHORTEST * self.time + 1e-200
