@@ -10,11 +10,10 @@ from atlas._codes import AttractorKind as Kind
 from atlas._compiler.lanes import Floats, Integers
 from atlas._model.evaluation import delayed_in
 from atlas._model.model import Model
-from atlas._stepping.loop import LANES
 from atlas._stepping.starts import starts_of_points
 from atlas._stepping.tracks import Track, tracks_of
 
-_MOST_VALUES, _FLOW_STEPS = 128, 8000
+_MOST_VALUES, _FLOW_STEPS, _TAPES_AT_ONCE = 128, 8000, 16
 
 
 def turning_values(
@@ -35,8 +34,8 @@ def turning_values(
     if model.kind != "map":
         until = np.fmin(until, since + 1.5 * fates.values["period"])
     found: list[list[Floats]] = [[np.empty((2, 0))] for _ in model.states]
-    for first in range(0, len(moving), LANES):
-        some = moving[first : first + LANES]
+    for first in range(0, len(moving), _TAPES_AT_ONCE):
+        some = moving[first : first + _TAPES_AT_ONCE]
         tracks = tracks_of(
             model, select(parameters, some), starts[:, some], until[some], steps, FINE
         )

@@ -29,7 +29,6 @@ from atlas._stepping.routine import (
     Status,
     assign,
     followed_by,
-    fused,
 )
 
 # A growth of the tangent over a window that looks like chaos, as a logarithm.
@@ -43,7 +42,7 @@ _TILT, _JUMP, _MOST_TILTS = 0.05, 0.2, 7
 _SHEAR = 0.4
 # A window of fewer loops may be part of one long cycle.
 _LOOPS_OF_A_TORUS = 48
-_MAP_TICK, _FLOW_TICK, _FLOW_ROUND = 8, 4, 16
+_FLOW_TICK, _FLOW_ROUND = 4, 16
 
 
 def fate(model: Model, is_stiff: bool) -> Routine:
@@ -52,20 +51,14 @@ def fate(model: Model, is_stiff: bool) -> Routine:
         iterated = MapStepper(model, has_tangent=True)
         window = MapWindow(iterated)
         judging = MapJudge(iterated, window).stages()
-        # Tidying would cost a small map more than its steps.
-        length = 4 * _MAP_TICK if window.is_cheap else _MAP_TICK
-        tick = iterated.repeated(window.watching(), length)
-        tick += fused([iterated.tidying(), window.weighing()], iterated.rows)
-        return iterated.routine(tick * (window.round // length) + judging)
+        tick = iterated.repeated(window.watching(), window.tick) + window.tidying()
+        return iterated.routine(tick * (window.round // window.tick) + judging)
     flow = FlowStepper(model, has_tangent=True, is_stiff=is_stiff)
     watched = FlowWindow(flow)
     judging = FlowJudge(flow, watched).stages()
     trying = watched.trying()
     taking = followed_by(flow.taking(watched.watching()), flow.rows.ending(flow.departure()))
-    tidying = fused(
-        [flow.rows.ending(*flow.checks()), flow.tidying(), watched.weighing()], flow.rows
-    )
-    tick = [*trying, taking, *flow.memory.remembering] * _FLOW_TICK + tidying
+    tick = [*trying, taking, *flow.memory.remembering] * _FLOW_TICK + watched.tidying()
     stages = tick * (_FLOW_ROUND // _FLOW_TICK)
     stages.insert(len(trying), flow.comparing(_FLOW_ROUND))
     return flow.routine([*stages, *judging, flow.rows.ending(flow.wants_other_method())])

@@ -3,6 +3,7 @@
 import functools
 import math
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from atlas._compiler.graph import (
@@ -21,14 +22,14 @@ from atlas._compiler.graph import (
 from atlas._stepping.flows import FlowStepper, polynomial
 from atlas._stepping.limits import TINY
 from atlas._stepping.maps import MapStepper
-from atlas._stepping.routine import Assignments, Occasional, Stage, assign, cost, only_if
+from atlas._stepping.routine import Assignments, Occasional, Stage, assign, cost, fused, only_if
 from atlas._stepping.stepper import Stepper
 
 # So little that all the steps of a window add up to less than 1, and do so exactly.
 _STEP = 2.0**-40
 
 
-class Window:
+class Window(ABC):
     """The orbit returns when it comes close to the `anchor`, where it was as the window began.
 
     A gap is a squared distance from there, in units in which a return is below 1. With lags or
@@ -82,9 +83,12 @@ class Window:
     def essential(self, values: Sequence[Node]) -> list[Node]:
         return [values[state] for state in self.states]
 
-    def weighing(self) -> Assignments:
-        """Follows each change of the tangent's scale."""
-        time, growth = self.stepper.time, self.stepper.growth
+    @abstractmethod
+    def tidying(self) -> list[Stage]:
+        """Every few steps."""
+
+    def _weighing(self, growth: Node) -> Assignments:
+        time = self.stepper.time
         share = ((time + self._weighed_time) * 0.5 - self.begun) / self.span
         weight = (share * (1 - share)) ** 3
         return {
@@ -163,6 +167,11 @@ class MapWindow(Window):
         # The steps between two sittings of the judge: a power of two, and more if they are cheap.
         self.is_cheap = cost(stepper.new) < 40 and not stepper.past
         self.round = 128 if self.is_cheap else 64
+        # Those between two tidyings, which would cost a small map more than its steps.
+        self.tick = 32 if self.is_cheap else 8 if stepper.past else 16
+        # The tangent's squares since the last tidying, where they are worth their cost.
+        is_worth = not (self.is_cheap or stepper.past)
+        self._squares = stepper.rows.several("squares", len(stepper.tangent) * is_worth)
         # Less the steps since the first return, in `_STEP`s. Positive until then.
         self._since = stepper.rows.one("since_return", math.inf)
         returned = self.length + self._since * (1 / _STEP) - bool(stepper.past)
@@ -185,7 +194,21 @@ class MapWindow(Window):
         if self.stepper.past:
             miss = where(self.length > 0, miss, math.inf)
         since = smaller(self._since - _STEP, miss)
-        return self._noting(self._new, self._new) | {self._since: since}
+        tangent = zip(self._squares, self.stepper.tangent, strict=False)
+        squares = {row: row + v * v for row, v in tangent}
+        return self._noting(self._new, self._new) | {self._since: since} | squares
+
+    def tidying(self) -> list[Stage]:
+        """Seen every few steps only, a torus can seem to turn so slowly that its tangent drifts.
+        The sum of the squares in between does not."""
+        stepper = self.stepper
+        if not self._squares:
+            return fused([stepper.tidying(), self._weighing(stepper.growth)], stepper.rows)
+        peaks = zip(self._squares, stepper.peaks, strict=True)
+        square = total(row / (peak * peak + TINY) for row, peak in peaks)
+        level = where((square > TINY) & (square < 1 / TINY), 0.5 * apply("log", square), 0)
+        weighing = self._weighing(stepper.growth + level) | dict.fromkeys(self._squares, ZERO)
+        return fused([weighing, stepper.tidying()], stepper.rows)
 
     def renewal(self, planned: Node) -> Assignments:
         # An irregular orbit returns by chance, but does not contract, nor return alike again.
@@ -237,6 +260,11 @@ class FlowWindow(Window):
             extremes.append(where(flow.accepted, extreme, old))
             areas.append(where(flow.accepted, area, 0))
         return self._noting(extremes, areas)
+
+    def tidying(self) -> list[Stage]:
+        flow = self._flow
+        checking = flow.rows.ending(*flow.checks())
+        return fused([checking, flow.tidying(), self._weighing(flow.growth)], flow.rows)
 
     def trying(self) -> list[Stage]:
         """The first half of a step, and what follows if it crosses the plane."""

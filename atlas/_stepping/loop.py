@@ -7,8 +7,8 @@ import numpy as np
 from atlas._compiler.jit import compiled, inner
 from atlas._compiler.lanes import Floats, Integers, run
 
-# Few, so that the many rows of an orbit stay in the first cache.
-LANES = 16
+# Enough to share the cost of calling a stage, and so few that its rows stay in the first cache.
+LANES = 32
 # An instruction is one of these and three operands. Those of a call are the address, the row that
 # says which lanes need it, and the lanes that it takes at a time.
 CALL, REMEMBER, RECALL, RECORD = range(4)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atlas._compiler import linker, machine
+from atlas._compiler import machine
 from atlas._compiler.graph import (
     Node,
     Operand,
@@ -22,6 +22,7 @@ from atlas._compiler.graph import (
 from atlas._compiler.lanes import Integers
 from atlas._compiler.machine import Instruction
 from atlas._compiler.program import Program
+from atlas._compiler.vectors import native_width
 from atlas._stepping import loop
 
 # Every formula reads the rows as they were before the stage.
@@ -178,7 +179,7 @@ class Update(Program):
         for _, arguments, _ in self._instructions:
             depths.append(1 + max((depths[argument] for argument in arguments), default=0))
         is_chain = 100 < len(depths) < 8 * max(depths) and self._row == loop.ALWAYS
-        return (8 if "+avx512f" in linker.processor()[2] else 4) * (1 + is_chain)
+        return native_width() * (1 + is_chain)
 
 
 @dataclass(frozen=True)
