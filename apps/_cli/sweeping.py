@@ -13,10 +13,8 @@ from atlas._errors import InputError
 from atlas.apps._cli.common import ModelArgument, assignments, stderr, stdout
 
 _PICTURES = (".png", ".svg", ".pdf")
-# More would multiply the time that the shipped atlases take. A dde's steps cost the most.
-_BUILD_STARTS, _BUILD_BUDGETS = 1, {"dde": SWEEP_BUDGET // 4}
-# Its orbits take thousands of stiff steps each, only to end on the stable equilibrium.
-_BUILT_WITHOUT_ATTRACTORS = ("two-predators_vartheta-psi",)
+# More would multiply the time that the shipped atlases take.
+_BUILD_STARTS = 1
 
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Threads to use.  [default: one a core]")
@@ -147,10 +145,8 @@ def build(
             store, changed = run_sweep(
                 equilibria_request(model, grid), str(path), overwrite, threads
             )
-            if path.stem not in _BUILT_WITHOUT_ATTRACTORS:
-                budget = _BUILD_BUDGETS.get(model.kind, SWEEP_BUDGET)
-                attractors = attractors_request(model, grid, _BUILD_STARTS, budget)
-                changed |= run_sweep(attractors, str(path), False, threads)[1]
+            attractors = attractors_request(model, grid, _BUILD_STARTS, SWEEP_BUDGET)
+            changed |= run_sweep(attractors, str(path), False, threads)[1]
             picture = path.with_suffix(".png")
             if changed or not picture.exists():
                 save_atlas_figure(store.dataset, picture)
