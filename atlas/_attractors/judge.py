@@ -61,6 +61,10 @@ class Judge(ABC):
         self._earlier_rate, self._is_hasty = rows.one("earlier_rate"), rows.one("is_hasty")
         self._results = [rows.one(name) for name in ("period", "lyapunov", "lyapunov_error")]
         self._means = rows.several("mean", len(window.states))
+        model = self._stepper.field.model
+        ties = sum(total.weights.keys().isdisjoint(model._counters) for total in model._totals)
+        # Then it has neither tori nor chaos, whatever the errors of its steps may look like.
+        self._is_planar = model.kind == "ode" and len(window.states) - ties <= 2
         self._spent = self._stepper.steps / self._stepper.budget
         self._care = sqrt(self._stepper.budget * (1 / SWEEP_BUDGET))
         self._drift = window.smooth_rate * window.length
@@ -105,12 +109,15 @@ class Judge(ABC):
         is_locked = is_still | (is_closed & (window.gap < 1e-8)) | self._misses_a_population()
         rests = self._stays_within(_SETTLED) & (window.growth < -NEUTRAL)
         rests |= is_still & (window.growth < NEUTRAL)
+        irregular = [
+            (is_late & self._is_chaotic(), Outcome.IS_CHAOTIC),
+            (is_half_late & never_closes & self._winds(), Outcome.WINDS),
+        ]
         return [
             (rests & ~self._has_turned(), Outcome.RESTS),
             (is_closed & self._multipliers_agree(), Outcome.CYCLES),
             (is_locked & (window.growth > 20) & ~(self._earlier_unrest < 1), Outcome.IS_STRANDED),
-            (is_late & self._is_chaotic(), Outcome.IS_CHAOTIC),
-            (is_half_late & never_closes & self._winds(), Outcome.WINDS),
+            *irregular * (not self._is_planar),
             (self._closes_in(), Outcome.CLOSES_IN),
         ]
 

@@ -1,6 +1,7 @@
 """The judges of maps and of flows, and the routine that follows an orbit until its verdict."""
 
 import math
+from collections import defaultdict
 
 from atlas._attractors.judge import NEUTRAL, Judge
 from atlas._attractors.outcomes import FINE, IN_TRANSIT, ROUGH
@@ -8,10 +9,12 @@ from atlas._attractors.window import FlowWindow, MapWindow
 from atlas._compiler.graph import (
     ZERO,
     Node,
+    all_of,
     any_of,
     apply,
     equal,
     flag,
+    in_order,
     is_finite,
     larger,
     smaller,
@@ -111,7 +114,19 @@ class MapJudge(Judge):
         miss = self.window.least_miss
         is_spread = (self._shift() < miss) & (miss * self.window.length > 0.05)
         # A torus near a resonance is not spread either, but no transient stays neutral for long.
-        return (self._shift() < 0.02) & (is_spread | (self._spent > 0.03))
+        return (self._shift() < 0.02) & (is_spread | (self._spent > 0.03)) & self._may_wind()
+
+    def _may_wind(self) -> Node:
+        """A continuous map has no closed curve on a line, or in a plane whose areas all shrink."""
+        field, position = self._map.field, self._map.position
+        if field.has_jumps or self._map.past or field.size > 2:
+            return all_of([])
+        if field.size == 1:
+            return any_of([])
+        slope = defaultdict(lambda: ZERO, field.jacobian(position))
+        determinant = slope[0, 0] * slope[1, 1] - slope[0, 1] * slope[1, 0]
+        is_uniform = set(position).isdisjoint(in_order([determinant]))
+        return abs(determinant) > 1 - 1e-9 if is_uniform else all_of([])
 
     def _renewal(self) -> Assignments:
         noted = assign(self._first_directions, self._directions)
@@ -125,7 +140,7 @@ class FlowJudge(Judge):
     def __init__(self, stepper: FlowStepper, window: FlowWindow) -> None:
         super().__init__(window)
         self._window = window
-        self._tolerance, self._has_jumps = stepper.tolerance, stepper.has_jumps
+        self._tolerance, self._has_jumps = stepper.tolerance, stepper.field.has_jumps
         self._has_sink = stepper.rows.one("has_sink")
         self._has_delays, self._tilts = bool(stepper.past), stepper.rows.one("tilts")
         self._earlier_sine = stepper.rows.one("earlier_sine")
@@ -180,8 +195,9 @@ class FlowJudge(Judge):
             is_in_transit = (self._shift() > _TRANSIT) & ~self._stays_within(_TRANSIT)
             is_in_transit &= (self._has_sink > 0) & ~self.window.has_returned
             tolerance = where(is_in_transit, IN_TRANSIT / care**2, tolerance)
-        is_rough = (streak.window_growth > _STRETCHING) | (streak.growth > 2 * _STRETCHING)
-        tolerance = where(is_rough & ~self.window.has_returned, ROUGH / care**2, tolerance)
+        if not self._is_planar:
+            is_rough = (streak.window_growth > _STRETCHING) | (streak.growth > 2 * _STRETCHING)
+            tolerance = where(is_rough & ~self.window.has_returned, ROUGH / care**2, tolerance)
         # A ramp is some hundred tolerances wide.
         return 0.03 * tolerance if self._has_jumps else tolerance
 

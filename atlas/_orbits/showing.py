@@ -7,6 +7,7 @@ import numpy as np
 from atlas._attractors.fates import Fates
 from atlas._codes import AttractorKind as Kind
 from atlas._model.model import Model
+from atlas._stepping.limits import TINY
 from atlas._stepping.tracks import Track
 
 # An orbit has settled once every state stays within this share of its whole range.
@@ -56,6 +57,15 @@ def fate_in_words(fate: Fates) -> str:
         Kind.CHAOTIC: f"It is chaotic, with a Lyapunov exponent of about {exponent:.2g}.",
         Kind.UNBOUNDED: "It grows without bound.",
     }.get(Kind(fate.kind[0]), "Its fate is still undetermined.")
+
+
+def losses_in_words(model: Model, track: Track, fate: Fates) -> str:
+    """The fate is found in logarithms, and so can have populations that the track has lost."""
+    is_lost = (fate.values["maximum"][:, 0] > 0) & (fate.values["minimum"][:, 0] == 0)
+    lost = np.array(model.states)[is_lost & (track.positions[-1] == 0)]
+    if model.kind == "map" or not len(lost):
+        return ""
+    return f"The values lose {' and '.join(lost)} in a trough below {TINY:g}, and show 0 after it."
 
 
 def enough_samples(track: Track, end: float, most: int) -> int:

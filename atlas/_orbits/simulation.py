@@ -16,7 +16,13 @@ from atlas._model.model import Model
 from atlas._model.reading import ModelLike, as_model
 from atlas._model.values import named_numbers, point_values, whole_number
 from atlas._orbits.endings import Ending, completed, ending_of
-from atlas._orbits.showing import enough_samples, fate_in_words, horizon, telling_duration
+from atlas._orbits.showing import (
+    enough_samples,
+    fate_in_words,
+    horizon,
+    losses_in_words,
+    telling_duration,
+)
 from atlas._stepping.limits import HUGE
 from atlas._stepping.routine import Status
 from atlas._stepping.starts import Start, checked_start
@@ -73,7 +79,8 @@ def _until_decided(
     fate = fates_of(model, values, first[:, None], SWEEP_BUDGET)
     track = _track(model, values, first, horizon(fate), min(_TRIAL_STEPS, _most_steps(model)))
     if track.status in (Status.COMPLETED, Status.OUT_OF_STEPS) and track.times[-1] > 0:
-        ending = completed(model, telling_duration(model, track, fate), fate_in_words(fate))
+        remark = f"{fate_in_words(fate)} {losses_in_words(model, track, fate)}"
+        ending = completed(model, telling_duration(model, track, fate), remark)
     else:
         ending = ending_of(model, values, track)
     return track, ending, AttractorKind(fate.kind[0])

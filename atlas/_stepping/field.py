@@ -63,6 +63,8 @@ class Field:
         self._sharp_sides = self._sides
         signs = signs_of(self._sides, signs)
         self.never_negative = [signs[side] <= NOT_NEGATIVE for side in self._sides]
+        calls = (part for side in model._right_sides for part in parts(side))
+        self.has_jumps = any(isinstance(part, Call) and part.function in JUMPS for part in calls)
         # The states that have a fate. A counter only grows.
         self.essential = [i for i, state in enumerate(model.states) if state not in model._counters]
         self._nudge = rows.scratch(1)[0]
@@ -89,19 +91,14 @@ class Field:
             for state in self.essential:
                 self.depths[state] = DEPTH * start[state]
 
-    def ramp_jumps(self, width: Node, peaks: Sequence[Node]) -> bool:
-        """From now on each jump is a ramp, `width` wide as a share of its condition's terms.
-        Says whether there is any."""
-        calls = (part for side in self.model._right_sides for part in parts(side))
-        if not any(isinstance(part, Call) and part.function in JUMPS for part in calls):
-            return False
+    def ramp_jumps(self, width: Node, peaks: Sequence[Node]) -> None:
+        """From now on each jump is a ramp, `width` wide as a share of its condition's terms."""
         # A population keeps its own scale, so that it stays above 0 however deep its trough.
         sizes = {
             argument: abs(argument) if self.domains[state][0] == 0 else peaks[state]
             for argument, state in zip(self._arguments, self.owners, strict=True)
         }
         self._sides = ramped(self._sides, sizes, width)
-        return True
 
     def __call__(self, arguments: Sequence[Node]) -> list[Node]:
         return self._at(self._sides, arguments)

@@ -64,7 +64,8 @@ class FlowStepper(Stepper):
         self._proposal = rows.one("proposal")
         # How many steps have lately been forced. Infinite once the shortest has no value.
         self._forced, self._misfit = rows.one("forced"), rows.one("misfit")
-        self.has_jumps = self.field.ramp_jumps(_RAMP_WIDTH * self.tolerance, self.peaks)
+        if self.field.has_jumps:
+            self.field.ramp_jumps(_RAMP_WIDTH * self.tolerance, self.peaks)
 
         self._trial = rows.scratch(len(self.rates))
         self._slopes = rows.scratch(len(self.rates))

@@ -6,9 +6,12 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid, solve_ivp
+from scipy.special import ellipk
 
-from atlas import InputError, attractors, load_model
+from atlas import InputError, attractors, load_model, simulate
 from atlas._attractors.effort import POINT_BUDGET, SWEEP_BUDGET
+from atlas._codes import AttractorKind as Kind
+from atlas.pipelines import sweep_attractors
 from tests.command_line import run_atlas
 from tests.orbits.models import CASES, POSITIVE, model_of
 
@@ -170,8 +173,8 @@ def test_a_delayed_cycle_that_slowly_repels_is_passed_over():
 
 
 def test_a_cycle_goes_through_troughs_beyond_the_floats():
-    # In y = log(x), Hutchinson's equation is y' = r*(1 - exp(y(t - 1))). After a trough y climbs
-    # at the rate r, which fixes the whole period by the method of steps.
+    # In y = log(x), Hutchinson's equation is y' = r*(1 - exp(y(t - 1))). Out of a trough y climbs
+    # at the rate r. The method of steps leads from y = -10*r through the peak into the next one.
     model = model_of("dde", POSITIVE, {"r": 1}, x="r*x*(1 - x(t - 1))")
     for r in (5.5, 7):
         times = np.linspace(0, 1, 20_001)
@@ -184,6 +187,7 @@ def test_a_cycle_goes_through_troughs_beyond_the_floats():
         assert found.period == pytest.approx(10 - pieces[-1][-1] / r, rel=1e-4)
         assert found.maximum["x"] == pytest.approx(np.exp(logarithms.max()), rel=1e-3)
         assert found.minimum["x"] == pytest.approx(np.exp(logarithms.min()), rel=1e-2, abs=0)
+    assert "lose x in a trough" in simulate(model, {"r": 7}).attrs["message"]
 
 
 def test_a_mass_on_a_belt_slips_where_its_spring_beats_the_friction():
@@ -200,3 +204,25 @@ def test_a_mass_on_a_belt_slips_where_its_spring_beats_the_friction():
     [found] = attractors(model, starts=4, budget=SWEEP_BUDGET)
     assert found.period == pytest.approx(slip.t[-1] + (1 - slip.y[0, -1]) / 0.5, rel=1e-4)
     assert found.maximum == pytest.approx({"x": slip.y[0].max(), "v": 0.5}, rel=1e-3)
+
+
+def test_a_conservative_oscillator_beside_its_separatrix_is_not_chaotic():
+    model = model_of("ode", x="y", y="x - x^3")
+    [found] = attractors(model, start=[1e-3, 0], starts=1, budget=SWEEP_BUDGET)
+    assert found.kind in ("cycle", "undetermined")
+    [found] = attractors(model, start=[0.5, 0], starts=1, budget=SWEEP_BUDGET)
+    assert found.period == pytest.approx(2 * math.sqrt(2 / 1.75) * ellipk(1.5 / 1.75), rel=1e-4)
+
+
+def test_a_map_that_shrinks_all_areas_has_no_torus():
+    grid = {"a": "1.42:1.6:600", "b": "0.11:0.25:500"}
+    kinds = sweep_attractors(CASES / "henon.toml", grid, starts=1, only="kind")["kind"].values
+    assert Kind.QUASIPERIODIC not in kinds
+    assert (kinds == Kind.UNDETERMINED).mean() < 0.002
+
+
+def test_chaos_is_found_through_deep_troughs():
+    # The exponent is that of the trapezoidal rule in logarithms, with its tangent, until t = 1e5.
+    at = {"r1": 1.5, "tau": 0.95}
+    [found] = attractors("delayed-predator-prey-dde", at, starts=1, budget=SWEEP_BUDGET)
+    assert (found.kind, found.lyapunov) == ("chaotic", pytest.approx(0.0415, rel=0.3))

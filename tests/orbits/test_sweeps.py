@@ -12,6 +12,7 @@ from atlas import attractors
 from atlas._attractors.effort import SWEEP_BUDGET
 from atlas._codes import AttractorKind as Kind
 from atlas.pipelines import sweep_attractors
+from atlas.pipelines._attractors import AttractorSolver
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
 from tests.orbits.models import CASES, model_of
@@ -72,9 +73,43 @@ def test_they_are_added_to_a_finished_atlas(tmp_path):
 
 def test_they_are_added_to_an_atlas_of_format_1(tmp_path):
     store = shutil.copytree(Path(__file__).parents[1] / "store" / "format-1", tmp_path / "old")
-    before = open_atlas(store).compute()
-    grid = {name: before[name].values for name in before.atlas.axes} | before.atlas.fixed
-    found = sweep_attractors(before.atlas.model, grid, starts=2, store=store)
+    before, model = open_atlas(store).compute(), tmp_path / "lagged-logistic.toml"
+    model.write_text(before.atlas.model.text, encoding="utf-8")
+    axes = [f"{name}={before[name].values.tolist()}" for name in before.atlas.axes]
+    result = run_atlas("sweep", model, *axes, "-o", store, "--attractors", "--starts", 2)
+    assert result.code == 0, result.stderr
+    found = open_atlas(store, group="attractors")
     stable = (before["stability"] == 1).sum("equilibrium")
     assert ((found["kind"] == Kind.EQUILIBRIUM).sum("attractor") == stable).all()
     xr.testing.assert_equal(open_atlas(store), before)
+
+
+def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
+    arguments = CASES / "logistic.toml", {"r": "2.5:4:40"}, 2
+    solve, solved = AttractorSolver.solve, []
+
+    def interrupted(self, parameters):
+        solved.append(parameters["r"][0])
+        if len(solved) == 3:
+            raise KeyboardInterrupt
+        return solve(self, parameters)
+
+    monkeypatch.setattr(AttractorSolver, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        sweep_attractors(*arguments, tmp_path, chunks={"r": 4}, workers=1)
+    pending = int((xr.open_zarr(tmp_path, group="attractors")["kind"][:, 0] == -1).sum())
+    assert 0 < pending <= 32
+    begun = len(solved)
+    resumed = sweep_attractors(*arguments, tmp_path, workers=2)
+    assert len(solved) - begun == pending / 4
+    xr.testing.assert_equal(resumed, sweep_attractors(*arguments))
+
+
+def test_a_long_chain_of_states_passes_a_cycle_on():
+    # Each state copies the one before, so the last runs through the logistic map's 2-cycle.
+    equations = {"x0": "r*x0*(1 - x0)"} | {f"x{i}": f"x{i - 1}" for i in range(1, 24)}
+    r = np.array([3.1, 3.2, 3.4])
+    found = sweep_attractors(model_of("map", "", {"r": 3}, **equations), {"r": r}, starts=1)
+    found = found.isel(attractor=0).sel(state="x23").compute()
+    assert (found["period"] == 2).all()
+    np.testing.assert_allclose(found["maximum"], (r + 1 + np.sqrt((r - 3) * (r + 1))) / (2 * r))
