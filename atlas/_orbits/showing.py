@@ -60,12 +60,12 @@ def fate_in_words(fate: Fates) -> str:
 
 
 def losses_in_words(model: Model, track: Track, fate: Fates) -> str:
-    """The fate is found in logarithms, and so can have populations that the track has lost."""
-    is_lost = (fate.values["maximum"][:, 0] > 0) & (fate.values["minimum"][:, 0] == 0)
-    lost = np.array(model.states)[is_lost & (track.positions[-1] == 0)]
-    if model.kind == "map" or not len(lost):
+    """The fate is found in logarithms, and so can have troughs that the track does not follow."""
+    is_deep = (fate.values["maximum"][:, 0] > 0) & (fate.values["minimum"][:, 0] < TINY)
+    gets_there = ((track.positions > 0) & (track.positions < 1e10 * TINY)).any(axis=0)
+    if not len(lost := np.array(model.states)[is_deep & gets_there]):
         return ""
-    return f"The values lose {' and '.join(lost)} in a trough below {TINY:g}, and show 0 after it."
+    return f"The troughs of {' and '.join(lost)} lie below {TINY:g}, and the values miss them."
 
 
 def enough_samples(track: Track, end: float, most: int) -> int:

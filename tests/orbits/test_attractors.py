@@ -187,7 +187,7 @@ def test_a_cycle_goes_through_troughs_beyond_the_floats():
         assert found.period == pytest.approx(10 - pieces[-1][-1] / r, rel=1e-4)
         assert found.maximum["x"] == pytest.approx(np.exp(logarithms.max()), rel=1e-3)
         assert found.minimum["x"] == pytest.approx(np.exp(logarithms.min()), rel=1e-2, abs=0)
-    assert "lose x in a trough" in simulate(model, {"r": 7}).attrs["message"]
+    assert "troughs of x lie below" in simulate(model, {"r": 7}).attrs["message"]
 
 
 def test_a_mass_on_a_belt_slips_where_its_spring_beats_the_friction():
