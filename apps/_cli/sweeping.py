@@ -3,8 +3,9 @@
 import os
 import shlex
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,7 +13,11 @@ from atlas._attractors.effort import SWEEP_BUDGET, SWEEP_STARTS
 from atlas._errors import InputError
 from atlas.apps._cli.common import ModelArgument, assignments, stderr, stdout
 
+if TYPE_CHECKING:
+    from atlas.pipelines._request import Request
+
 _PICTURES = (".png", ".svg", ".pdf")
+_MODES = 6
 # More would multiply the time that the shipped atlases take.
 _BUILD_STARTS = 1
 
@@ -51,7 +56,7 @@ def sweep(
     ] = None,
     modes: Annotated[
         int, typer.Option(metavar="N", help="Eigenvalues to keep with lags or delays.")
-    ] = 6,
+    ] = _MODES,
     attractors: Annotated[
         bool,
         typer.Option(
@@ -92,6 +97,8 @@ def sweep(
             SWEEP_BUDGET if budget is None else budget,
         )
         requests.append(attractors_request(loaded, grid, *effort))
+        if not overwrite and (only, slots, modes) == (None, None, _MODES):
+            requests[0] = _as_stored(requests[0], output)
     elif starts is not None or budget is not None:
         raise InputError("--starts and --budget are about attractors. Add --attractors.")
     threads = checked_workers(workers)
@@ -105,6 +112,19 @@ def sweep(
             # Replacing the equilibria, which come first, clears the other results too.
             store, _ = run_sweep(request, output, overwrite and request.kind.at_root, threads)
             print_regions(store, summarise(store))
+
+
+def _as_stored(equilibria: "Request", output: str) -> "Request":
+    """To add attractors to an atlas, one need not know the options that it was made with."""
+    from atlas.store._folder import folder_at
+    from atlas.store._opening import open_store
+    from atlas.store._schema import Schema
+
+    try:
+        stored = Schema.of(open_store(folder_at(output)).dataset)
+    except InputError:  # there is none yet, or the sweep will say what is wrong with it
+        return equilibria
+    return replace(equilibria, settings=stored.settings, variables=stored.variables)
 
 
 def _check_output(output: str) -> None:

@@ -78,10 +78,11 @@ def test_they_are_added_to_an_atlas_of_format_1(tmp_path):
     axes = [f"{name}={before[name].values.tolist()}" for name in before.atlas.axes]
     result = run_atlas("sweep", model, *axes, "-o", store, "--attractors", "--starts", 2)
     assert result.code == 0, result.stderr
-    found = open_atlas(store, group="attractors")
-    stable = (before["stability"] == 1).sum("equilibrium")
+    found, after = open_atlas(store, group="attractors"), open_atlas(store).compute()
+    stable = (after["stability"] == 1).sum("equilibrium")
     assert ((found["kind"] == Kind.EQUILIBRIUM).sum("attractor") == stable).all()
-    xr.testing.assert_equal(open_atlas(store), before)
+    was_finished = before["stability"] >= 0  # the same command has finished the rest
+    xr.testing.assert_equal(after.where(was_finished), before.where(was_finished))
 
 
 def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
