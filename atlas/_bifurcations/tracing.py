@@ -161,22 +161,25 @@ class Stops(Table):
 
 
 def stops_on(plane: Plane, steps: Segments) -> Stops:
-    parts, places = [], []
+    parts, owners = [], []
     for number, nodes in enumerate(plane.axes.values()):
         first, last = (end.unknowns[:, PLACE][:, number, None] for end in (steps.first, steps.last))
         step, node = np.nonzero((nodes - first) * (nodes - last) < 0)
         share = (nodes[node] - first[step, 0]) / (last - first)[step, 0]
         parts.append(Stops(steps[step].at(share), steps.trail[step], 0 * node + number, node))
-        places.append(step + share)
-    order = np.concatenate(places)
-    stops, reach = Stops.joined(parts), steps.lengths(plane)[order.astype(int)]
+        owners.append(step)
+    step = np.concatenate(owners)
+    stops, reach = Stops.joined(parts), steps.lengths(plane)[step]
     normals = np.eye(stops.sites.unknowns.shape[1])[PLACE][stops.number]
     found = np.zeros(len(stops), bool)
     for rows in by_kind(stops.sites):
         stops.sites[rows], found[rows], _ = correct_across(
             plane, stops.sites[rows], normals[rows], reach[rows]
         )
-    return stops[found][np.argsort(order[found])]
+    # Beside a grid point, a chord can meet the two lines in another order than the curve does.
+    origins = steps.first.unknowns[step]
+    along = dot(stops.sites.unknowns - origins, steps.chords[step] / plane.units(origins) ** 2)
+    return stops[found][np.lexsort([along[found], step[found]])]
 
 
 def matches(plane: Plane, sought: Sites, among: Sites) -> Array:

@@ -21,6 +21,16 @@ def test_a_closed_curve_is_in_order_and_returns_to_its_start(axis):
     assert abs(turns.sum()) == pytest.approx(2 * np.pi)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_closed_curve_stays_whole_on_an_uneven_grid(seed):
+    model = model_of("ode", {"x": "1 - a^2 - b^2 - x^2"}, a=0, b=0)
+    a, b = np.sort(np.random.default_rng(seed).uniform(-1.3, 1.3, (2, 120)))
+    [(_, points)] = curves(events(model, a=a, b=b), "a", "b")
+    turns = np.diff(np.unwrap(np.arctan2(*points.T)))
+    assert (turns > 0).all() or (turns < 0).all()
+    assert abs(turns.sum()) == pytest.approx(2 * np.pi)
+
+
 def test_a_curve_through_grid_points_has_each_once():
     model = model_of("ode", {"x": "x*(a - b - x)"}, "[0, inf]", a=0, b=0)
     [(kind, points)] = curves(events(model, a="1:2:11", b="1:2:11"), "a", "b")
