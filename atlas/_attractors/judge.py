@@ -116,7 +116,7 @@ class Judge(ABC):
         return [
             (rests & ~self._has_turned(), Outcome.RESTS),
             (is_closed & self._multipliers_agree(), Outcome.CYCLES),
-            (is_locked & (window.growth > 20) & ~(self._earlier_unrest < 1), Outcome.IS_STRANDED),
+            (is_locked & (window.growth > 20) & ~self._is_tilted(), Outcome.IS_STRANDED),
             *irregular * (not self._is_planar),
             (self._closes_in(), Outcome.CLOSES_IN),
         ]
@@ -244,6 +244,10 @@ class Judge(ABC):
     def _escapes(self) -> list[tuple[Node, Status]]:
         """Those that are not checked with each step."""
         return []
+
+    def _is_tilted(self) -> Node:
+        """Whether the tangent may have grown by a tilt of the judge's own."""
+        return any_of([])
 
     def _has_turned(self) -> Node:
         """Whether a population that fell during the window is rising at its end."""

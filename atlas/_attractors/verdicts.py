@@ -172,6 +172,9 @@ class FlowJudge(Judge):
         is_sure &= window.earlier_gap < 1
         return (abs(window.growth) < NEUTRAL) & is_even & is_sure & attracts
 
+    def _is_tilted(self) -> Node:
+        return (self._tilts > 0) & (self._tilts <= _MOST_TILTS)
+
     def _has_turned(self) -> Node:
         window = self.window
         states = zip(window.fading, window.lows, window.depths, self._rates, strict=True)

@@ -18,7 +18,7 @@ from atlas._compiler.graph import (
     where,
 )
 from atlas._model.model import Model
-from atlas._stepping.limits import TINY
+from atlas._stepping.limits import HUGE, TINY
 from atlas._stepping.methods import Stride, dormand_prince, extrapolated_euler
 from atlas._stepping.routine import Assignments, Stage, Status, assign, fused, only_if
 from atlas._stepping.stepper import Stepper
@@ -229,12 +229,15 @@ class FlowStepper(Stepper):
         )
         is_undefined = ~is_finite(self._forced) & ~(races & (self.time > 0))
         is_stalled = self._forced > _MOST_FORCED
-        # A delayed population can crash faster than the time has digits, and stay bounded.
+        # A delayed population can pass any bound before it feels its own crowding, or crash faster
+        # than the time has digits, and yet stay bounded.
+        is_unfelt = all_of(x < HUGE**0.5 for x in self.past)
+        has_spiked = is_unfelt & any_of(x >= HUGE for x in self.position)
         depths = zip(self.position, self.field.depths, strict=True)
         has_crashed = any_of(x < depth for x, depth in depths if self.past and depth is not ZERO)
         return [
             self.departure(),
-            (is_stalled & has_crashed, Status.OUT_OF_STEPS),
+            ((is_stalled | has_spiked) & has_crashed, Status.OUT_OF_STEPS),
             *self.escapes(self.position, self.position),
             (is_undefined, Status.UNDEFINED),
             (is_stalled, Status.STALLED),

@@ -49,6 +49,14 @@ def test_no_result_depends_on_its_neighbours(name, grid):
     np.testing.assert_array_equal([a.lyapunov for a in alone], last["lyapunov"][: len(alone)])
 
 
+def test_every_start_finds_the_one_cycle_of_a_predator_and_its_prey():
+    # It is known to be unique, and here its troughs are dozens of decades deep.
+    grid = {"K": "6:9:6", "d": "0.05:0.2:6"}
+    found = sweep_attractors(CASES / "rosenzweig-macarthur.toml", grid, starts=4).compute()
+    assert (found["kind"].isel(attractor=0) == Kind.CYCLE).all()
+    assert (found["share"].isel(attractor=0) == 1).all()
+
+
 def test_the_start_follows_the_parameters():
     model = model_of("map", '[initial]\nx = "a"', {"a": 1}, x="1.5*x - 0.5*x^3")
     found = sweep_attractors(model, {"a": [-0.5, 0.5]}, starts=1)
