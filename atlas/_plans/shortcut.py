@@ -45,7 +45,7 @@ def shortcut(
     parameters, known = given[:parameter_count], len(given) - parameter_count
     verdict, *states = route.settle.formulas(given)[: 1 + state_count]
     if not route.stages:
-        verdict = where(equal(*finder.guard.formulas(parameters), REGULAR), verdict, ROUGH)
+        verdict = where(equal(finder.guard.formulas(parameters)[0], REGULAR), verdict, ROUGH)
     dimension, *spectrum = linearisation.quick.formulas([*parameters, *states])
     outcome = where(
         equal(verdict, ACCEPTED), dimension, where(equal(verdict, REJECTED), NO_MEMBER, HARD)
