@@ -254,8 +254,15 @@ class FlowWindow(Window):
             old, new = flow.position[state], flow.new[state]
             early, late = flow.length * flow.rates[state], flow.length * flow.new_rates[state]
             turn = early / (early - late)
-            cubic = polynomial(flow.length, old, new, flow.rates[state], flow.new_rates[state])
-            extreme = where(abs(turn - 0.5) < 0.5, horner(cubic, turn), new)
+            is_turning = abs(turn - 0.5) < 0.5
+            if flow.field.depths[state] is ZERO:
+                curve = polynomial(flow.length, old, new, flow.rates[state], flow.new_rates[state])
+            else:  # in logarithms the steps are long, and a small error is a large share
+                curve = flow.polynomials[state]
+                slope = _derivative(curve)
+                better = turn - horner(slope, turn) / horner(_derivative(slope), turn)
+                turn = where(abs(better - 0.5) < 0.5, better, turn)
+            extreme = where(is_turning, horner(curve, turn), new)
             area = flow.length * (0.5 * (old + new) + (early - late) * (1 / 12))
             extremes.append(where(flow.accepted, extreme, old))
             areas.append(where(flow.accepted, area, 0))
@@ -288,7 +295,7 @@ class FlowWindow(Window):
             for k in range(1, 5)
         ]
         share = before / (before - after)
-        slope = horner([k * term for k, term in enumerate(terms)][1:], share)
+        slope = horner(_derivative(terms), share)
         share -= horner(terms, share) / slope
         offsets = self._offsets([horner(curve, share) for curve in curves])
         gap = total(offset * offset for offset in offsets) - height(offsets) ** 2
@@ -322,6 +329,10 @@ class FlowWindow(Window):
             **assign([self.first_return, self.returns, self.crossings], [math.inf, 0, 0]),
             **assign([self.earlier_gap, self.gap, self._least_gap], [self.gap, math.inf, math.inf]),
         }
+
+
+def _derivative(terms: list[Node]) -> list[Node]:
+    return [power * term for power, term in enumerate(terms)][1:]
 
 
 _floor = functools.partial(apply, "floor")

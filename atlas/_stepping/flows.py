@@ -120,13 +120,20 @@ class FlowStepper(Stepper):
             turn = self._turn([sizes[state] for state in self.field.owners])
             if self.field.populations():
                 # Beside the peaks, the tangent of a population in its trough would not count.
-                turn += self._turn(self.own_sizes())
+                own = self.own_sizes()
+                turn += self._turn([*map(larger, own, self._reaches()), *own[size:]])
             error += turn / (_TANGENT_TOLERANCE + 50 * self.tolerance)
         self._is_short = self._proposal <= _SHORTEST * self.time + 1e-200
         self._is_defined = is_finite(total([*self.new, *self.new_rates]))
         self._is_active = self.rows.running & (self.time < self.until)
         accepted = self._is_active & self._is_defined & ((error <= 1) | self._is_short)
         self._verdict = assign(self._judged, [error, flag(accepted)])
+
+    def _reaches(self) -> list[Node]:
+        """The sizes at the step's end, without which a state that leaves 0 would have none."""
+        return [
+            abs(x) if d is ZERO else x for x, d in zip(self.new, self.field.depths, strict=True)
+        ]
 
     def _turn(self, sizes: list[Node]) -> Node:
         """The tangent's error as a share of its length, with each coordinate on its size."""
@@ -209,8 +216,11 @@ class FlowStepper(Stepper):
         sizes = (abs(x) + floor for x, floor in zip(self.position, self._floors, strict=True))
         speeds = map(abs, self.rates[:size])
         first = 1e-6 * functools.reduce(larger, sizes) / functools.reduce(larger, speeds)
+        stage = super().tidying([*carried, *self.rates[size:]])
         return {
-            **super().tidying([*carried, *self.rates[size:]]),
+            **stage,
+            # Its first direction is chosen once the states that start at 0 have left it.
+            **only_if(self.time > 0, {row: stage[row] for row in self.tangent}),
             **{row: where(row > 1e-290, row, 0) for row in [*self._floors, self._forced]},
             self._proposal: where(self._proposal > 0, self._proposal, where(first < 1, first, 1)),
         }
@@ -231,13 +241,17 @@ class FlowStepper(Stepper):
         is_stalled = self._forced > _MOST_FORCED
         # A delayed population can pass any bound before it feels its own crowding, or crash faster
         # than the time has digits, and yet stay bounded.
+        in_logarithms = [
+            (x, depth)
+            for x, depth in zip(self.position, self.field.depths, strict=True)
+            if self.past and depth is not ZERO
+        ]
         is_unfelt = all_of(x < HUGE**0.5 for x in self.past)
-        has_spiked = is_unfelt & any_of(x >= HUGE for x in self.position)
-        depths = zip(self.position, self.field.depths, strict=True)
-        has_crashed = any_of(x < depth for x, depth in depths if self.past and depth is not ZERO)
+        has_spiked = is_unfelt & any_of(x >= HUGE for x, _ in in_logarithms)
+        has_crashed = is_stalled & any_of(x < depth for x, depth in in_logarithms)
         return [
             self.departure(),
-            ((is_stalled | has_spiked) & has_crashed, Status.OUT_OF_STEPS),
+            (has_spiked | has_crashed, Status.OUT_OF_STEPS),
             *self.escapes(self.position, self.position),
             (is_undefined, Status.UNDEFINED),
             (is_stalled, Status.STALLED),

@@ -186,7 +186,7 @@ def test_a_cycle_goes_through_troughs_beyond_the_floats():
         [found] = attractors(model, {"r": r}, starts=1, budget=SWEEP_BUDGET)
         assert found.period == pytest.approx(10 - pieces[-1][-1] / r, rel=1e-4)
         assert found.maximum["x"] == pytest.approx(np.exp(logarithms.max()), rel=1e-3)
-        assert found.minimum["x"] == pytest.approx(np.exp(logarithms.min()), rel=1e-2, abs=0)
+        assert found.minimum["x"] == pytest.approx(np.exp(logarithms.min()), rel=1e-3, abs=0)
     assert "troughs of x lie below" in simulate(model, {"r": 7}).attrs["message"]
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from atlas import parse_model
+from atlas import load_model, parse_model
+from atlas._attractors.fates import fates_of
 from atlas._stepping.ends import orbit_ends
 from atlas._stepping.tracks import tracks_of
 
@@ -16,6 +17,12 @@ def test_stiff_and_mild_orbits_of_one_batch_end_at_their_equilibria():
     ends = orbit_ends(model, {"a": a, "k": k}, np.ones((2, 150)))
     assert ends == pytest.approx(np.array([a, np.sqrt(a)]), rel=1e-3)
     assert np.isnan(orbit_ends(model, {"a": -1}, np.ones((2, 1)))).all()
+
+
+def test_a_population_that_starts_at_0_does_not_hold_the_steps_back():
+    fate = fates_of(load_model("sirs"), {}, np.array([[999.0], [1], [0], [0]]), 1000)
+    assert fate.values["mean"][0, 0] == pytest.approx(1000 / 3, rel=1e-3)
+    assert fate.steps[0] < 600
 
 
 def test_the_oregonator_matches_radau():
