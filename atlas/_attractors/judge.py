@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from atlas._attractors.effort import SWEEP_BUDGET
 from atlas._attractors.exponent import Streak
 from atlas._attractors.outcomes import FINE, NEAR, SMALL, Outcome
-from atlas._attractors.window import FlowWindow, MapWindow
+from atlas._attractors.returns import FlowWindow, MapWindow
 from atlas._compiler.graph import (
     NAN,
     ZERO,

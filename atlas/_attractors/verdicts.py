@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from atlas._attractors.judge import NEUTRAL, Judge
 from atlas._attractors.outcomes import FINE, IN_TRANSIT, ROUGH
-from atlas._attractors.window import FlowWindow, MapWindow
+from atlas._attractors.returns import FlowWindow, MapWindow
 from atlas._compiler.graph import (
     ZERO,
     Node,

@@ -7,12 +7,13 @@ from distributed import Client, LocalCluster
 
 from atlas import InputError, _version, load_model
 from atlas._engine import Kernel
-from atlas.pipelines import sweep
+from atlas.pipelines import sweep, sweep_attractors
 from atlas.store import open_atlas
 from tests.command_line import run_atlas
 from tests.stores import (
     ARGUMENTS,
     MODEL,
+    assert_equal,
     assert_identical,
     block_files,
     cusp,
@@ -55,6 +56,14 @@ def test_the_command_takes_a_schedulers_address(cluster, expected, tmp_path, mon
     )
     assert result.code == 0
     assert_identical(open_atlas("a.zarr"), expected)
+
+
+def test_the_workers_find_attractors_too(cluster, solved, tmp_path):
+    arguments = MODEL, {"R": "2:7:6"}, 2
+    with Client(cluster):
+        stored = sweep_attractors(*arguments, tmp_path, chunks={"R": 2}).compute()
+    assert not solved
+    assert_equal(stored, sweep_attractors(*arguments))
 
 
 def count_kernels(dask_worker):
