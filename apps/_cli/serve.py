@@ -52,17 +52,16 @@ def serve(
     from atlas.apps._viewer.access import Site
 
     site = Site(address, port, allow_origin or (), prefix)
-    access = site.access(edit)
     with doing("Starting the viewer"):
         from atlas.apps._viewer.server import make_server
         from atlas.apps._viewer.worker import close_workers
 
-        server = make_server(sources or ["atlases"], site, access)
+        server = make_server(sources or ["atlases"], site, edit)
     # The end of every visit starts a collection, which need not walk the libraries each time.
     gc.freeze()
     server.start()
     if site.is_shared:
-        editing = "anyone can edit the equations" if access.editing else "editing is off (--edit)"
+        editing = "anyone can edit the equations" if edit else "editing is off (--edit)"
         stderr.print(f"Others may visit, so each visitor's work is capped, and {editing}.")
     stderr.print(f"The viewer is at {site.url}  (Ctrl-C stops it)")
     with suppress(KeyboardInterrupt):

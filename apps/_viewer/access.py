@@ -3,7 +3,7 @@
 import ipaddress
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from dask.system import CPU_COUNT
@@ -11,6 +11,7 @@ from dask.system import CPU_COUNT
 from atlas._errors import InputError
 
 _EVERY_ADDRESS = "0.0.0.0"
+_PROXY_HEADERS = frozenset({"forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip"})
 _ORIGIN = re.compile(r"(?:https?://)?([a-z0-9_.-]+)(?::([0-9]{1,5}))?/?")
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
 
@@ -85,10 +86,17 @@ class Site:
         places = dict.fromkeys([*own, *map(_host_and_port, self.origins)])
         return [f"{host}:{port}" for host, port in places]
 
-    def access(self, editing: bool | None = None) -> Access:
+    def answers_to(self, host: str) -> bool:
+        """Whether this is one of its names. Tornado lets a page connect under any name at all."""
+        name = host.lower().rsplit(":", 1)[0]
+        names = {origin.partition(":")[0].lower() for origin in self.allowed_origins}
+        return "*" in names or name in names or _is_loopback(name.strip("[]"))
+
+    def access(self, editing: bool | None = None, headers: Collection[str] = ()) -> Access:
+        """For a visit with these headers, in lower case. They may betray a proxy."""
+        is_shared = self.is_shared or not _PROXY_HEADERS.isdisjoint(headers)
         return Access(
-            not self.is_shared if editing is None else editing,
-            AMONG_OTHERS if self.is_shared else ALONE,
+            not is_shared if editing is None else editing, AMONG_OTHERS if is_shared else ALONE
         )
 
 

@@ -11,14 +11,15 @@ from panel.io.server import Server
 from tornado.websocket import WebSocketClosedError
 
 from atlas._errors import InputError
-from atlas.apps._viewer.access import Access, Site
+from atlas.apps._viewer import markup
+from atlas.apps._viewer.access import Site
 from atlas.apps._viewer.catalog import check_atlases, find_atlases
 from atlas.apps._viewer.page import TITLE, Page, load_extensions
-from atlas.apps._viewer.parts import script
+from atlas.apps._viewer.parts import html, script
 from atlas.apps._viewer.state import Edits, State
 
 
-def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
+def make_server(sources: Sequence[str], site: Site, editing: bool | None) -> Server:
     """A server that listens but has not started. Each visit gets a page of its own."""
     first = next(iter(check_atlases(sources)))
     edits: Edits = {}
@@ -27,8 +28,12 @@ def make_server(sources: Sequence[str], site: Site, access: Access) -> Server:
         logging.getLogger(log).addFilter(_is_no_farewell)
 
     def visit() -> pn.viewable.Viewable:
+        headers = {name.lower(): text for name, text in pn.state.headers.items()}
+        if not site.answers_to(host := str(headers.get("host", ""))):
+            mend = f"To reach the viewer under this name, start it with --allow-origin {host}"
+            return html(markup.problems([mend]))
         # Looked for again, so that a reload finds the stores that a folder has gained.
-        state = State(find_atlases(sources), access, edits)
+        state = State(find_atlases(sources), site.access(editing, headers), edits)
         page = Page(state)
         page.start(first, pn.state.location)
         pn.state.on_session_destroyed(lambda _: state.worker.dismiss())

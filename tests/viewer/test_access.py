@@ -32,6 +32,15 @@ def test_where_strangers_can_come_editing_is_off_and_work_is_capped(
         assert site.access(asked) == Access(asked, allowance)
 
 
+def test_a_proxy_that_nobody_named_gets_no_page_or_else_no_editor():
+    site = Site("127.0.0.1", 5006)
+    assert all(map(site.answers_to, ["127.0.0.1:5006", "localhost:8000", "[::1]:8000"]))
+    assert not site.answers_to("example.org:5006")
+    assert Site("127.0.0.1", 5006, ["https://example.org"]).answers_to("Example.org")
+    assert Site("0.0.0.0", 5006).answers_to("example.org:5006")
+    assert site.access(None, ["host", "x-forwarded-for"]) == Access(False, AMONG_OTHERS)
+
+
 def test_an_origin_can_be_given_as_the_browser_shows_it():
     origins = ["https://Example.org/", "localhost:8000", "https://example.net:443"]
     allowed = set(Site("0.0.0.0", 5006, origins).allowed_origins)
