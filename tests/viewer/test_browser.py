@@ -146,10 +146,13 @@ def test_the_parts_fit_a_small_laptop_and_stack_on_a_phone(visit):
 
     visitor.resize(390, 800)
     visitor.wait_for_chart("map", "chart.frame.bbox.width < 390")
-    # The legend grows, and the plot gives way.
+    # The legend grows: the plot gives way, and the page stays where it was scrolled to.
+    body = visitor.page.locator(".body")
+    body.evaluate("body => { body.scrollTop = 300 }")
     visitor.page.locator(".curves input").check()
     visitor.wait_for(".map-legend", "Neimark")
     visitor.wait_for_chart("map", "chart.canvas.bbox.height <= chart.el.clientHeight")
+    assert body.evaluate("body => body.scrollTop") == 300
     cards = [visitor.box(name) for name in (".map", ".sidebar", ".cut", ".side")]
     assert all(360 < card["width"] <= 390 for card in cards)
     assert all(above["y"] + above["height"] < below["y"] for above, below in pairwise(cards))
