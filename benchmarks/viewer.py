@@ -30,8 +30,8 @@ SHIPPED = [
 LIVE = [("hassell", "b"), ("two-predators", "omega1")]
 # Where to click or slide, as shares of the frame or the track.
 PLACES = (0.2, 0.7, 0.4, 0.9, 0.55)
-# The data of a chart's marks, in an expression about `chart`.
-MARKS = "chart.model.renderers.at(-2).data_source.data"
+# The data of each of a chart's parts, in an expression about `chart`. Only changed ones are sent.
+PARTS = "chart.model.renderers.map((part) => part.data_source?.data)"
 # Notes in the browser when the map is painted anew, and when with a cell for nearly every pixel.
 WATCH = f"""void (async () => {{
     const before = {CELLS}
@@ -52,7 +52,7 @@ def seconds_until_redrawn(visitor, chart, data, action):
     visitor.chart(chart, f"void (window.before = {data})")
     start = time.perf_counter()
     action()
-    visitor.wait_for_chart(chart, f"{data} !== window.before")
+    visitor.wait_for_chart(chart, f"{data}.some((part, k) => part !== window.before[k])")
     return time.perf_counter() - start
 
 
@@ -71,12 +71,13 @@ def clicks(visitor, chart):
     left, right, bottom, top = visitor.limits("map")
     spots = [(left + share * (right - left), bottom + share * (top - bottom)) for share in PLACES]
     actions = [partial(visitor.click, "map", *spot) for spot in spots]
-    return median(seconds_until_redrawn(visitor, chart, MARKS, action) for action in actions)
+    return median(seconds_until_redrawn(visitor, chart, PARTS, action) for action in actions)
 
 
 def slides(visitor):
-    actions = [partial(visitor.slide, "b", share) for share in PLACES]
-    return median(seconds_until_redrawn(visitor, "map", CELLS, action) for action in actions)
+    name = visitor.page.locator(".sliders .dial").first.get_attribute("data-name")
+    actions = [partial(visitor.slide, name, share) for share in PLACES]
+    return median(seconds_until_redrawn(visitor, "map", f"[{CELLS}]", action) for action in actions)
 
 
 def peak_megabytes(process):
