@@ -1,5 +1,4 @@
-"""Times `boundaries` on 500 × 500 slices of stored atlases. The target is under 5 s each,
-and at most half as much again with the points of codimension two.
+"""Times `boundaries` on 500 × 500 slices of stored atlases.
 
 python -m benchmarks.boundaries [SIDE]
 """

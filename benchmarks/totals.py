@@ -63,6 +63,6 @@ def measure(name: str) -> None:
 
 
 if __name__ == "__main__":
-    header("Model", "Points", "As written", "Reduced on paper", "Ratio (at most 1.2)")
+    header("Model", "Points", "As written", "Reduced on paper", "Ratio")
     for name in MODELS:
         measure(name)

@@ -129,7 +129,7 @@ def main(side: int = 465) -> None:
     runs = [(name, name, {"preset": preset}) for name, preset in SHIPPED]
     runs.append(("hassell-large", "hassell", {"grid": large, "only": "stability,growth_rate"}))
     with chromium() as browser:
-        slider = "Slider to first picture, s (target 0.3)", "To the sharp one, s (target 1.5)"
+        slider = "Slider to first picture, s", "To the sharp one, s"
         header("Model, live", "Points", "First plot, s", *slider, "Server, MB")
         for model, name in LIVE:
             measure_live(browser, model, name)

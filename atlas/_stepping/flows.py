@@ -247,7 +247,12 @@ class FlowStepper(Stepper):
             if self.past and depth is not ZERO
         ]
         is_unfelt = all_of(x < HUGE**0.5 for x in self.past)
-        has_spiked = is_unfelt & any_of(x >= HUGE for x, _ in in_logarithms)
+        outruns_a_delay = any_of(
+            (delay > 0) & (delay < _SHORTEST * self.time) for delay in self.field.delays
+        )
+        has_spiked = (is_unfelt | outruns_a_delay) & any_of(
+            abs(x) >= HUGE for x, _ in in_logarithms
+        )
         has_crashed = is_stalled & any_of(x < depth for x, depth in in_logarithms)
         return [
             self.departure(),

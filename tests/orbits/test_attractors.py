@@ -221,6 +221,13 @@ def test_a_map_that_shrinks_all_areas_has_no_torus():
     assert (kinds == Kind.UNDETERMINED).mean() < 0.002
 
 
+def test_a_bounded_model_does_not_escape_when_its_troughs_outlast_the_digits_of_time():
+    # u stays below r1/a11·exp(r1·tau), and that bounds v in turn.
+    grid = {"r1": "1.6:2:12", "tau": "1.7:2:12"}
+    kinds = sweep_attractors("delayed-predator-prey-dde", grid, starts=1)["kind"].values
+    assert Kind.UNBOUNDED not in kinds
+
+
 def test_chaos_is_found_through_deep_troughs():
     # The exponent is that of the trapezoidal rule in logarithms, with its tangent, until t = 1e5.
     at = {"r1": 1.5, "tau": 0.95}
