@@ -16,19 +16,19 @@ function makeDial(model, row) {
   dial.innerHTML = `${VALUE}${row.is_axis ? RANGE : SLIDER}<div class="problem" role="alert"></div>`
   const inputs = [...dial.querySelectorAll("input")]
   const content = (input) => (input.type == "checkbox" ? input.checked : input.value)
-  let sentAt = 0
+  dial.sentAt = 0
   const send = (input) => {
     const entry = Object.fromEntries(inputs.map((each) => [each.dataset.control, content(each)]))
     delete input.dataset.typing
-    sentAt = Date.now()
-    model.send_msg({ ...entry, name: row.name, control: input.dataset.control })
+    dial.sentAt = Date.now()
+    model.send_msg({ ...entry, name: row.name, control: input.dataset.control, sent_at: dial.sentAt })
   }
   for (const input of inputs) {
     input.ariaLabel = `${row.name} ${input.type == "range" ? "slider" : input.dataset.control}`
     input.onchange = () => send(input)
     input.onblur = () => delete input.dataset.typing
     input.oninput = () => {
-      if (input.type == "range" && Date.now() - sentAt > DRAG_MILLISECONDS) send(input)
+      if (input.type == "range" && Date.now() - dial.sentAt > DRAG_MILLISECONDS) send(input)
       input.dataset.typing = "yes"
     }
   }
@@ -39,6 +39,8 @@ function update(dial, row) {
   dial.querySelector("b").textContent = row.symbol
   dial.querySelector(".remark").textContent = row.description
   dial.querySelector(".named").title = `${row.name} ${row.description}`
+  // The answer to an earlier entry would undo a later one.
+  if (row.answers < dial.sentAt) return
   dial.querySelector(".problem").textContent = row.problem
   // What was refused stays in its box, to be mended.
   if (row.problem) return

@@ -45,10 +45,12 @@ class Dials(JSComponent):
     def __init__(self, state: State, names: Callable[[View], list[str]], role: str) -> None:
         super().__init__(**styled("dials", role, sizing_mode="stretch_width"))
         self._state, self._names = state, names
+        # When the browser sent the latest entry.
+        self._answers = 0
         state.watch(self._follow, "parameters", "rulers", "free")
 
     def _handle_msg(self, data: dict[str, Any]) -> None:
-        name = data["name"]
+        name, self._answers = data["name"], data["sent_at"]
         if all(row["name"] != name for row in self.rows):
             return  # the model has changed since
         try:
@@ -60,7 +62,8 @@ class Dials(JSComponent):
             self._follow(self._state.view, problems)
 
     def _follow(self, view: View, problems: Mapping[str, str] | None = None) -> None:
-        self.rows = [_row(view, name, (problems or {}).get(name, "")) for name in self._names(view)]
+        rows = (_row(view, name, (problems or {}).get(name, "")) for name in self._names(view))
+        self.rows = [row | {"answers": self._answers} for row in rows]
 
 
 def _row(view: View, name: str, problem: str) -> dict[str, Any]:
