@@ -35,6 +35,8 @@ from atlas._roots.guide import Guide
 
 _SEARCH = "numerical search from many starts"
 _LONGEST_NAME = 64
+# A shortcut is machine code for one family alone. For more, the compiling outweighs the gain.
+_MOST_FACES_WITH_SHORTCUTS = 24
 
 
 class Posed(NamedTuple):
@@ -154,7 +156,9 @@ class Analysis:
             most_roots=most_roots(cases) if found_by == "exact" else None,
             finder=finder,
             linearisation=linearisation,
-            shortcut=shortcut(finder, linearisation, len(problem.parameters), len(present)),
+            shortcut=shortcut(finder, linearisation, len(problem.parameters), len(present))
+            if len(self.faces.invariant) <= _MOST_FACES_WITH_SHORTCUTS
+            else None,
         )
         return as_continuum(self._model, plan, continuum) if continuum else plan
 
