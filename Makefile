@@ -64,7 +64,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	@$(COMPILE) || true
 	@touch $@
 
+# uv saves a minute here, but does not read pip's settings, so pip takes over where it fails.
 # The tests and the linters make the bytecode of what they import as they run.
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
-	$(INSTALL) '.[$*]'
+	$(BIN)/pip install --disable-pip-version-check --quiet uv \
+	    && $(BIN)/uv pip install --python $(BIN)/python --editable '.[$*]' \
+	    || $(INSTALL) '.[$*]'
 	@touch $@ $(VENV)/.installed
